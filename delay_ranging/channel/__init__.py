@@ -1,0 +1,1 @@
+"""Channel impulse responses, and the paths in them."""

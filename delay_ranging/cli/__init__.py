@@ -1,0 +1,1 @@
+"""The `delay-ranging` command."""

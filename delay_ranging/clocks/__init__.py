@@ -1,0 +1,1 @@
+"""Frames and a common time base from observers with clocks of their own."""

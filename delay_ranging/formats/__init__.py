@@ -1,0 +1,1 @@
+"""Recordings, bags, site files, tables and radio logs."""

@@ -1,0 +1,1 @@
+"""From the paths of two transmitters to their distance."""

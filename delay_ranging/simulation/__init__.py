@@ -1,0 +1,1 @@
+"""Rooms, rays, radios and clocks."""
