@@ -35,7 +35,11 @@ def _validate_reception(reception: Reception) -> None:
         raise InputError("clock_wrap must be finite and not negative")
     if not (reception.bandwidth > 0 and reception.propagation_speed > 0):
         raise InputError("bandwidth and propagation_speed must be positive")
-    if not PULSE_LENGTHS[0] <= reception.propagation_speed / reception.bandwidth <= PULSE_LENGTHS[1]:
+    if (
+        not PULSE_LENGTHS[0]
+        <= reception.propagation_speed / reception.bandwidth
+        <= PULSE_LENGTHS[1]
+    ):
         raise InputError(
             f"propagation_speed / bandwidth must be {PULSE_LENGTHS[0]:g} to "
             f"{PULSE_LENGTHS[1]:g} m; are they in m/s and Hz?"

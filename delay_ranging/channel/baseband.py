@@ -1,0 +1,124 @@
+"""One form for all CIRs: an in-band spectrum, with time in pulse widths (1 / bandwidth)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from delay_ranging.arrays import Complexes, Floats, Integers
+from delay_ranging.channel.pulse import ROLL_OFF
+from delay_ranging.channel.types import Cir, CirKind
+
+GUARD = 12  # pulse widths of zeros, so that neither pulses nor alignment wrap around
+SAMPLES_PER_PULSE = 8
+NOISE_SPAN = 6  # pulse widths of the quietest stretch; a window's lead-in is seldom longer
+DYNAMIC_RANGE = 1e-6  # of power: no receiver is cleaner, so noise-free input gets this floor
+
+
+@dataclass(frozen=True, eq=False)
+class Baseband:
+    """The frequency and time grids shared by all CIRs of one length and signal."""
+
+    taps: int
+    pulses_per_tap: float
+    kind: CirKind
+
+    @staticmethod
+    def of(cir: Cir) -> Baseband:
+        """The grids for this CIR; equal formats give the same object."""
+        return _shared(len(cir.taps), cir.sample_period * cir.reception.bandwidth, cir.kind)
+
+    @property
+    def window(self) -> float:
+        """Pulse widths from the first tap to the last."""
+        return (self.taps - 1) * self.pulses_per_tap
+
+    @cached_property
+    def padded_taps(self) -> int:
+        """Length of the transform of the taps."""
+        return _fast_length(self.taps + GUARD / self.pulses_per_tap)
+
+    @property
+    def period(self) -> float:
+        """Pulse widths after which the padded signal repeats."""
+        return self.padded_taps * self.pulses_per_tap
+
+    @cached_property
+    def samples(self) -> int:
+        """Length of the fine time grid, which spans one period."""
+        return _fast_length(self.period * SAMPLES_PER_PULSE)
+
+    @property
+    def step(self) -> float:
+        """Pulse widths between points of the fine time grid."""
+        return self.period / self.samples
+
+    @cached_property
+    def centre_bin(self) -> int:
+        """A real signal occupies 0 to one bandwidth, and is shifted down by this many bins."""
+        return round(self.period / 2) if self.kind is CirKind.REAL else 0
+
+    @cached_property
+    def bins(self) -> Integers:
+        """Indices of the in-band frequencies, negative ones included."""
+        edge = min(int(self.period * (1 + ROLL_OFF) / 2), (self.padded_taps - 1) // 2)
+        if self.kind is CirKind.REAL:
+            highest = min(edge, self.padded_taps // 2 - self.centre_bin)
+            return np.arange(1 - self.centre_bin, highest + 1)
+        return np.arange(-edge, edge + 1)
+
+    @cached_property
+    def frequency(self) -> Floats:
+        """The in-band frequencies, in bandwidths."""
+        return self.bins / self.period
+
+    def spectra(self, taps: np.ndarray) -> tuple[Complexes, Floats]:
+        """For rows of taps: the in-band spectra, and the noise power in each bin."""
+        spectrum = np.fft.fft(taps, self.padded_taps) / self.padded_taps
+        if self.kind is CirKind.REAL:
+            spectrum *= 2
+        noise = self._noise_power(np.abs(taps) ** 2) * (4 if self.kind is CirKind.REAL else 1)
+        if self.kind is CirKind.MAGNITUDE:
+            # Noise has a mean here, which would pass for a carpet of paths.
+            excess = np.sqrt(np.maximum(np.abs(taps) ** 2 - noise[:, None], 0))
+            spectrum = np.fft.fft(excess, self.padded_taps) / self.padded_taps
+        return spectrum[:, self.bins + self.centre_bin], noise / self.padded_taps
+
+    def signal(self, spectra: Complexes, samples: int | None = None) -> Complexes:
+        """The signals of in-band spectra over one period, by default on the fine grid."""
+        samples = samples or self.samples
+        full = np.zeros((*spectra.shape[:-1], samples), complex)
+        full[..., self.bins] = spectra
+        return np.asarray(np.fft.ifft(full, norm="forward"))
+
+    def _noise_power(self, power: Floats) -> Floats:
+        span = int(np.clip(round(NOISE_SPAN / self.pulses_per_tap), 2, self.taps // 4))
+        total = np.cumsum(power, axis=1)
+        stretches = (total[:, span:] - total[:, :-span]) / span
+        # Zeros are padding or gating, not silence.
+        stretches[stretches <= 0] = np.inf
+        quietest = np.minimum(stretches.min(axis=1), total[:, -1] / self.taps)
+        # The quietest stretch lies below the mean; those like it give a fairer average.
+        quiet = stretches <= (1 + 10 / math.sqrt(span)) * quietest[:, None]
+        noise = np.where(quiet, stretches, 0).sum(axis=1) / np.maximum(quiet.sum(axis=1), 1)
+        return np.asarray(np.maximum(noise, DYNAMIC_RANGE * power.max(axis=1)))
+
+
+def moving_average(values: Floats, half_width: int) -> Floats:
+    """Average each row over twice `half_width` entries, wrapping around."""
+    half_width = min(max(half_width, 1), values.shape[1] // 2)
+    wrapped = np.concatenate([values[:, -half_width:], values, values[:, :half_width]], axis=1)
+    total = np.cumsum(wrapped, axis=1)
+    return np.asarray((total[:, 2 * half_width :] - total[:, : -2 * half_width]) / (2 * half_width))
+
+
+@lru_cache(maxsize=64)
+def _shared(taps: int, pulses_per_tap: float, kind: CirKind) -> Baseband:
+    return Baseband(taps, pulses_per_tap, kind)
+
+
+def _fast_length(least: float) -> int:
+    return min(factor << math.ceil(math.log2(max(least / factor, 1))) for factor in (4, 5, 6, 7))
