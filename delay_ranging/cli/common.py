@@ -1,0 +1,74 @@
+"""Arguments, progress bars and warnings that the subcommands share."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TypeVar
+
+from delay_ranging.formats.events import Event, Source
+from delay_ranging.formats.sources import STORAGES, open_source
+
+Item = TypeVar("Item")
+
+
+def add_input_arguments(parser: argparse.ArgumentParser, metavar: str = "RECORDING") -> None:
+    """Add `recording` and `--topic`, which `open_input` reads."""
+    parser.add_argument(
+        "recording",
+        type=Path,
+        metavar=metavar,
+        help="a recording (.npz), or a bag: its folder, or its .mcap or .db3 file",
+    )
+    parser.add_argument(
+        "--topic",
+        action="append",
+        default=[],
+        metavar="[NAME=]TOPIC",
+        help="a bag's topic to read instead of the others of its type; NAME says whose odometry "
+        "or ground truth it is; may be repeated (default: topics are found by type)",
+    )
+
+
+def add_output_argument(parser: argparse.ArgumentParser, metavar: str = "OUT.csv") -> None:
+    """Add `--output`, which is None for standard output."""
+    parser.add_argument(
+        "--output", "-o", type=Path, metavar=metavar, help="default: standard output"
+    )
+
+
+def add_storage_argument(parser: argparse.ArgumentParser) -> None:
+    """Add `--storage`, for `write_events`."""
+    parser.add_argument(
+        "--storage",
+        choices=STORAGES,
+        help="how a bag is stored (default: mcap; sqlite3 if the output ends in .db3)",
+    )
+
+
+def open_input(args: argparse.Namespace, raw: bool = False) -> Source:
+    """Open what `add_input_arguments` asked for."""
+    return open_source(args.recording, args.topic, raw=raw)
+
+
+def read_with_progress(source: Source) -> Iterator[Event]:
+    """Stream a source under a progress bar, then print its warnings."""
+    yield from progress(source, source.count, "records")
+    for line in source.warnings:
+        warn(line)
+
+
+def progress(items: Iterable[Item], total: int | None = None, unit: str = "it") -> Iterable[Item]:
+    """Show a bar on standard error, if that is a terminal and the work takes a while."""
+    if not sys.stderr.isatty():
+        return items
+    from tqdm import tqdm
+
+    return tqdm(items, total=total, unit=f" {unit}", delay=0.5, leave=False, dynamic_ncols=True)
+
+
+def warn(text: str) -> None:
+    """Print one line on standard error."""
+    print("delay-ranging: warning:", *text.split(), file=sys.stderr)

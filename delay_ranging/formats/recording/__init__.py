@@ -1,0 +1,1 @@
+"""Recordings: NumPy `.npz` files with one row per CIR."""

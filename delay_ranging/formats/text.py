@@ -1,0 +1,90 @@
+"""Text files and numbers, as editors and spreadsheets in any country save them."""
+
+from __future__ import annotations
+
+import codecs
+import difflib
+import io
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from delay_ranging.errors import InputError
+from delay_ranging.limits import MAX_LINE_BYTES, MAX_NAME_LENGTH
+
+UNDECODABLE = "\ufffd"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_GROUPED = re.compile(
+    r"([+-]?[1-9][0-9]{0,2}([ '\u2019.,_])[0-9]{3}(?:\2[0-9]{3})*)(?:(?!\2)[.,]([0-9]+))?"
+)
+
+
+def detect_encoding(head: bytes) -> str:
+    """The encoding that a file's first bytes show: UTF-8 unless they are UTF-16 or UTF-32."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    # Without a mark, the ASCII characters of UTF-16 have a zero in every other byte.
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) <= len(head) / 16:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+def read_lines(path: Path | str) -> Iterator[tuple[int, str]]:
+    """Stream lines with their numbers, from 1, without line ends or byte-order marks.
+
+    Bytes that cannot be decoded become `UNDECODABLE`, so that they harm nothing in a comment.
+    """
+    try:
+        with Path(path).open("rb") as binary:
+            encoding = detect_encoding(binary.peek(256)[:256])
+            stream = io.TextIOWrapper(binary, encoding, errors="replace")
+            for number, line in enumerate(iter(lambda: stream.readline(MAX_LINE_BYTES + 1), ""), 1):
+                line = line.removesuffix("\n")
+                if len(line) > MAX_LINE_BYTES:
+                    raise InputError(f"{path}: line {number}: longer than {MAX_LINE_BYTES} bytes")
+                yield number, line.lstrip("\ufeff").rstrip("\x1a")
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+
+
+def parse_number(text: str) -> float:
+    """A finite number with a decimal point or comma. Grouped digits must be unmistakable."""
+    plain = text.strip().replace("\u2212", "-").replace("\u00a0", " ").replace("\u202f", " ")
+    if not _NUMBER.fullmatch(plain.replace(",", ".")) and (grouped := _GROUPED.fullmatch(plain)):
+        plain = f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}"
+    plain = plain.replace(",", ".")
+    if not _NUMBER.fullmatch(plain) or abs(value := float(plain)) == float("inf"):
+        raise InputError(f"{quoted(text)} is not a finite number" if plain else "has no value")
+    return value
+
+
+def parse_name(text: str) -> str:
+    """The name of an observer or transmitter, without the spaces around it."""
+    name = text.strip()
+    if UNDECODABLE in name:
+        raise InputError(f"{quoted(name)} is not UTF-8 or UTF-16; save the file as UTF-8")
+    if not 0 < len(name) <= MAX_NAME_LENGTH:
+        raise InputError(f"a name must have 1 to {MAX_NAME_LENGTH} characters")
+    return name
+
+
+def quoted(text: str) -> str:
+    """Users' text made short and printable for an error message."""
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of an error message about an unknown word: the nearest known one, or a list."""
+    options = {option.casefold(): option for option in known}
+    if close := difflib.get_close_matches(word[:MAX_NAME_LENGTH].casefold(), options, n=1):
+        return f"did you mean {options[close[0]]!r}?"
+    listed = list(options.values())
+    return f"expected one of: {', '.join(listed[:24])}{', ...' if len(listed) > 24 else ''}"
