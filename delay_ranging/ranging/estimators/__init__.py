@@ -1,0 +1,55 @@
+"""Distance from the delay differences of matched paths.
+
+The estimators of Dumphart, Kuhn, Wittneben and Trösch (arXiv:1902.04350), whose equation numbers
+the docstrings give, and nearly unbiased ones for noisy delays. They share these arguments:
+
+differences
+    Seconds by which each path from B arrives later than the same path from A. The last axis runs
+    over paths, those of all observers together; any other axes run over trials.
+observers
+    A label per path. Paths with equal labels share a clock offset; without labels all do.
+where
+    Which paths count, for trials with different numbers of paths.
+speed
+    Propagation speed in metres per second.
+
+Distances are metres, in the shape of the trials. Unusable input raises `InputError`.
+"""
+
+from delay_ranging.ranging.estimators.error_free import (
+    asynchronous_mle,
+    asynchronous_umvue,
+    synchronous_mle,
+    synchronous_umvue,
+)
+from delay_ranging.ranging.estimators.moments import (
+    ErrorMoments,
+    distance_error,
+    offset_error,
+)
+from delay_ranging.ranging.estimators.noisy import (
+    noisy_asynchronous_mle,
+    noisy_log_likelihood,
+    noisy_synchronous_mle,
+)
+from delay_ranging.ranging.estimators.trials import JointEstimate
+from delay_ranging.ranging.estimators.unbiased import (
+    noisy_asynchronous_unbiased,
+    noisy_synchronous_unbiased,
+)
+
+__all__ = [
+    "ErrorMoments",
+    "JointEstimate",
+    "asynchronous_mle",
+    "asynchronous_umvue",
+    "distance_error",
+    "noisy_asynchronous_mle",
+    "noisy_asynchronous_unbiased",
+    "noisy_log_likelihood",
+    "noisy_synchronous_mle",
+    "noisy_synchronous_unbiased",
+    "offset_error",
+    "synchronous_mle",
+    "synchronous_umvue",
+]

@@ -1,0 +1,86 @@
+"""Nearly unbiased estimators for noisy delays, which the paper leaves as an open problem.
+
+Both of the paper's UMVUEs, eqs. (6) and (7), are the mean of the likelihood weighted by 1 / d^2,
+with the offset integrated out. With Gaussian errors the weight becomes the sum over paths of
+d^2 / (d^2 + 3 sigma^2)^2: the Fisher information on d in the variance d^2 / 3 + sigma^2 of a
+difference. It tends to 1 / d^2 as the errors vanish, and holds no fitted constant.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from delay_ranging.arrays import Floats
+from delay_ranging.channel.types import SPEED_OF_LIGHT
+from delay_ranging.ranging.estimators.gaussian import gaussian_mle, with_positive_std
+from delay_ranging.ranging.estimators.marginal import OUTSIDE, log_marginal
+from delay_ranging.ranging.estimators.moments import unit_quadrature
+from delay_ranging.ranging.estimators.trials import JointEstimate, Trials, check_request
+
+DISTANCE_NODES = 28
+TAIL = 1e-6  # share of the mean that may be lost beyond the longest distance
+
+
+def noisy_synchronous_unbiased(
+    differences: ArrayLike,
+    std: ArrayLike,
+    *,
+    where: ArrayLike = True,
+    speed: float = SPEED_OF_LIGHT,
+) -> Floats:
+    """A bias-corrected counterpart of eq. (9); eq. (6) when the errors vanish.
+
+    `std` is the standard deviation in seconds of the Gaussian errors. The bias stays under 2 %
+    for 10 or more paths while `speed * std` is at most half the distance.
+    """
+    request = check_request(differences, synchronous=True, std=std, where=where, speed=speed)
+    return request.distance(weighted_mean(request.trials, gaussian_mle(request.trials)[0]))
+
+
+def noisy_asynchronous_unbiased(
+    differences: ArrayLike,
+    std: ArrayLike,
+    *,
+    observers: ArrayLike | None = None,
+    where: ArrayLike = True,
+    speed: float = SPEED_OF_LIGHT,
+) -> JointEstimate:
+    """A bias-corrected counterpart of eq. (12); eq. (7) when the errors vanish.
+
+    Errors and bias are as in `noisy_synchronous_unbiased`, given one shared offset. The offset is
+    the MLE's, which is unbiased by symmetry.
+    """
+    request = check_request(
+        differences, synchronous=False, std=std, observers=observers, where=where, speed=speed
+    )
+    distance, offset = gaussian_mle(request.trials)
+    return request.joint(weighted_mean(request.trials, distance), offset)
+
+
+def weighted_mean(trials: Trials, mle: Floats) -> Floats:
+    """The bias-corrected distance in metres; the MLE tells where to look."""
+    mean = np.empty_like(mle)
+    for rows, chunk in trials.chunks():
+        chunk = with_positive_std(chunk.centred())
+        distance, step = _distance_nodes(chunk, mle[rows])
+        log_likelihood = log_marginal(chunk, distance)
+        square = distance[..., None] ** 2
+        information = chunk.total(square / (square + 3 * chunk.std**2) ** 2).sum(axis=-1)
+        weight = step * information * np.exp(log_likelihood - log_likelihood.max(axis=0))
+        mean[rows] = (weight * distance).sum(axis=0) / weight.sum(axis=0)
+    return mean
+
+
+def _distance_nodes(trials: Trials, mle: Floats) -> tuple[Floats, Floats]:
+    """Quadrature nodes and weights: dense at the peak, ever wider along the power-law tail."""
+    paths = trials.counts.sum(axis=1)
+    std = paths / trials.total(1 / trials.std).sum(axis=1)
+    width = mle / paths + np.sqrt(std * (std + mle) / paths)
+    shortest = np.minimum(trials.reach(-OUTSIDE * trials.std), mle)
+    shortest = np.maximum(shortest, mle - 12 * width)
+    longest = (mle + 8 * width) * TAIL ** (-1 / trials.freedom)
+    start, stop = np.arcsinh((shortest - mle) / width), np.arcsinh((longest - mle) / width)
+    nodes, weights = unit_quadrature(DISTANCE_NODES)
+    angle = start + nodes[:, None] * (stop - start)
+    return mle + width * np.sinh(angle), weights[:, None] * np.cosh(angle)
