@@ -1,0 +1,97 @@
+"""`delay-ranging simulate`: a scenario in; a recording or bag, a site file and ground truth out."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from delay_ranging.channel.types import ClockMode
+from delay_ranging.cli.common import add_storage_argument, progress
+from delay_ranging.errors import InputError
+from delay_ranging.formats.events import Event, stamp_of
+from delay_ranging.formats.output import check_output, open_output
+from delay_ranging.formats.site import write_site
+from delay_ranging.formats.sources import write_events
+from delay_ranging.formats.tables import write_truth
+from delay_ranging.simulation.scenario import DEFAULT_SCENARIO, OUTPUTS, Scenario, load_scenario
+from delay_ranging.simulation.simulator import simulate, true_poses
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Describe the command's arguments."""
+    parser.add_argument(
+        "scenario",
+        nargs="?",
+        type=Path,
+        metavar="SCENARIO.yaml",
+        help="what it leaves out is taken from the default: an office with 4 observers, 12 beacons "
+        "and a robot",
+    )
+    parser.add_argument(
+        "--output",
+        "-o",
+        type=Path,
+        required=True,
+        metavar="RECORDING",
+        help="RUN.npz for a recording, any other name for a bag; RUN.site.yaml and RUN.truth.csv "
+        "are written beside it",
+    )
+    add_storage_argument(parser)
+    changes = parser.add_argument_group("changes to the scenario")
+    changes.add_argument("--duration", type=float, metavar="SECONDS", help="length of the run")
+    changes.add_argument("--seed", type=int, help="of noise, clocks, losses and odometry")
+    changes.add_argument(
+        "--clock", choices=[mode.value for mode in ClockMode], help="the observers' clocks"
+    )
+    changes.add_argument(
+        "--emit", choices=OUTPUTS, help="CIRs, or their paths without or with identities"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    """Simulate, and write the three files."""
+    scenario = _changed(load_scenario(args.scenario), args)
+    inputs = (args.scenario, DEFAULT_SCENARIO)
+    output: Path = args.output
+    if output.name in ("", ".."):
+        raise InputError(f"{output}: name a recording or a new bag, as in --output run.npz")
+    stem = output.stem if output.suffix.lower() in (".npz", ".mcap", ".db3") else output.name
+    site, truth = output.with_name(f"{stem}.site.yaml"), output.with_name(f"{stem}.truth.csv")
+    for path in (site, truth):
+        check_output(path, inputs)
+    count = write_events(output, _with_progress(scenario), inputs, args.storage)
+    write_site(site, scenario.site, inputs)
+    with open_output(truth, inputs) as stream:
+        write_truth(stream, true_poses(scenario))
+    print(
+        f"Wrote {output} ({count} records, {scenario.duration:g} s), {site} and {truth}",
+        file=sys.stderr,
+    )
+    return 0
+
+
+def _changed(scenario: Scenario, args: argparse.Namespace) -> Scenario:
+    if args.duration is not None:
+        if not 0.01 <= args.duration < math.inf:
+            raise InputError("--duration must be finite and at least 0.01 seconds")
+        scenario = replace(scenario, duration=args.duration)
+    if args.seed is not None:
+        if args.seed < 0:
+            raise InputError("--seed must not be negative")
+        scenario = replace(scenario, seed=args.seed)
+    if args.clock:
+        scenario = replace(scenario, clock=replace(scenario.clock, mode=ClockMode(args.clock)))
+    return replace(scenario, output=args.emit or scenario.output)
+
+
+def _with_progress(scenario: Scenario) -> Iterator[Event]:
+    events = simulate(scenario)
+    for second in progress(range(math.ceil(scenario.duration)), unit="simulated s"):
+        for event in events:
+            yield event
+            if stamp_of(event) >= second + 1:
+                break

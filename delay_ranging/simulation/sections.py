@@ -1,0 +1,212 @@
+"""The `room`, `radio`, `clock` and `traffic` sections of a scenario file."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from delay_ranging.channel.types import ClockMode
+from delay_ranging.channel.validation import MIN_TAPS, PULSE_LENGTHS, TAPS_PER_PULSE
+from delay_ranging.formats.yaml_file import Value
+from delay_ranging.limits import MAX_TAPS
+from delay_ranging.simulation import room as rooms
+from delay_ranging.simulation.clocks import ClockModel
+from delay_ranging.simulation.diffuse import DoubleExponential
+from delay_ranging.simulation.radio import Antenna, Radio
+from delay_ranging.simulation.room import Corner, Obstacle, Room
+from delay_ranging.simulation.tracing import MAX_WALL_BOUNCES
+from delay_ranging.simulation.traffic import Traffic
+
+Bounds = Mapping[str, tuple[float, float]]
+
+MATERIALS = {
+    "concrete": rooms.CONCRETE,
+    "plasterboard": rooms.PLASTERBOARD,
+    "wood": rooms.WOOD,
+    "metal": rooms.METAL,
+    "body": rooms.BODY,
+}
+LOSS_DB = {"concrete": 15.0, "plasterboard": 3.0, "wood": 6.0, "metal": 60.0, "body": 15.0}
+SURFACES = {
+    "walls": "wall_permittivity",
+    "floor": "floor_permittivity",
+    "ceiling": "ceiling_permittivity",
+}
+SHAPE_KEYS = {
+    "box": ("centre", "size", "height"),
+    "screen": ("corners", "height"),
+    "person": ("centre",),
+}
+MAX_CORNERS = 32
+MAX_FACES = 400  # the tracer's memory grows with the square of this
+MAX_LENGTH = 1e4  # metres
+
+
+def numbers_in(keys: Mapping[str, Value], bounds: Bounds) -> dict[str, Any]:
+    """Those of the bounded keys that were given; whole numbers where the bounds are."""
+    return {
+        key: (keys[key].integer if isinstance(low, int) else keys[key].number)(low, high)
+        for key, (low, high) in bounds.items()
+        if key in keys
+    }
+
+
+def room_from(value: Value) -> tuple[Room, DoubleExponential | None]:
+    """The room, and the diffuse profile if it has one."""
+    bounds = {
+        "height": (0.1, MAX_LENGTH),
+        "bounces": (0, MAX_WALL_BOUNCES),
+        "bounce_loss_db": (0.0, 200.0),
+        "scatterers": (0, 2_000),
+        "scattering": (0.0, 100.0),
+        "seed": (0, 2**63),
+    }
+    keys = value.fields(("size", "outline", "obstacles", "double_exponential", *SURFACES, *bounds))
+    if ("size" in keys) == ("outline" in keys):
+        raise value.error("needs either a `size` or an `outline`")
+    if "size" in keys:
+        width, depth = _size(keys["size"])
+        outline = [(0.0, 0.0), (width, 0.0), (width, depth), (0.0, depth)]
+    else:
+        outline = _corners(keys["outline"], least=3)
+    given = numbers_in(keys, bounds) | {
+        name: MATERIALS[keys[key].choice(MATERIALS)]
+        for key, name in SURFACES.items()
+        if key in keys
+    }
+    if "obstacles" in keys:
+        given["obstacles"] = [_obstacle(item) for item in keys["obstacles"].items()]
+        if sum(len(obstacle.corners) for obstacle in given["obstacles"]) > MAX_FACES:
+            raise keys["obstacles"].error(f"more than {MAX_FACES} corners in all")
+    diffuse = _profile(keys["double_exponential"]) if "double_exponential" in keys else None
+    if diffuse:
+        given.setdefault("scatterers", 0)
+    return Room(outline, **given), diffuse
+
+
+def radio_from(value: Value) -> Radio:
+    """The signal, antennas and receiver."""
+    bounds = {
+        "bandwidth": (1.0, 1e11),
+        "sample_period": (1e-13, 1.0),
+        "taps": (MIN_TAPS, MAX_TAPS),
+        "carrier": (0.0, 1e12),
+        "propagation_speed": (1.0, 3e8),
+        "snr_db": (-20.0, 150.0),
+        "roll_off": (0.01, 1.0),
+        "lead": (0.0, 1e3),
+    }
+    pattern = {
+        "dipole_exponent": (0.0, 20.0),
+        "back_loss_db": (0.0, 60.0),
+        "ripple_db": (0.0, 60.0),
+    }
+    keys = value.fields((*bounds, "antenna", "ringing"))
+    given = numbers_in(keys, bounds)
+    if "antenna" in keys:
+        given["antenna"] = Antenna(**numbers_in(keys["antenna"].fields(pattern), pattern))
+    if "ringing" in keys:
+        echoes = [echo.numbers(2) for echo in keys["ringing"].items()]
+        if np.abs(echoes).max(initial=0) > 100:
+            raise keys["ringing"].error("expected [delay in pulse widths, gain], both within 100")
+        given["ringing"] = echoes
+    given.setdefault("sample_period", 0.5 / given.get("bandwidth", Radio.bandwidth))
+    radio = Radio(**given)
+    if not TAPS_PER_PULSE[0] <= 1 / (radio.sample_period * radio.bandwidth) <= TAPS_PER_PULSE[1]:
+        raise value.error(
+            f"sample_period must give {TAPS_PER_PULSE[0]:g} to {TAPS_PER_PULSE[1]:g} taps per "
+            "1 / bandwidth; are they in seconds and hertz?"
+        )
+    if not PULSE_LENGTHS[0] <= radio.propagation_speed / radio.bandwidth <= PULSE_LENGTHS[1]:
+        raise value.error(
+            f"propagation_speed / bandwidth must be {PULSE_LENGTHS[0]:g} to "
+            f"{PULSE_LENGTHS[1]:g} m; are they in m/s and Hz?"
+        )
+    if radio.lead >= radio.taps * radio.sample_period * radio.bandwidth:
+        raise value.error("the window ends before the first path: raise taps or lower lead")
+    return radio
+
+
+def clock_from(value: Value) -> ClockModel:
+    """The observers' clocks: a mode alone, or a mapping."""
+    modes = [mode.value for mode in ClockMode]
+    if not value.is_mapping:
+        return ClockModel(ClockMode(value.choice(modes)))
+    bounds = {
+        "drift_ppm": (0.0, 1e3),
+        "wander_ppm": (0.0, 1e2),
+        "jitter": (0.0, 1e-3),
+        "wrap": (0.0, 1e6),
+    }
+    keys = value.fields(("mode", *bounds))
+    model = ClockModel(**numbers_in(keys, bounds))
+    if 0 < model.wrap < 1e-3:
+        raise keys["wrap"].error("must be 0 for none, or at least 0.001 seconds")
+    return replace(model, mode=ClockMode(keys["mode"].choice(modes))) if "mode" in keys else model
+
+
+def traffic_from(value: Value) -> Traffic:
+    """The timing and loss of frames."""
+    bounds = {
+        "beacon_rate": (1e-3, 1e3),
+        "slot": (0.0, 10.0),
+        "send_jitter": (0.0, 0.1),
+        "stamp_jitter": (0.0, 1.0),
+        "loss": (0.0, 0.99),
+        "reach": (0.1, 1e9),
+        "sequence_wrap": (0, 2**31),
+    }
+    return Traffic(**numbers_in(value.fields(bounds), bounds))
+
+
+def _profile(value: Value) -> DoubleExponential | None:
+    if not value.is_mapping:
+        return DoubleExponential() if value.flag() else None
+    bounds = {"rise": (1e-12, 10.0), "decay": (1e-12, 10.0), "power": (0.0, 1e3)}
+    return DoubleExponential(**numbers_in(value.fields(bounds), bounds))
+
+
+def _obstacle(value: Value) -> Obstacle:
+    shared = ("kind", "height", "material", "loss_db")
+    every = (*shared, "centre", "size", "yaw", "corners")
+    kind = value.fields(every, required=("kind",))["kind"].choice(SHAPE_KEYS)
+    turns = () if kind == "screen" else ("yaw",)
+    keys = value.fields({*shared, *SHAPE_KEYS[kind], *turns}, required=SHAPE_KEYS[kind])
+    given = numbers_in(keys, {"height": (0.01, MAX_LENGTH), "yaw": (-7.0, 7.0)})
+    if kind == "screen":
+        obstacle = Obstacle(_corners(keys["corners"], least=2), **given)
+    elif kind == "box":
+        obstacle = Obstacle.box(_corner(keys["centre"]), _size(keys["size"]), **given)
+    else:
+        obstacle = Obstacle.person(_corner(keys["centre"]), **given)
+    if "material" in keys:
+        material = keys["material"].choice(MATERIALS)
+        obstacle = replace(obstacle, permittivity=MATERIALS[material], loss_db=LOSS_DB[material])
+    return replace(obstacle, **numbers_in(keys, {"loss_db": (0.0, 200.0)}))
+
+
+def _corner(value: Value) -> Corner:
+    x, y = value.numbers(2)
+    if max(abs(x), abs(y)) > MAX_LENGTH:
+        raise value.error(f"must lie within {MAX_LENGTH:g} m of the origin")
+    return x, y
+
+
+def _size(value: Value) -> Corner:
+    if min(size := _corner(value)) < 1e-3:
+        raise value.error("both lengths must be at least 0.001 m")
+    return size
+
+
+def _corners(value: Value, least: int) -> list[Corner]:
+    corners = [_corner(item) for item in value.items()]
+    if len(corners) > least and corners[0] == corners[-1]:
+        corners.pop()  # outlines close by themselves
+    if not least <= len(corners) <= MAX_CORNERS:
+        raise value.error(f"expected {least} to {MAX_CORNERS} corners")
+    if len(set(corners)) < len(corners):
+        raise value.error("a corner is given twice")
+    return corners

@@ -1,0 +1,176 @@
+"""Plays a scenario: everything that observers, wheels and ground truth report."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from delay_ranging.channel.types import Observation, Reception
+from delay_ranging.formats.events import Event
+from delay_ranging.simulation.clocks import ObserverClock
+from delay_ranging.simulation.links import Channel, channels
+from delay_ranging.simulation.motion import DeadReckoning, Point
+from delay_ranging.simulation.scenario import Scenario
+from delay_ranging.simulation.traffic import turns
+from delay_ranging.tracking.types import Odometry, TruePose
+
+Antenna = tuple[float, float, float, float]
+"""Metres x, y, z, and radians of yaw."""
+
+BLOCK_SECONDS = 0.5  # traced at once: long enough to batch, too short to stall a live run
+LARGEST_FRAME_OFFSET = 3e4  # taps
+
+
+def simulate(scenario: Scenario) -> Iterator[Event]:
+    """The scenario's events in order of stamp, from 0 up to its duration, made as needed.
+
+    The same scenario gives the same events, and a longer duration only adds to them.
+    """
+    network, wheels = _Network(scenario), _Wheels(scenario)
+    waiting: list[tuple[float, int, Event]] = []
+    tiebreak = itertools.count()
+    for block in itertools.count():
+        start, stop = block * BLOCK_SECONDS, (block + 1) * BLOCK_SECONDS
+        if start >= scenario.duration:
+            return
+        for pose in wheels.poses(start, stop):
+            heapq.heappush(waiting, (pose.stamp, next(tiebreak), pose))
+        for heard in network.observations(start, stop):
+            heapq.heappush(waiting, (heard.reception.stamp, next(tiebreak), heard))
+        while waiting and waiting[0][0] < min(stop, scenario.duration):
+            yield heapq.heappop(waiting)[2]
+
+
+def true_poses(scenario: Scenario) -> Iterator[TruePose]:
+    """Only the ground truth among the scenario's events, without the cost of tracing."""
+    unheard = {name: replace(mobile, observes=False) for name, mobile in scenario.mobiles.items()}
+    events = simulate(replace(scenario, observers={}, beacons={}, mobiles=unheard))
+    return (event for event in events if isinstance(event, TruePose))
+
+
+class _Wheels:
+    """Ground truth and odometry of the mobiles."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._mobiles = scenario.mobiles
+        self._reckoning = {
+            name: DeadReckoning(mobile.odometry, np.random.default_rng([scenario.seed, 1, index]))
+            for index, (name, mobile) in enumerate(scenario.mobiles.items())
+            if mobile.odometry
+        }
+
+    def poses(self, start: float, stop: float) -> Iterator[Odometry | TruePose]:
+        for name, mobile in self._mobiles.items():
+            times = np.array(turns(start, stop, mobile.pose_rate)) / mobile.pose_rate
+            for time, x, y, z, yaw in np.c_[times, mobile.route.poses(times)].tolist():
+                yield TruePose(name, time, x, y, z, math.remainder(yaw, math.tau))
+                if name in self._reckoning:
+                    yield Odometry(name, time, *self._reckoning[name].follow(time, x, y, yaw))
+
+
+@dataclass(frozen=True)
+class _Hearing:
+    """One frame on its way to one observer."""
+
+    observer: str
+    transmitter: str
+    sequence: int
+    emitted: float
+    frame_offset: float
+    ends: tuple[Point, Antenna]
+    """The end that is traced from, and the other."""
+
+
+class _Network:
+    """Who sends when, and what the observers make of it."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._rng = np.random.default_rng([scenario.seed, 0])
+        self._riders = [name for name, mobile in scenario.mobiles.items() if mobile.observes]
+        self._clocks = {
+            name: ObserverClock(scenario.clock, np.random.default_rng([scenario.seed, 2, index]))
+            for index, name in enumerate([*scenario.observers, *self._riders])
+        }
+        traffic, count = scenario.traffic, len(scenario.beacons)
+        phases = (self._rng.permutation(count) + 0.5) / max(count, 1) / traffic.beacon_rate
+        self._schedule = {
+            name: (traffic.beacon_rate, float(phase))
+            for name, phase in zip(scenario.beacons, phases, strict=True)
+        } | {
+            name: (mobile.rate, index * traffic.slot)
+            for index, (name, mobile) in enumerate(scenario.mobiles.items())
+        }
+        self._latest: dict[tuple[str, str], tuple[tuple[Point, Antenna], Channel]] = {}
+
+    def observations(self, start: float, stop: float) -> Iterator[Observation]:
+        hearings = list(self._hearings(start, stop))
+        traced = self._trace(hearings)
+        for hearing in hearings:
+            channel = traced[hearing.ends]
+            self._latest[hearing.observer, hearing.transmitter] = (hearing.ends, channel)
+            yield self._observe(hearing, channel)
+
+    def _hearings(self, start: float, stop: float) -> Iterator[_Hearing]:
+        scenario, rng = self._scenario, self._rng
+        frames = sorted(
+            (phase + sequence / rate + rng.uniform(0, scenario.traffic.send_jitter), name, sequence)
+            for name, (rate, phase) in self._schedule.items()
+            for sequence in turns(start, stop, rate, phase)
+        )
+        times = np.array([emitted for emitted, _, _ in frames])
+        antennas = {name: m.antennas(times).tolist() for name, m in scenario.mobiles.items()}
+        for row, (emitted, name, sequence) in enumerate(frames):
+            x, y, z, yaw = antennas[name][row] if name in antennas else (*scenario.beacons[name], 0)
+            ends = {key: (place, (x, y, z, yaw)) for key, place in scenario.observers.items()}
+            # By reciprocity, one trace from the transmitter serves all moving observers.
+            ends |= {key: ((x, y, z), tuple(antennas[key][row])) for key in self._riders}
+            offset = rng.uniform(-1, 1) * LARGEST_FRAME_OFFSET * scenario.radio.sample_period
+            for observer, link in ends.items():
+                heard = math.dist(link[0], link[1][:3]) <= scenario.traffic.reach
+                if observer != name and heard and rng.uniform() >= scenario.traffic.loss:
+                    yield _Hearing(observer, name, sequence, emitted, offset, link)
+
+    def _trace(self, hearings: list[_Hearing]) -> dict[tuple[Point, Antenna], Channel]:
+        """The hearings' channels. Links that have not moved are not traced again."""
+        traced: dict[tuple[Point, Antenna], Channel] = {}
+        missing: defaultdict[Point, dict[Antenna, None]] = defaultdict(dict)
+        for hearing in hearings:
+            latest = self._latest.get((hearing.observer, hearing.transmitter))
+            if latest and latest[0] == hearing.ends:
+                traced[hearing.ends] = latest[1]
+            else:
+                missing[hearing.ends[0]][hearing.ends[1]] = None
+        for fixed, others in missing.items():
+            found = channels(self._scenario, np.array(fixed), np.array(list(others)))
+            traced.update(zip(((fixed, other) for other in others), found, strict=True))
+        return traced
+
+    def _observe(self, hearing: _Hearing, channel: Channel) -> Observation:
+        radio, traffic = self._scenario.radio, self._scenario.traffic
+        clock, wrap = self._clocks[hearing.observer], traffic.sequence_wrap
+        # A receiver's samples are not locked to the emission. Aliased taps cannot be shifted.
+        aliased = radio.sample_period * radio.bandwidth * (1 + radio.roll_off) > 1
+        lag = 0.0 if aliased else self._rng.uniform(-0.5, 0.5) * radio.sample_period
+        reception = Reception(
+            observer=hearing.observer,
+            transmitter=hearing.transmitter,
+            sequence=hearing.sequence % wrap if wrap else hearing.sequence,
+            stamp=hearing.emitted + self._rng.uniform(0, traffic.stamp_jitter),
+            first_tap_time=clock.first_tap_time(
+                hearing.emitted, channel.start + lag, hearing.frame_offset
+            ),
+            clock=self._scenario.clock.mode,
+            bandwidth=radio.bandwidth,
+            propagation_speed=radio.propagation_speed,
+            clock_wrap=clock.wrap,
+            sequence_wrap=wrap,
+            observer_moves=hearing.observer in self._riders,
+        )
+        return channel.observe(reception, lag, radio, self._rng)
