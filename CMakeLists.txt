@@ -1,0 +1,43 @@
+cmake_minimum_required(VERSION 3.20)
+project(delay_ranging)
+
+find_package(ament_cmake REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(std_msgs REQUIRED)
+
+file(GLOB messages CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} msg/*.msg)
+rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES std_msgs)
+
+# rosidl has already installed a Python package of our name, so ament_python_install_package
+# would clash. Ours is laid over it, and must replace its empty __init__.py whatever the timestamps.
+install(CODE "set(ENV{CMAKE_INSTALL_ALWAYS} 1)")
+install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${PYTHON_INSTALL_DIR}/${PROJECT_NAME}
+  PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE PATTERN "definitions" EXCLUDE)
+# Bags carry these texts. In the source tree the folder is a link to msg/.
+install(DIRECTORY msg/ DESTINATION ${PYTHON_INSTALL_DIR}/${PROJECT_NAME}/formats/definitions)
+install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME}
+  PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
+
+function(install_executable name module)
+  configure_file(scripts/executable.in executables/${name} @ONLY)
+  foreach(destination lib/${PROJECT_NAME} ${ARGN})
+    install(PROGRAMS ${PROJECT_BINARY_DIR}/executables/${name} DESTINATION ${destination})
+  endforeach()
+endfunction()
+
+install_executable(delay-ranging cli.main bin)
+install_executable(delay-ranging-launch nodes.launching.command bin)
+file(GLOB nodes CONFIGURE_DEPENDS ${PROJECT_NAME}/nodes/*_node.py)
+foreach(node ${nodes})
+  string(REGEX REPLACE ".*/(.*)_node\\.py" "\\1" name ${node})
+  install_executable(${name} nodes.${name}_node)
+endforeach()
+
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  ament_add_pytest_test(pytest test TIMEOUT 1800 WORKING_DIRECTORY ${PROJECT_SOURCE_DIR}
+    ENV DELAY_RANGING_REQUIRE_ROS=1)
+endif()
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()
