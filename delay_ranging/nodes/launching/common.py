@@ -1,0 +1,69 @@
+"""Arguments and nodes that the launch files share."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from delay_ranging.errors import InputError
+from delay_ranging.nodes.launching import rosbag2
+from delay_ranging.nodes.launching.plan import Argument, Command, Process, Values
+
+RECORDED_TOPICS = (
+    "(.*/)?(cir|mpcs|ranges|clock_offsets|proximity|odom|odometry|pose|ground_truth|initialpose)"
+)
+
+ESTIMATION_ARGUMENTS = (
+    Argument("method", "", "Ranging method; by default that of the parameter files."),
+    Argument("extractor", "false", "Extract paths in a node of their own, and range from MPCs."),
+)
+RECORD_ARGUMENT = Argument("record", "", "Record inputs and results in a new bag at this path.")
+
+
+def common_arguments(*, use_sim_time: bool) -> list[Argument]:
+    """The arguments that `Values.node` needs."""
+    return [
+        Argument("namespace", "", "Namespace of all nodes and topics."),
+        Argument("params_file", "", "Parameter file laid over those in the package's config/."),
+        Argument("use_sim_time", str(use_sim_time).lower(), "Take the time from /clock."),
+    ]
+
+
+def estimation(
+    values: Values,
+    site: Path | None,
+    *,
+    ranging: Mapping[str, Any] | None = None,
+    tracking: Mapping[str, Any] | None = None,
+    extractor: Mapping[str, Any] | None = None,
+) -> list[Process]:
+    """Ranging, an extractor if asked for, and tracking if there is a site.
+
+    Needs `ESTIMATION_ARGUMENTS`. The mappings are further parameters of each node.
+    """
+    ranging = {"site": site, "method": values.text("method") or None, **(ranging or {})}
+    processes: list[Process] = []
+    if values.flag("extractor"):
+        processes.append(values.node("extractor", extractor))
+        ranging = {**ranging, "cir_topics": []}
+    processes.append(values.node("ranging", ranging))
+    if site is not None:
+        processes.append(values.node("tracking", {"site": site, **(tracking or {})}))
+    return processes
+
+
+def recording(values: Values) -> list[Process]:
+    """What `RECORD_ARGUMENT` asks for: `ros2 bag record` where it exists, else our recorder."""
+    bag = values.path("record", exists=False)
+    if bag is None:
+        return []
+    if bag.exists():
+        raise InputError(f"record:= names {bag}, which exists; a bag needs a new path")
+    namespace = values.text("namespace").strip("/")
+    topics = f"^/{re.escape(namespace + '/') if namespace else ''}{RECORDED_TOPICS}$"
+    if rosbag2.is_installed():
+        words = rosbag2.record_command(bag, topics, values.flag("use_sim_time"))
+        return [Command(rosbag2.RECORDER_NODE, words)]
+    return [values.node("recorder", {"bag": bag, "topics": topics}, ends_launch=True)]
