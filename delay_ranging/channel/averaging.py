@@ -23,7 +23,7 @@ class Average:
 
     spectrum: Complexes
     noise: float
-    """Power in one bin of the mean."""
+    """Power in one bin of a single frame."""
     frames: int = 1
 
 
@@ -35,7 +35,7 @@ def absorb(
     Returns whether it did, the pulse widths by which it lags the average, and its relative gain.
     """
     mean = np.array([average.spectrum for average in averages])
-    mean_noise = np.array([average.noise for average in averages])
+    mean_noise = np.array([average.noise / min(average.frames, MEMORY) for average in averages])
     shape = raised_cosine(band.frequency)
     cross = spectra * mean.conj() * shape
     lag = _peak(band, np.abs(band.signal(cross)))
@@ -63,7 +63,7 @@ def absorb(
         average.frames += 1
         share = 1 / min(average.frames, MEMORY)
         average.spectrum = mean[row] + share * (aligned[row] - mean[row])
-        average.noise = (1 - share) ** 2 * average.noise + share**2 * noise[row]
+        average.noise += share * (noise[row] - average.noise)
     return same, lag, np.abs(gain)
 
 

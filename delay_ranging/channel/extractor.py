@@ -130,14 +130,19 @@ def _refit(band: Baseband, links: Sequence[_Link], equaliser: Complexes) -> None
         link
         for link in links
         if link.fitted_with is not equaliser
-        or link.average.frames in (2, 4, 8, MEMORY)
+        or link.average.frames in (2, 3, 4, 8, MEMORY)
         or link.average.frames % (2 * MEMORY) == 0
     ]
     if due:
         spectra = np.array([link.average.spectrum for link in due])
-        noise = np.array([link.average.noise for link in due])
+        noise = np.array([link.average.noise / _trusted_gain(link) for link in due])
         for link, fit in zip(due, fit_paths(band, spectra, noise, equaliser), strict=True):
             link.fit, link.fitted_with = fit, equaliser
+
+
+def _trusted_gain(link: _Link) -> int:
+    """Part of a real receiver's noise is the same in every frame, and does not average out."""
+    return min(link.average.frames, 4)
 
 
 def _paths(cir: Cir, link: _Link, lag: float, gain: float) -> Paths:
@@ -148,7 +153,7 @@ def _paths(cir: Cir, link: _Link, lag: float, gain: float) -> Paths:
         delay=(fit.delay + lag) * pulse_width,
         delay_std=fit.delay_std * pulse_width,
         amplitude=fit.amplitude * gain,
-        noise_amplitude=float(fit.noise_amplitude * gain),
+        noise_amplitude=float(fit.noise_amplitude * gain * _trusted_gain(link) ** 0.5),
         window=link.band.window * pulse_width,
         frames_averaged=link.average.frames,
     )
