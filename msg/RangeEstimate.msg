@@ -12,6 +12,7 @@ string a                       # name of the reference, a beacon if there is one
 string b                       # name of the other transmitter
 uint8 status                   # one of STATUS_*
 float64 reference_age          # how much older a's frame is than b's [s]
+uint32 ranges_in_frame         # how many ranges this frame of b gave, 0 if unknown [count]
 
 float64 distance               # [m]
 float64 lower                  # start of the central 90 % interval [m]

@@ -95,3 +95,5 @@ class Range:
     estimate: Estimate
     reference_age: float = 0.0
     """Seconds by which the frame of `a` is older than that of `b`."""
+    ranges_in_frame: int = 0
+    """How many ranges this frame of `b` gave, so that a tracker need not wait; 0 if unknown."""
