@@ -136,7 +136,9 @@ def range_from(message: Message) -> Range:
     )
     stamp = seconds_from(message.header.stamp)
     clock = _member(_CLOCKS, message.clock, "clock")
-    return Range(message.a, message.b, stamp, clock, estimate, message.reference_age)
+    return Range(
+        message.a, message.b, stamp, clock, estimate, message.reference_age, message.ranges_in_frame
+    )
 
 
 def fill_range(message: Message, result: Range) -> Message:
@@ -146,6 +148,7 @@ def fill_range(message: Message, result: Range) -> Message:
     message.a, message.b = result.a, result.b
     message.status = STATUS_CODES[estimate.status]
     message.reference_age = float(result.reference_age)
+    message.ranges_in_frame = int(result.ranges_in_frame)
     message.distance, message.distance_std = float(estimate.distance), float(estimate.std)
     message.lower, message.upper = float(estimate.lower), float(estimate.upper)
     message.clock = CLOCK_CODES[result.clock]

@@ -22,7 +22,7 @@ MAX_COORDINATE = 1e8  # metres: room for UTM coordinates
 def read_site(path: Path | str) -> Site:
     """Read a site file. Raises `InputError` with the line and the cause."""
     root = load_yaml(path)
-    if root.is_empty:
+    if not root.named():
         raise root.error(f"the file is empty; expected any of: {', '.join(SITE_KEYS)}")
     # A newer file may have keys that we do not know, so its version is the error to report.
     for key, value in root.named().items():

@@ -73,7 +73,9 @@ def read_truth(path: Path | str, name: str = "") -> list[TruePose]:
     poses = [
         TruePose(
             name_in(row, name),
-            *(row.number(column) for column in ("time", "x", "y")),
+            row.number("time"),
+            row.number("x"),
+            row.number("y"),
             row.number("z", math.nan),
             yaw_of(*map(row.number, TUM_COLUMNS[4:])) if row.has("qw") else row.number("yaw", 0.0),
         )

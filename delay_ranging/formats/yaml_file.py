@@ -10,6 +10,7 @@ import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import yaml
 
@@ -195,7 +196,7 @@ class Value:
             return
         if not self.is_mapping:
             raise self.error("expected keys with values, as in `key: value`")
-        pairs = iter([*self._node.value, (None, None)])
+        pairs: Iterator[tuple[Any, Any]] = iter([*self._node.value, (None, None)])
         key, node = next(pairs)
         while key is not None:
             following, its_value = next(pairs)
@@ -241,7 +242,7 @@ def parse_yaml(text: str, file: str) -> Value:
     documents = [document for document in documents if not document.is_empty]
     if len(documents) > 1:
         raise documents[1].error("a second YAML document starts here; expected one")
-    return documents[0] if documents else Value(yaml.compose("~", yaml.BaseLoader), file, "")
+    return documents[0] if documents else parse_yaml("{}", file)
 
 
 def _check_depth(source: str) -> None:

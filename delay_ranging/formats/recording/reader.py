@@ -129,7 +129,7 @@ class Recording(Source):
             for start in range(0, self.count, BATCH):
                 batch = self._order[start : start + BATCH]
                 kinds = np.searchsorted(self._starts, batch, "right") - 1
-                streams = {}
+                streams: dict[int, Iterator[Event | None]] = {}
                 for index in self._tables:
                     rows = batch[kinds == index] - self._starts[index]
                     if index == 0:
@@ -161,11 +161,13 @@ class Recording(Source):
             period, kind, length = setting[-3:]
             taps, sound = blocks.row(row)
             if taps is None:
-                yield self._refuse(0, row, heard, "its taps are cut off")
+                self._refuse(0, row, heard, "its taps are cut off")
+                yield None
                 continue
             if length != self._width:
                 if not 0 <= length <= self._width:
-                    yield self._refuse(0, row, heard, "cir_length exceeds the row")
+                    self._refuse(0, row, heard, "cir_length exceeds the row")
+                    yield None
                     continue
                 taps, sound = taps[:length], False
             if kind is not CirKind.COMPLEX and taps.dtype.kind == "c":
