@@ -1,9 +1,13 @@
 """Nearly unbiased estimators for noisy delays, which the paper leaves as an open problem.
 
 Both of the paper's UMVUEs, eqs. (6) and (7), are the mean of the likelihood weighted by 1 / d^2,
-with the offset integrated out. With Gaussian errors the weight becomes the sum over paths of
-d^2 / (d^2 + 3 sigma^2)^2: the Fisher information on d in the variance d^2 / 3 + sigma^2 of a
-difference. It tends to 1 / d^2 as the errors vanish, and holds no fitted constant.
+with the offset integrated out. With Gaussian errors that weight is infinite at d = 0, which the
+data no longer rule out. So it becomes the sum over paths of
+
+    (d / w)^a / w^2,   with w = d + 2.5 sigma and a = 2 - 10 / K,
+
+which tends to 1 / d^2 as the errors vanish. With many paths it rises as d^2 from zero, as the
+Fisher information does. `scripts/fit_bias_weight.py` chooses the two constants.
 """
 
 from __future__ import annotations
@@ -18,6 +22,8 @@ from delay_ranging.ranging.estimators.marginal import OUTSIDE, log_marginal
 from delay_ranging.ranging.estimators.moments import unit_quadrature
 from delay_ranging.ranging.estimators.trials import JointEstimate, Trials, check_request
 
+KNEE = 2.5
+FEW_PATHS = 10.0
 DISTANCE_NODES = 28
 TAIL = 1e-6  # share of the mean that may be lost beyond the longest distance
 
@@ -63,13 +69,27 @@ def weighted_mean(trials: Trials, mle: Floats) -> Floats:
     mean = np.empty_like(mle)
     for rows, chunk in trials.chunks():
         chunk = with_positive_std(chunk.centred())
-        distance, step = _distance_nodes(chunk, mle[rows])
-        log_likelihood = log_marginal(chunk, distance)
-        square = distance[..., None] ** 2
-        information = chunk.total(square / (square + 3 * chunk.std**2) ** 2).sum(axis=-1)
-        weight = step * information * np.exp(log_likelihood - log_likelihood.max(axis=0))
-        mean[rows] = (weight * distance).sum(axis=0) / weight.sum(axis=0)
+        distance, mass = likelihood_masses(chunk, mle[rows])
+        mass = mass * weight(chunk, distance)
+        mean[rows] = (mass * distance).sum(axis=0) / mass.sum(axis=0)
     return mean
+
+
+def likelihood_masses(trials: Trials, mle: Floats) -> tuple[Floats, Floats]:
+    """Distances x trials in metres, and the likelihood's integral around each, up to a factor."""
+    distance, step = _distance_nodes(trials, mle)
+    log_likelihood = log_marginal(trials, distance)
+    return distance, step * np.exp(log_likelihood - log_likelihood.max(axis=0))
+
+
+def weight(
+    trials: Trials, distance: Floats, knee: float = KNEE, few_paths: float = FEW_PATHS
+) -> Floats:
+    """The weight of distances x trials that removes the bias."""
+    widened = distance[..., None] + knee * trials.std
+    power = np.maximum(2 - few_paths / trials.freedom, 0.0)[:, None]
+    per_path = (distance[..., None] / widened) ** power / widened**2
+    return np.asarray(trials.total(per_path).sum(axis=-1))
 
 
 def _distance_nodes(trials: Trials, mle: Floats) -> tuple[Floats, Floats]:
