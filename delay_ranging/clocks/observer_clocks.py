@@ -1,0 +1,264 @@
+"""The clocks of all observers against each other, and which of them can be trusted."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import statistics
+from collections import deque
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from delay_ranging.arrays import Floats
+from delay_ranging.channel.types import ClockMode, Reception
+from delay_ranging.clocks.drift import RATE_STD, DriftFit, PairNoise
+from delay_ranging.clocks.types import ClockEstimate, Interval, LocalTime
+from delay_ranging.clocks.unwrapping import Unwrapper
+
+WINDOW = 32  # intervals in a fit
+MAX_AGE = 120.0  # seconds from the start of the oldest interval in a fit to the end of the newest
+NOISE_EVERY = 16  # intervals between looks at the noise levels
+GATE_STDS, GATE_PULSES = 5.0, 1.0  # an interval further off than their sum is a wrong timestamp
+SURPRISE_STDS = 4.0  # an interval this far off prompts a look at the noise levels
+NOISY_JITTER = 0.3  # pulse widths; such a clock is no pivot
+DOUBT_PER_OUTLIER, MAX_DOUBT = 2, 8  # good intervals that it takes to be trusted again
+SCATTER_FLOOR, SCATTER_CAP = 0.15, 10.0  # pulse widths, for clocks that should not drift at all
+SCATTER_MEMORY = 0.85
+
+
+@dataclass(slots=True)
+class _Clock:
+    unwrapper: Unwrapper
+    intervals: deque[Interval] = field(default_factory=lambda: deque(maxlen=WINDOW))
+    fit: DriftFit | None = None
+    """With this clock as the pivot; None when out of date."""
+    run: int | None = None
+    unweighed: int = 0
+    """Intervals that the noise levels have not seen."""
+    doubt: int = 0
+    outliers_in_a_row: int = 0
+    scatter: float = 0.0
+    """Mean square, in pulse widths, of the timing errors of a clock that should not drift."""
+
+
+class ObserverClocks:
+    """Learns the observers' clocks from static transmitters, and converts between them."""
+
+    def __init__(self) -> None:
+        self._clocks: dict[str, _Clock] = {}
+        self._noise: dict[frozenset[str], PairNoise] = {}
+        self._runs = itertools.count()
+
+    def read(self, reception: Reception, stamp: float) -> LocalTime | None:
+        """The unwrapped time of tap 0, given the frame's stamp; None if it means nothing."""
+        clock = self._clocks.get(reception.observer)
+        if clock is None:
+            clock = self._clocks[reception.observer] = _Clock(Unwrapper(self._runs))
+        time = clock.unwrapper.read(reception, stamp)
+        if clock.run != clock.unwrapper.run:
+            self._start_run(reception.observer, clock)
+        return time
+
+    def learn(self, interval: Interval, mode: ClockMode) -> set[str]:
+        """Take in an interval. Returns the observers whose timestamp at its end was wrong."""
+        spans = {
+            observer: span
+            for observer, span in interval.spans.items()
+            if self._is_current(observer, span.end)
+        }
+        if mode is not ClockMode.FREE_RUNNING:
+            self._learn_scatter(replace(interval, spans=spans), mode)
+            return set()
+        wrong = self._outliers(replace(interval, spans=spans))
+        interval = replace(interval, spans={o: s for o, s in spans.items() if o not in wrong})
+        for observer in sorted(wrong):
+            self._blame(observer)
+        if len(interval.spans) > 1:
+            for observer in interval.spans:
+                self._append(observer, interval)
+        return wrong
+
+    def retract(self, transmitter: str) -> None:
+        """Unlearn the intervals of a transmitter that has turned out to move."""
+        for clock in self._clocks.values():
+            if any(interval.transmitter == transmitter for interval in clock.intervals):
+                kept = [each for each in clock.intervals if each.transmitter != transmitter]
+                clock.intervals, clock.fit = deque(kept, maxlen=WINDOW), None
+
+    def forget(self, observer: str) -> None:
+        """Drop all that is known of an observer."""
+        self._clocks.pop(observer, None)
+        self._noise = {pair: noise for pair, noise in self._noise.items() if observer not in pair}
+        for clock in self._clocks.values():
+            clock.fit = None
+
+    def is_trusted(self, observer: str, time: LocalTime) -> bool:
+        """Whether a reading belongs to the present run of a clock that has been behaving."""
+        return self._is_current(observer, time) and not self._clocks[observer].doubt
+
+    def is_faulty(self, observer: str) -> bool:
+        """Whether an observer's recent timestamps contradict the others'."""
+        clock = self._clocks.get(observer)
+        return clock is not None and (clock.doubt > 0 or clock.scatter > 1)
+
+    def restarts(self, observer: str) -> int:
+        """How often an observer's clock has started anew."""
+        return self._clocks[observer].unwrapper.restarts if observer in self._clocks else 0
+
+    def scatter(self, observer: str) -> float:
+        """Variance, in pulse widths squared, seen in a clock that is stated not to drift."""
+        scatter = self._clocks[observer].scatter
+        return scatter if scatter > SCATTER_FLOOR**2 else 0.0
+
+    def pivot(self, observers: Collection[str]) -> str:
+        """The observer whose clock the others are best compared with."""
+
+        def flaws(observer: str) -> tuple[bool, bool, int, str]:
+            clock = self._clocks[observer]
+            pairs = (frozenset((observer, other)) for other in observers if other != observer)
+            noisy = all(p in self._noise and self._noise[p].jitter > NOISY_JITTER for p in pairs)
+            return clock.doubt > 0, noisy, -min(len(clock.intervals), WINDOW // 4), observer
+
+        return min(observers, key=flaws)
+
+    def leads(
+        self, pivot: str, others: Collection[str], starts: Floats, end: float
+    ) -> dict[str, tuple[Floats, Floats]]:
+        """Seconds that other clocks gain on the pivot's from each start to the end, and variance.
+
+        The times are `LocalTime.seconds` of the pivot.
+        """
+        unknown = (np.zeros(len(starts)), (RATE_STD * (end - starts)) ** 2)
+        fit = self._fit(pivot)
+        if fit is None:
+            return dict.fromkeys(others, unknown)
+        mean, variance = fit.lead(starts, end)
+        return {
+            other: unknown if (k := fit.columns.get(other)) is None else (mean[k], variance[k])
+            for other in others
+        }
+
+    def estimates(self) -> list[ClockEstimate]:
+        """Offset and rate of every free-running clock that is known against another."""
+        known = {name: c for name, c in self._clocks.items() if c.intervals and not c.doubt}
+        newest = max((clock.intervals[-1].stamp for clock in known.values()), default=0.0)
+        left = {name for name, clock in known.items() if newest - clock.intervals[-1].stamp < 5}
+        estimates = []
+        while left:
+            reference = self.pivot(left)
+            left.remove(reference)
+            fit = self._fit(reference)
+            for observer in sorted(left & fit.columns.keys()) if fit else ():
+                assert fit is not None
+                estimates.append(self._estimate(observer, reference, fit))
+                left.remove(observer)
+        return estimates
+
+    def _estimate(self, observer: str, reference: str, fit: DriftFit) -> ClockEstimate:
+        intervals = self._clocks[reference].intervals
+        shared = [
+            interval
+            for interval in reversed(intervals)
+            if observer in interval.spans
+            and self._is_current(observer, interval.spans[observer].end)
+        ]
+        # Always the same transmitter, since its flight times are part of the offset.
+        anchor = min(shared, key=lambda interval: interval.transmitter)
+        own, base = anchor.spans[observer], anchor.spans[reference]
+        now, column, step = intervals[-1].spans[reference].end.seconds, fit.columns[observer], 0.01
+        lead, variance = (x[column, 0] for x in fit.lead(np.array([base.end.seconds]), now))
+        offset = own.end.within - base.end.within + own.first_delay - base.first_delay + lead
+        gain, gain_variance = (
+            x[column, 0] for x in fit.lead(np.array([now - step]), now, jitter=False)
+        )
+        jitter = self._noise[frozenset((observer, reference))].jitter * anchor.pulse_width
+        return ClockEstimate(
+            observer=observer,
+            reference=reference,
+            stamp=intervals[-1].stamp,
+            offset=math.remainder(offset, own.end.wrap) if own.end.wrap else float(offset),
+            offset_std=math.sqrt(variance + jitter**2),
+            rate=float(gain / step),
+            rate_std=math.sqrt(gain_variance) / step,
+        )
+
+    def _is_current(self, observer: str, time: LocalTime) -> bool:
+        return observer in self._clocks and self._clocks[observer].run == time.run
+
+    def _start_run(self, observer: str, clock: _Clock) -> None:
+        self.forget(observer)
+        self._clocks[observer] = clock
+        clock.run, clock.unweighed, clock.outliers_in_a_row = clock.unwrapper.run, 0, 0
+        clock.intervals.clear()
+
+    def _append(self, observer: str, interval: Interval) -> None:
+        clock = self._clocks[observer]
+        clock.intervals.append(interval)
+        oldest = interval.spans[observer].end.seconds - MAX_AGE
+        while clock.intervals and clock.intervals[0].spans[observer].start.seconds < oldest:
+            clock.intervals.popleft()
+        clock.fit, clock.outliers_in_a_row = None, 0
+        clock.unweighed += 1
+        clock.doubt = max(clock.doubt - 1, 0)
+
+    def _blame(self, observer: str) -> None:
+        clock = self._clocks[observer]
+        clock.doubt = min(clock.doubt + DOUBT_PER_OUTLIER, MAX_DOUBT)
+        clock.outliers_in_a_row += 1
+        if clock.outliers_in_a_row > 1:  # no slip, then: the clock has jumped
+            clock.unwrapper.restart()
+            self._start_run(observer, clock)
+
+    def _fit(self, pivot: str) -> DriftFit | None:
+        clock = self._clocks[pivot]
+        if clock.fit is None:
+            heard = {(o, s.end.run) for each in clock.intervals for o, s in each.spans.items()}
+            runs = {
+                observer: run
+                for observer, run in sorted(heard)
+                if observer != pivot and observer in self._clocks
+                if self._clocks[observer].run == run
+            }
+            if not runs:
+                return None
+            pairs = [frozenset((pivot, observer)) for observer in runs]
+            self._noise.update({pair: PairNoise() for pair in pairs if pair not in self._noise})
+            clock.fit = DriftFit(clock.intervals, pivot, runs, [self._noise[p] for p in pairs])
+            count = len(clock.intervals)
+            if count > 2 and clock.unweighed >= min(NOISE_EVERY, count / 2):
+                clock.fit.learn_noise(min(clock.unweighed / count, 1.0))
+                clock.unweighed = 0
+        return clock.fit
+
+    def _outliers(self, interval: Interval) -> set[str]:
+        spans = dict(interval.spans)
+        if len(spans) < 2:
+            return set()
+        pivot = self.pivot(spans)
+        base = spans.pop(pivot)
+        leads = self.leads(pivot, spans, np.array([base.start.seconds]), base.end.seconds)
+        wrong = set()
+        for observer, span in spans.items():
+            mean, variance = leads[observer]
+            error = abs(span.length - base.length - mean[0])
+            std = math.sqrt(variance[0] + span.variance + base.variance)
+            if error > GATE_STDS * std + GATE_PULSES * interval.pulse_width:
+                wrong.add(observer)
+            elif error > SURPRISE_STDS * std:
+                self._clocks[pivot].unweighed += NOISE_EVERY
+        if len(wrong) > 1 and 2 * len(wrong) > len(spans):
+            return {pivot} | self._outliers(replace(interval, spans=spans))
+        return wrong
+
+    def _learn_scatter(self, interval: Interval, mode: ClockMode) -> None:
+        lengths: Mapping[str, float] = {o: span.length for o, span in interval.spans.items()}
+        synchronous = mode is ClockMode.SYNCHRONOUS
+        if len(lengths) < (1 if synchronous else 2):
+            return
+        common = 0.0 if synchronous else statistics.median(lengths.values())
+        for observer, length in lengths.items():
+            clock = self._clocks[observer]
+            error = min(abs(length - common) / interval.pulse_width, SCATTER_CAP)
+            clock.scatter += (1 - SCATTER_MEMORY) * (error**2 - clock.scatter)

@@ -1,0 +1,160 @@
+"""Two transmitters' views, put on one time base for a ranging method."""
+
+from __future__ import annotations
+
+import math
+import statistics
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from delay_ranging.channel.types import ClockMode
+from delay_ranging.clocks.observer_clocks import ObserverClocks
+from delay_ranging.clocks.rough_rates import rough_rate
+from delay_ranging.clocks.types import LocalTime
+from delay_ranging.ranging.observers import Observers
+from delay_ranging.ranging.types import Link, Pair
+from delay_ranging.ranging.views import Sighting, View
+
+MAX_MOVING_AGE = 0.27  # seconds between frames, if the transmitter `a` or the observer moves
+OBSERVER_SPEED = 0.5  # metres per second at which a moving observer's paths change
+MAX_TIMING_STD = 1.0  # pulse widths; a clock less sure than this counts as unknown
+MAX_DISAGREEMENT = 400.0  # pulse widths between first paths, which no distance explains
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Aligned:
+    """A pair, and how far its clocks could be relied on."""
+
+    pair: Pair
+    clock: ClockMode
+    unsynchronised: bool
+    """Whether an observer has a clock that could not be used."""
+
+
+@dataclass(slots=True, eq=False)
+class _Timing:
+    """One pair on its way to a common time base."""
+
+    mode: ClockMode
+    sightings: dict[str, tuple[Sighting, Sighting]]
+    times: dict[str, tuple[LocalTime, LocalTime]] = field(default_factory=dict)
+    """For the observers whose clocks can be used."""
+    lead: dict[str, float] = field(default_factory=dict)
+    variance: dict[str, float] = field(default_factory=dict)
+
+
+def align(
+    references: Sequence[View], view: View, clocks: ObserverClocks, observers: Observers
+) -> list[Aligned]:
+    """Pair each reference, as `a`, with one view of `b`. A pair may be left without links."""
+    timings = [_timing(reference, view, clocks, observers) for reference in references]
+    by_pivot: dict[str, list[_Timing]] = {}
+    for timing in timings:
+        if timing.mode is ClockMode.FREE_RUNNING and len(timing.times) > 1:
+            by_pivot.setdefault(clocks.pivot(timing.times), []).append(timing)
+    for pivot, group in by_pivot.items():
+        _cancel_drift(pivot, group, view, clocks)
+    return [_aligned(timing, clocks) for timing in timings]
+
+
+def _timing(a: View, b: View, clocks: ObserverClocks, observers: Observers) -> _Timing:
+    sightings = {
+        observer: (a.sightings[observer], late)
+        for observer, late in sorted(b.sightings.items())
+        if observer in a.sightings and not observers.sends_noise(observer)
+        if _are_comparable(a.sightings[observer], late)
+    }
+    modes = Counter(late.paths.reception.clock for _, late in sightings.values())
+    modes.pop(ClockMode.PER_OBSERVER, None)
+    timing = _Timing(modes.most_common(1)[0][0] if modes else ClockMode.PER_OBSERVER, sightings)
+    for observer, (early, late) in sightings.items():
+        if (
+            late.paths.reception.clock is timing.mode
+            and early.time
+            and late.time
+            and early.time.run == late.time.run
+            and clocks.is_trusted(observer, late.time)
+        ):
+            timing.times[observer] = (early.time, late.time)
+    return timing
+
+
+def _are_comparable(a: Sighting, b: Sighting) -> bool:
+    first, second = a.paths.reception, b.paths.reception
+    moves = first.observer_moves or second.observer_moves
+    recent = not moves or abs(b.stamp - a.stamp) <= MAX_MOVING_AGE
+    return recent and first.propagation_speed == second.propagation_speed
+
+
+def _cancel_drift(pivot: str, group: Sequence[_Timing], view: View, clocks: ObserverClocks) -> None:
+    """Find what each clock gained on the pivot's between the two frames of each pair."""
+    end = group[0].times[pivot][1]
+    starts = np.array([timing.times[pivot][0].seconds for timing in group])
+    others = {observer for timing in group for observer in timing.times} - {pivot}
+    leads = clocks.leads(pivot, others, starts, end.seconds)
+    for column, timing in enumerate(group):
+        elapsed = end.since(timing.times[pivot][0])
+        for observer in timing.times.keys() - {pivot}:
+            lead, variance = (float(values[column]) for values in leads[observer])
+            reception = timing.sightings[observer][1].paths.reception
+            if variance * reception.bandwidth**2 > 0.1:
+                rough = rough_rate(view.arrivals, pivot, observer, reception.propagation_speed)
+                if rough and rough[1] * elapsed**2 < variance:
+                    lead, variance = rough[0] * elapsed, rough[1] * elapsed**2
+            timing.lead[observer], timing.variance[observer] = lead, variance
+        # The variances are those of differences, to each of which the pivot adds the same.
+        own = min(timing.variance.values()) / 2
+        timing.variance = {o: variance - own for o, variance in timing.variance.items()}
+        timing.variance[pivot] = own
+
+
+def _aligned(timing: _Timing, clocks: ObserverClocks) -> Aligned:
+    timed = {}
+    for observer, (start, end) in timing.times.items():
+        a, b = timing.sightings[observer]
+        reception = b.paths.reception
+        variance = timing.variance.get(observer, 0.0) + a.variance + b.variance
+        variance += clocks.scatter(observer) / reception.bandwidth**2
+        if reception.observer_moves:
+            variance += (OBSERVER_SPEED * (b.stamp - a.stamp) / reception.propagation_speed) ** 2
+        if variance * reception.bandwidth**2 <= MAX_TIMING_STD**2:
+            gap = end.since(start) - timing.lead.get(observer, 0.0)
+            timed[observer] = Link(a.paths, b.paths, gap, math.sqrt(variance))
+
+    synchronous = timing.mode is ClockMode.SYNCHRONOUS
+    timed = _plausible(timed, timing.sightings, synchronous)
+    if len(timed) == 1 < len(timing.sightings) and not synchronous:
+        timed = {}  # one clock shares its offset with nobody
+    links = tuple(
+        timed.get(observer) or Link(a.paths, b.paths, 0.0, math.inf)
+        for observer, (a, b) in timing.sightings.items()
+    )
+    with_clock = sum(link.b.reception.clock is not ClockMode.PER_OBSERVER for link in links)
+    return Aligned(
+        Pair(links, synchronous and bool(timed)),
+        timing.mode if timed else ClockMode.PER_OBSERVER,
+        unsynchronised=len(timed) < with_clock,
+    )
+
+
+def _plausible(
+    links: Mapping[str, Link], sightings: Mapping[str, tuple[Sighting, Sighting]], synchronous: bool
+) -> dict[str, Link]:
+    """Leave out timestamps that are wrong by more than any room is wide."""
+    if not links:
+        return {}
+    first = {
+        observer: link.origin_gap
+        + sightings[observer][1].first_delay
+        - sightings[observer][0].first_delay
+        for observer, link in links.items()
+    }
+    common = 0.0 if synchronous else statistics.median(first.values())
+    return {
+        observer: link
+        for observer, link in links.items()
+        if abs(first[observer] - common) * link.b.reception.bandwidth <= MAX_DISAGREEMENT
+    }

@@ -1,0 +1,111 @@
+"""Choosing a mobile's neighbours, so that its cost does not grow with the site."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from delay_ranging.arrays import Floats
+from delay_ranging.ranging.types import Range, Status
+
+NEAR = 2.5  # metres: a range whose interval ends below this places the mobile
+CLOSE = 1.0  # metres: one such range is proof; otherwise it takes two
+DOUBTS_TO_SEARCH = 2  # frames in a row without proof
+KEPT_IN_SEARCH, TRIED_IN_SEARCH = 3, 10  # beacons a frame
+NEAR_PEERS, TRIED_PEERS = 3, 2  # mobiles a frame
+PEER_REACH = 4.0  # metres
+
+
+class BeaconMap:
+    """The site's beacons, in an order in which any stretch is spread over all of it."""
+
+    def __init__(self, beacons: Mapping[str, tuple[float, float, float]]) -> None:
+        names = sorted(beacons)
+        places = np.array([beacons[name] for name in names], float).reshape(-1, 3)
+        self.names: list[str] = []
+        gap = np.full(len(names), np.inf)
+        for _ in names:
+            farthest = int(gap.argmax())
+            self.names.append(names[farthest])
+            gap = np.minimum(gap, np.linalg.norm(places - places[farthest], axis=1))
+            gap[farthest] = -1.0
+        self.place = {name: np.array(beacons[name], float) for name in self.names}
+        self._places = np.array(list(self.place.values())).reshape(-1, 3)
+
+    def nearest(self, position: Floats, candidates: Collection[str], count: int) -> list[str]:
+        """The candidates nearest to a position in the map frame."""
+        order = np.argsort(((self._places - position) ** 2).sum(axis=1), kind="stable")
+        return [name for index in order if (name := self.names[index]) in candidates][:count]
+
+
+@dataclass(eq=False)
+class Neighbourhood:
+    """Where one mobile roughly is, by the evidence of its own ranges.
+
+    It is ranged to the nearest beacons and mobiles, and in turn to a few others. While no beacon
+    proves to be near, most of the effort goes into trying the others.
+    """
+
+    beacons: BeaconMap
+    nearest_beacons: int
+    _position: Floats | None = None
+    _doubts: int = DOUBTS_TO_SEARCH
+    _peer_distance: dict[str, float] = field(default_factory=dict)
+    _last_tried: dict[str, int] = field(default_factory=dict)
+    _frames: int = 0
+
+    def choose(self, beacons: Collection[str], peers: Sequence[str]) -> list[str]:
+        """Which of the beacons and mobiles that share an observer with it to range to now."""
+        searching = self._doubts >= DOUBTS_TO_SEARCH
+        kept, tried = (KEPT_IN_SEARCH, TRIED_IN_SEARCH) if searching else (self.nearest_beacons, 1)
+        near = [] if self._position is None else self.beacons.nearest(self._position, beacons, kept)
+        others = [name for name in self.beacons.names if name in beacons and name not in near]
+        chosen = near + self._longest_untried(
+            others, max(kept + tried, self.nearest_beacons) - len(near)
+        )
+
+        kept = self.nearest_beacons if searching else NEAR_PEERS
+        distance = self._peer_distance
+        near = sorted((name for name in peers if name in distance), key=distance.__getitem__)[:kept]
+        others = [name for name in peers if name not in near]
+        chosen += near + self._longest_untried(others, kept + TRIED_PEERS - len(near))
+
+        self._frames += 1
+        self._peer_distance = {name: distance[name] for name in peers if name in distance}
+        self._last_tried = {
+            name: frame
+            for name, frame in self._last_tried.items()
+            if name in self.beacons.place or name in peers
+        } | dict.fromkeys(chosen, self._frames)
+        return chosen
+
+    def learn(self, ranges: Sequence[Range]) -> None:
+        """Take in the ranges of one frame."""
+        near = {}
+        for each in ranges:
+            estimate = each.estimate
+            if math.isnan(estimate.distance):
+                continue
+            reach = math.inf if estimate.status is Status.FAR else estimate.upper
+            if each.a in self.beacons.place:
+                if reach < NEAR:
+                    near[each.a] = max(reach, 0.1)
+            elif estimate.distance < PEER_REACH and reach < math.inf:
+                self._peer_distance[each.a] = estimate.distance
+            else:
+                self._peer_distance.pop(each.a, None)
+        proven = False
+        if near:
+            best = min(near, key=near.__getitem__)
+            places = np.array([self.beacons.place[name] for name in near])
+            agrees = np.linalg.norm(places - self.beacons.place[best], axis=1) < 2 * NEAR
+            weight = agrees / np.array(list(near.values())) ** 2
+            self._position = weight @ places / weight.sum()
+            proven = near[best] < CLOSE or agrees.sum() > 1
+        self._doubts = 0 if proven else self._doubts + 1
+
+    def _longest_untried(self, names: Sequence[str], count: int) -> list[str]:
+        return sorted(names, key=lambda name: self._last_tried.get(name, 0))[:count]

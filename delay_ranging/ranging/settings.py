@@ -1,0 +1,47 @@
+"""What a `Ranger` is asked to do."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from delay_ranging.channel.pulse import Pulse
+from delay_ranging.errors import InputError
+from delay_ranging.installation import Site
+from delay_ranging.ranging.methods import DEFAULT_METHOD, METHODS
+
+MAX_FRAME_WAIT = 1.0
+
+
+@dataclass(frozen=True)
+class RangerSettings:
+    """The defaults range all pairs that share an observer."""
+
+    pairs: Sequence[tuple[str, str]] | None = None
+    """Exactly these `(a, b)`, at every frame of `b`."""
+    site: Site | None = None
+    """Says which transmitters are static. A beacon is always the `a` of a pair with a mobile."""
+    method: str = DEFAULT_METHOD
+    pulse: Pulse | None = None
+    """The radios' measured pulse; learned from the CIRs if None."""
+    mobiles: Collection[str] | None = None
+    """Range only at frames of these, so that several instances can share the work."""
+    skip_distant: bool = False
+    """Range each mobile only to its neighbours, and use only some of a beacon's frames."""
+    nearest_beacons: int = 7
+    """Beacons that count as a mobile's neighbours."""
+    frame_wait: float = 0.08
+    """Seconds of stamp time for which a frame waits for a missing observer."""
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise InputError(f"unknown method {self.method!r}; choose from {', '.join(METHODS)}")
+        if not 0 < self.frame_wait <= MAX_FRAME_WAIT:
+            raise InputError(f"frame_wait must be above 0 and at most {MAX_FRAME_WAIT:g} s")
+        if self.nearest_beacons < 1:
+            raise InputError("nearest_beacons must be at least 1")
+        if isinstance(self.mobiles, str):
+            raise InputError("mobiles must be a list of names, not one name")
+        for a, b in self.pairs or ():
+            if a == b:
+                raise InputError(f"a pair needs two transmitters, but a and b are both {a!r}")
