@@ -1,0 +1,76 @@
+"""The tracking node's parameters."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from delay_ranging.nodes.managed import ManagedParameters
+from delay_ranging.nodes.parameters import parameter
+from delay_ranging.tracking.proximity import RADIUS_BOUNDS
+from delay_ranging.tracking.settings import BOUNDS, TrackerSettings
+
+
+@dataclass(frozen=True)
+class TrackingParameters(ManagedParameters):
+    """See each description."""
+
+    site: str = parameter("", "Path of the site file with the beacons and mobiles.")
+    mobiles: tuple[str, ...] = parameter((), "The mobiles to track; empty for all of the site.")
+    reliable: bool = parameter(False, "Subscribe reliably instead of best effort.")
+
+    map_frame: str = parameter("map", "The frame of the beacons' positions.")
+    odom_frame: str = parameter(
+        "", "Child of the broadcast transform; empty to take it from the odometry messages."
+    )
+    base_frame: str = parameter(
+        "", "Child frame of the odometry output; empty to take it from the odometry messages."
+    )
+    tf_broadcast: bool = parameter(False, "Broadcast map to odom, once the heading is known.")
+    tf_rate: float = parameter(20.0, "Transforms a second [Hz].", (1.0, 100.0))
+    transform_tolerance: float = parameter(1.0, "How far transforms are post-dated [s].", (0, 10))
+
+    initial_yaw: float = parameter(
+        math.nan, "Heading at the first fix; NaN if unknown [rad].", BOUNDS["initial_yaw"]
+    )
+    acceleration_noise: float = parameter(
+        TrackerSettings.acceleration_noise,
+        "Change of velocity in a second; used without odometry [m/s].",
+        BOUNDS["acceleration_noise"],
+    )
+    odometry_noise: float = parameter(
+        TrackerSettings.odometry_noise,
+        "Random error that the odometry gathers over a metre [m].",
+        BOUNDS["odometry_noise"],
+    )
+    late_window: float = parameter(
+        TrackerSettings.late_window,
+        "How far a range may trail the newest and still be used [s].",
+        BOUNDS["late_window"],
+    )
+    max_wait: float = parameter(
+        0.3, "How long a pose waits for missing ranges or odometry [s].", BOUNDS["max_wait"]
+    )
+    max_coast: float = parameter(
+        TrackerSettings.max_coast,
+        "How long poses go on after a mobile's last frame [s].",
+        BOUNDS["max_coast"],
+    )
+
+    proximity_radius: float = parameter(
+        math.nan, "Radius for the proximity topics; NaN turns them off [m].", RADIUS_BOUNDS
+    )
+    marker_rate: float = parameter(
+        4.0, "Marker updates a second, while subscribed to; 0 for none [Hz].", (0.0, 30.0)
+    )
+
+    def tracker_settings(self) -> TrackerSettings:
+        """The part that concerns the filter."""
+        return TrackerSettings(
+            acceleration_noise=self.acceleration_noise,
+            odometry_noise=self.odometry_noise,
+            late_window=self.late_window,
+            max_wait=self.max_wait,
+            max_coast=self.max_coast,
+            initial_yaw=None if math.isnan(self.initial_yaw) else self.initial_yaw,
+        )

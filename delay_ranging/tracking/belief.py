@@ -1,0 +1,200 @@
+"""The filter: a few rival hypotheses about one mobile, carried from frame to frame."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from delay_ranging.arrays import Floats
+from delay_ranging.installation import Mobile
+from delay_ranging.tracking.correction import correct
+from delay_ranging.tracking.evidence import Sighting
+from delay_ranging.tracking.hypothesis import (
+    Hypothesis,
+    hypothesis_at,
+    rotation,
+    settle_heading,
+    with_heading,
+)
+from delay_ranging.tracking.motion import predict, turn_on_the_spot
+from delay_ranging.tracking.odometry import step_between
+from delay_ranging.tracking.search import Fix, search, starting_point
+from delay_ranging.tracking.settings import TrackerSettings
+from delay_ranging.tracking.types import InitialPose, Odometry
+
+MAX_HYPOTHESES = 4
+EXPONENT = 0.6
+"""The ranges of a frame share the mobile's CIRs, so they are worth less than independent ones."""
+FRAME_SPACING = 0.08  # s; frames closer than this repeat each other's errors
+BIAS_SHARE = 0.8
+"""The slowly changing error, relative to the spread of a single frame's fix."""
+BIAS_LENGTH = 0.6  # m that the mobile moves while that error changes
+BIAS_LENGTH_PER_VARIANCE = 10.0  # m / m^2
+SPREAD_MEMORY = 0.3  # s
+MAX_SPREAD = 1.5  # m
+# A rival is born this unlikely, and gains at most at this rate: a second of wrong ranges does
+# not move the track, while a robot that was carried away is found within two.
+RIVAL_LOG_ODDS = 14.0
+EVIDENCE_PER_SECOND = 10.0
+SAME_PLACE = 2.0  # squared Mahalanobis distance
+SAME_SIZE = 100.0  # ratio of variances; a far wider rival stands for "anywhere else"
+INITIAL_YAW_STD = 0.1  # rad
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Belief:
+    """All that is known of a mobile at `stamp`, in seconds on the host's clock."""
+
+    stamp: float
+    hypotheses: tuple[Hypothesis, ...] = ()
+    """Likeliest first, with a log weight of 0; none before the first fix."""
+    odometry: Odometry | None = None
+    """The last that was used: of this `stamp`, unless it has stopped."""
+    corrected: float = -math.inf
+    """Stamp of the last frame with ranges."""
+    placed: float = -math.inf
+    """Stamp of the last frame with a range that said "near"."""
+    confidence: float = 0.0
+    """Log odds against a new rival; grows from 0 after the first fix."""
+    spread: Floats = field(default_factory=lambda: np.zeros((3, 3)))
+    """Running mean of the covariance of single frames' fixes."""
+
+    @property
+    def has_odometry(self) -> bool:
+        """Whether odometry is arriving."""
+        return self.odometry is not None and self.odometry.stamp == self.stamp
+
+
+class Filter:
+    """The steps that turn one mobile's belief into the next. It keeps no state."""
+
+    def __init__(self, mobile: Mobile, settings: TrackerSettings) -> None:
+        self.height = mobile.height
+        self.dimensions = 3 if mobile.height is None else 2
+        self.antenna = np.array(mobile.antenna_offset, dtype=float)
+        self._settings = settings
+
+    def move(self, belief: Belief, stamp: float, odometry: Odometry | None) -> Belief:
+        """Predict up to `stamp`, at which the odometry reads `odometry`."""
+        hypotheses, step = list(belief.hypotheses), None
+        if odometry is not None and belief.odometry is not None:
+            step = step_between(belief.odometry, odometry, self.antenna)
+            if step is not None and belief.odometry.stamp < belief.stamp:
+                silence = stamp - belief.odometry.stamp
+                hypotheses = [turn_on_the_spot(h, step.turn, silence) for h in hypotheses]
+                step = None
+        # A wide fix comes of poor geometry, which lasts longer than the errors of a good one.
+        bias_length = BIAS_LENGTH + BIAS_LENGTH_PER_VARIANCE * float(belief.spread.trace())
+        moved = (
+            predict(h, stamp - belief.stamp, step, bias_length, self.dimensions, self._settings)
+            for h in hypotheses
+        )
+        return replace(
+            belief, stamp=stamp, hypotheses=tuple(moved), odometry=odometry or belief.odometry
+        )
+
+    def observe(self, belief: Belief, sightings: Sequence[Sighting]) -> Belief:
+        """Take in a frame's ranges, nearest first."""
+        near = bool(sightings) and math.isfinite(sightings[0].curve.reach)
+        if not (near or (sightings and belief.hypotheses)):
+            return belief
+        if near:
+            start = starting_point(sightings, self.height)
+            centre, reach = self._at_height(start.anchor), start.curve.reach
+            belief = replace(belief, placed=belief.stamp)
+        else:
+            centre, reach = belief.hypotheses[0].position, math.inf
+        fix = search(sightings, centre, reach, self.dimensions)
+        if not belief.hypotheses:
+            return self._first_fix(belief, fix)
+
+        elapsed = min(belief.stamp - belief.corrected, 1.0)
+        kept = math.exp(-elapsed / SPREAD_MEMORY) if belief.spread.any() else 0.0
+        spread = kept * belief.spread + (1 - kept) * fix.covariance if near else belief.spread
+        hypotheses = self._corrected(belief.hypotheses, sightings, spread, elapsed)
+        hypotheses += self._rivals(fix, hypotheses, -belief.confidence)
+        return replace(
+            belief,
+            hypotheses=self._fittest(hypotheses),
+            corrected=belief.stamp,
+            confidence=min(belief.confidence + EVIDENCE_PER_SECOND * elapsed / 2, RIVAL_LOG_ODDS),
+            spread=spread,
+        )
+
+    def restart(self, belief: Belief, initial: InitialPose) -> Belief:
+        """Drop every hypothesis for a user's. Ranges that contradict it will still win."""
+        yaw_known = initial.yaw_std < 1.0
+        offset = rotation(initial.yaw) @ self.antenna if yaw_known else np.zeros(2)
+        height = belief.hypotheses[0].position[2] if belief.hypotheses else 1.0
+        position = self._at_height(np.array([initial.x + offset[0], initial.y + offset[1], height]))
+        variance = max(initial.position_std, 0.01) ** 2
+        covariance = np.diag([variance, variance, float(self.dimensions == 3)])
+        hypothesis = hypothesis_at(position, covariance, self.dimensions)
+        hypothesis = with_heading(hypothesis, initial.yaw, max(initial.yaw_std, 0.01))
+        return replace(
+            belief,
+            hypotheses=(replace(hypothesis, heading_found=yaw_known),),
+            odometry=belief.odometry if belief.has_odometry else None,
+            confidence=RIVAL_LOG_ODDS,
+        )
+
+    def _first_fix(self, belief: Belief, fix: Fix) -> Belief:
+        return replace(
+            belief,
+            hypotheses=self._fittest(self._rivals(fix, [], 0.0)),
+            corrected=belief.stamp,
+            spread=fix.covariance,
+        )
+
+    def _corrected(
+        self,
+        hypotheses: Sequence[Hypothesis],
+        sightings: Sequence[Sighting],
+        spread: Floats,
+        elapsed: float,
+    ) -> list[Hypothesis]:
+        variances, axes = np.linalg.eigh(spread)
+        scale = BIAS_SHARE * (axes * np.sqrt(variances.clip(0, MAX_SPREAD**2))) @ axes.T
+        exponent = EXPONENT * min(elapsed / FRAME_SPACING, 1.0)
+        results = [correct(h, sightings, scale, exponent, self.dimensions) for h in hypotheses]
+        floor = max(evidence for _, evidence in results) - EVIDENCE_PER_SECOND * elapsed
+        return [
+            replace(settle_heading(h), log_weight=h.log_weight + max(evidence - floor, 0.0))
+            for h, evidence in results
+        ]
+
+    def _rivals(self, fix: Fix, known: Sequence[Hypothesis], log_odds: float) -> list[Hypothesis]:
+        best = max((h.log_weight for h in known), default=0.0)
+        rivals = []
+        for peak in fix.peaks:
+            rival = hypothesis_at(peak.position, 2 * peak.covariance, self.dimensions)
+            if not any(self._same_place(rival, other) for other in known):
+                rivals.append(replace(rival, log_weight=best + log_odds + peak.log_share))
+        # Later rivals may be a robot that was carried away, and turned.
+        if self._settings.initial_yaw is not None and log_odds > -RIVAL_LOG_ODDS:
+            return [with_heading(h, self._settings.initial_yaw, INITIAL_YAW_STD) for h in rivals]
+        return rivals
+
+    def _fittest(self, hypotheses: Sequence[Hypothesis]) -> tuple[Hypothesis, ...]:
+        ranked = sorted(hypotheses, key=lambda h: -h.log_weight)
+        kept: list[Hypothesis] = []
+        for hypothesis in ranked:
+            log_weight = hypothesis.log_weight - ranked[0].log_weight
+            if len(kept) == MAX_HYPOTHESES or log_weight < -RIVAL_LOG_ODDS - 3:
+                break
+            if not any(self._same_place(hypothesis, other) for other in kept):
+                kept.append(replace(hypothesis, log_weight=log_weight))
+        return tuple(kept)
+
+    def _same_place(self, one: Hypothesis, other: Hypothesis) -> bool:
+        free = slice(self.dimensions)
+        gap = (one.position - other.position)[free]
+        first, second = one.position_covariance[free, free], other.position_covariance[free, free]
+        alike = 1 / SAME_SIZE < first.trace() / second.trace() < SAME_SIZE
+        return bool(alike and gap @ np.linalg.solve(first + second, gap) < SAME_PLACE)
+
+    def _at_height(self, position: Floats) -> Floats:
+        return position if self.height is None else np.r_[position[:2], self.height]

@@ -1,0 +1,114 @@
+"""One Gaussian guess at a mobile's state."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from delay_ranging.arrays import Floats
+
+POSITION = slice(0, 3)
+"""Of the antenna, metres."""
+VELOCITY = slice(3, 6)
+"""Metres per second."""
+BIAS = slice(6, 9)
+"""The slowly changing part of the ranges' error as a shift in position, of unit variance."""
+HEADING = slice(9, 11)
+"""Cosine and sine of the yaw, times the odometry's scale. Motion is linear in this vector, and
+a mean of zero says "unknown", so the filter finds the heading from any start."""
+YAW_DRIFT = 11
+"""The odometry's error in turn rate, radians per second."""
+SIZE = 12
+
+SPEED_STD = 0.7  # m/s
+SCALE_STD = 0.04
+YAW_DRIFT_STD = 0.01  # rad/s
+KNOWN_YAW_STD = 0.2  # rad
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Hypothesis:
+    """Never changed in place, so that a track can go back to an earlier one."""
+
+    mean: Floats
+    covariance: Floats
+    log_weight: float = 0.0
+    heading_found: bool = False
+    """Whether the heading vector has been given its length of about 1."""
+
+    @property
+    def position(self) -> Floats:
+        """Of the antenna, metres."""
+        return self.mean[POSITION]
+
+    @property
+    def position_covariance(self) -> Floats:
+        """Square metres."""
+        return self.covariance[POSITION, POSITION]
+
+    def yaw(self) -> tuple[float, float]:
+        """The yaw in radians, and its variance."""
+        cos, sin = self.mean[HEADING]
+        across = np.array([-sin, cos])
+        length_squared = cos**2 + sin**2
+        if length_squared < 0.25:
+            return 0.0, math.inf
+        variance = across @ self.covariance[HEADING, HEADING] @ across / length_squared**2
+        return math.atan2(sin, cos), float(variance)
+
+
+def hypothesis_at(position: Floats, covariance: Floats, dimensions: int) -> Hypothesis:
+    """A mobile of which only the position is known; `covariance` is 3 x 3."""
+    mean = np.zeros(SIZE)
+    mean[POSITION] = position
+    free = (np.arange(3) < dimensions).astype(float)
+    full = np.diag(np.r_[free, SPEED_STD**2 * free, free, 0.5, 0.5, YAW_DRIFT_STD**2])
+    full[POSITION, POSITION] = covariance
+    return Hypothesis(mean, full)
+
+
+def with_heading(hypothesis: Hypothesis, yaw: float, yaw_std: float) -> Hypothesis:
+    """Replace all knowledge of the heading; an infinite `yaw_std` forgets it."""
+    mean, covariance = hypothesis.mean.copy(), hypothesis.covariance.copy()
+    covariance[HEADING, :] = covariance[:, HEADING] = 0.0
+    known = yaw_std < 1.0
+    if known:
+        turn = rotation(yaw)
+        mean[HEADING] = turn[:, 0]
+        covariance[HEADING, HEADING] = turn @ np.diag([SCALE_STD**2, yaw_std**2]) @ turn.T
+    else:
+        mean[HEADING] = 0.0
+        covariance[HEADING, HEADING] = 0.5 * np.eye(2)
+    return Hypothesis(mean, covariance, hypothesis.log_weight, known and yaw_std <= KNOWN_YAW_STD)
+
+
+def settle_heading(hypothesis: Hypothesis) -> Hypothesis:
+    """Once the heading has a direction, use the fact that odometry is nearly to scale."""
+    if hypothesis.heading_found:
+        return hypothesis
+    yaw, variance = hypothesis.yaw()
+    if variance > KNOWN_YAW_STD**2:
+        return hypothesis
+    along = np.zeros(SIZE)
+    along[HEADING] = math.cos(yaw), math.sin(yaw)
+    cross = hypothesis.covariance @ along
+    gain = cross / (along @ cross + SCALE_STD**2 + variance**2)
+    return replace(
+        hypothesis,
+        mean=hypothesis.mean + gain * (1 - along @ hypothesis.mean),
+        covariance=hypothesis.covariance - np.outer(gain, cross),
+        heading_found=True,
+    )
+
+
+def rotation(angle: float) -> Floats:
+    """The 2 x 2 matrix that turns anticlockwise by `angle` radians."""
+    cos, sin = math.cos(angle), math.sin(angle)
+    return np.array([[cos, -sin], [sin, cos]])
+
+
+def as_product(vector: Floats) -> Floats:
+    """The matrix that takes a heading vector to this body-frame `vector` in the map frame."""
+    return np.array([[vector[0], -vector[1]], [vector[1], vector[0]]])

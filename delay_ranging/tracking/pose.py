@@ -1,0 +1,52 @@
+"""From a belief about the antenna to the pose of the base frame."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from delay_ranging.arrays import Floats
+from delay_ranging.tracking.belief import Belief
+from delay_ranging.tracking.hypothesis import HEADING, POSITION, SIZE, VELOCITY, as_product
+from delay_ranging.tracking.types import Pose, TrackState
+
+MIN_STD = 0.01  # m and m/s
+MAX_YAW_STD = 0.6  # rad
+LOST_SHARE = 0.05
+"""Probability of being somewhere else from which a track counts as lost."""
+
+
+def pose_of(name: str, belief: Belief, antenna: Floats) -> Pose:
+    """The likeliest hypothesis, with a covariance that also spans its rivals."""
+    leader = belief.hypotheses[0]
+    yaw, yaw_variance = leader.yaw()
+    yaw_known = belief.has_odometry and leader.heading_found and yaw_variance < MAX_YAW_STD**2
+
+    view = np.zeros((3, SIZE))
+    view[:, POSITION] = np.eye(3)
+    covariance = MIN_STD**2 * np.eye(3)
+    if belief.has_odometry:
+        view[:2, HEADING] = -as_product(antenna)
+    else:
+        covariance[:2, :2] += antenna @ antenna / 2 * np.eye(2)
+    position = view @ leader.mean
+    weights = np.exp([hypothesis.log_weight for hypothesis in belief.hypotheses])
+    weights /= weights.sum()
+    for weight, hypothesis in zip(weights, belief.hypotheses, strict=True):
+        gap = view @ hypothesis.mean - position
+        covariance += weight * (view @ hypothesis.covariance @ view.T + np.outer(gap, gap))
+
+    state = TrackState.TRACKING if belief.placed == belief.stamp else TrackState.COASTING
+    return Pose(
+        mobile=name,
+        stamp=belief.stamp,
+        position=position,
+        covariance=(covariance + covariance.T) / 2,
+        velocity=leader.mean[VELOCITY],
+        velocity_covariance=leader.covariance[VELOCITY, VELOCITY] + MIN_STD**2 * np.eye(3),
+        yaw=yaw if yaw_known else None,
+        yaw_variance=yaw_variance + 1e-5 if yaw_known else math.inf,
+        state=TrackState.LOST if 1 - weights[0] > LOST_SHARE else state,
+        odometry=belief.odometry if belief.has_odometry else None,
+    )

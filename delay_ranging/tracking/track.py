@@ -1,0 +1,233 @@
+"""One mobile's frames in order of time: when to give a pose, and what to do with late data.
+
+A pose goes out as soon as its frame is complete. Recent frames are kept with their beliefs, so
+late data are put in their place and the filter runs again from there. The belief therefore
+depends on which data came, not on their order.
+"""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left, bisect_right
+from collections import deque
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from delay_ranging.installation import Mobile
+from delay_ranging.limits import MAX_TRANSMITTERS
+from delay_ranging.tracking.belief import Belief, Filter
+from delay_ranging.tracking.evidence import Sighting, most_telling
+from delay_ranging.tracking.hypothesis import VELOCITY
+from delay_ranging.tracking.network import (
+    UNPLACED,
+    Locate,
+    PeerRange,
+    Whereabouts,
+    largest_std,
+    with_peers,
+)
+from delay_ranging.tracking.odometry import OdometryBuffer
+from delay_ranging.tracking.pose import pose_of
+from delay_ranging.tracking.settings import TrackerSettings
+from delay_ranging.tracking.types import InitialPose, Odometry, Pose
+
+FIRST_COAST = 0.15  # s after a frame
+COAST_PERIOD = 0.1  # s
+MIN_SPACING = 1e-5  # s between poses, so that stamps still rise as nanoseconds of a Unix time
+MAX_FRAMES = 256
+PEER_DELAY = 0.15  # s; what peers see of us is this old, so that it is settled
+PEER_MEMORY = 0.5  # s
+
+
+@dataclass(slots=True, eq=False)
+class Frame:
+    """What has arrived for one instant."""
+
+    stamp: float
+    expected: int | None = 0
+    """Ranges that make it complete; None if unknown."""
+    heard: set[str] = field(default_factory=set)
+    beacons: list[Sighting] = field(default_factory=list)
+    peers: list[PeerRange] = field(default_factory=list)
+    initial: InitialPose | None = None
+
+
+class Track:
+    """Times are seconds on the host's clock."""
+
+    def __init__(
+        self, name: str, mobile: Mobile, settings: TrackerSettings, locate: Locate
+    ) -> None:
+        self.name = name
+        self.odometry = OdometryBuffer()
+        self._filter = Filter(mobile, settings)
+        self._settings = settings
+        self._locate = locate
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget everything but the odometry."""
+        self._frames: list[Frame] = []
+        self._beliefs = [Belief(-math.inf)]  # before each frame, as far as they are up to date
+        self._coasting: Belief | None = None
+        self._published = -math.inf
+        self._own_frame = -math.inf
+        self._borrowed: dict[str, PeerRange] = {}
+        self._trail: deque[Whereabouts] = deque(maxlen=64)
+
+    def frame_for(self, other: str, stamp: float, expected: int) -> Frame | None:
+        """The frame that a range to `other` belongs in; None if it is too late or a duplicate."""
+        if self.too_late(stamp):
+            return None
+        index = self._index_of(stamp)
+        frame = self._frames[index]
+        if other in frame.heard or len(frame.heard) == MAX_TRANSMITTERS:
+            return None
+        self._redo_from(index)
+        frame.heard.add(other)
+        frame.expected = expected or None
+        self._own_frame = max(self._own_frame, stamp)
+        self._hand_over_borrowed(frame)
+        return frame
+
+    def too_late(self, stamp: float) -> bool:
+        """Whether a range of this stamp can no longer be used."""
+        newest = self._own_frame
+        return stamp <= self._beliefs[0].stamp or stamp < newest - self._settings.late_window
+
+    def borrow(self, peer_range: PeerRange) -> None:
+        """Take a range that was measured at the other mobile's frame."""
+        self._borrowed[peer_range.peer] = peer_range
+        stamp = peer_range.peer_stamp
+        last = self._frames[-1].stamp if self._frames else -math.inf
+        if stamp - self._own_frame > 2.5 * COAST_PERIOD and stamp - last > 0.9 * COAST_PERIOD:
+            self._hand_over_borrowed(self._frames[self._index_of(stamp)])
+
+    def add_odometry(self, sample: Odometry) -> None:
+        """Take a sample, which may be late."""
+        self.odometry.add(sample)
+        self._redo_from(bisect_left(self._frames, sample.stamp, key=_stamp))
+
+    def place(self, initial: InitialPose, stamp: float) -> None:
+        """Start over from a user's pose at `stamp`, or just after the last pose or frame."""
+        last = max([self._published, *map(_stamp, self._frames[-1:])])
+        self._frames[self._index_of(max(stamp, last + 2 * MIN_SPACING))].initial = initial
+
+    def whereabouts(self, stamp: float) -> Whereabouts | None:
+        """The latest settled place, if there is a recent one."""
+        index = bisect_right(self._trail, stamp - PEER_DELAY, key=_stamp)
+        if index and stamp - self._trail[index - 1].stamp < PEER_DELAY + PEER_MEMORY:
+            return self._trail[index - 1]
+        return None
+
+    def poses(self, now: float, *, finish: bool = False) -> list[Pose]:
+        """The poses that are due by `now`; with `finish`, those of unfinished frames too."""
+        overdue = now - self._settings.max_wait
+        ready = len(self._frames)
+        while ready and not finish and not self._is_ready(ready - 1, overdue):
+            ready -= 1
+        poses: list[Pose] = []
+        # Late data alone are no reason to run the filter: no pose would come of it.
+        if ready >= len(self._beliefs) and self._frames[ready - 1].stamp > self._newest_filtered():
+            for frame in self._frames[len(self._beliefs) - 1 : ready]:
+                self._take(frame, poses)
+            self._forget_old_frames()
+        if ready == len(self._frames) and self._published + FIRST_COAST <= overdue + COAST_PERIOD:
+            for frame in self._frames[len(self._beliefs) - 1 :]:
+                self._take(frame, poses)
+            self._coast(overdue, poses)
+        return poses
+
+    def _newest_filtered(self) -> float:
+        return self._trail[-1].stamp if self._trail else -math.inf
+
+    def _is_ready(self, index: int, overdue: float) -> bool:
+        frame = self._frames[index]
+        if frame.stamp <= overdue or len(self._frames) - index > MAX_FRAMES:
+            return True
+        complete = frame.expected is not None and len(frame.heard) >= frame.expected
+        superseded = frame.stamp < self._own_frame
+        return (complete or superseded) and not self.odometry.awaited(frame.stamp)
+
+    def _take(self, frame: Frame, poses: list[Pose]) -> None:
+        belief = self._coast(frame.stamp - COAST_PERIOD / 5, poses)
+        if frame.stamp - self._beliefs[-1].stamp > max(self._settings.max_coast, 2.0):
+            belief = Belief(frame.stamp)
+        belief = self._filter.move(belief, frame.stamp, self.odometry.at(frame.stamp))
+        if frame.initial is not None:
+            belief = self._filter.restart(belief, frame.initial)
+        velocity = belief.hypotheses[0].mean[VELOCITY] if belief.hypotheses else np.zeros(3)
+        sightings, tier = with_peers(
+            frame.beacons, frame.peers, self._locate, frame.stamp, velocity
+        )
+        belief = self._filter.observe(belief, most_telling(sightings))
+        self._beliefs.append(belief)
+        self._coasting = None
+        pose = self._publish(belief, poses)
+        if frame.stamp > self._newest_filtered():
+            self._trail.append(_whereabouts(belief, pose, tier))
+
+    def _coast(self, until: float, poses: list[Pose]) -> Belief:
+        """Fill the time after the last frame with predictions, on a grid that it fixes."""
+        start = self._beliefs[-1]
+        belief = self._coasting
+        if belief is None or belief.stamp > until:
+            belief = start
+        until = min(until, start.stamp + self._settings.max_coast)
+        while belief.hypotheses:
+            stamp = belief.stamp + (FIRST_COAST if belief is start else COAST_PERIOD)
+            if stamp > until:
+                break
+            belief = self._filter.move(belief, stamp, self.odometry.at(stamp))
+            self._coasting = belief
+            self._publish(belief, poses)
+        return belief
+
+    def _publish(self, belief: Belief, poses: list[Pose]) -> Pose | None:
+        if not belief.hypotheses:
+            return None
+        pose = pose_of(self.name, belief, self._filter.antenna)
+        if belief.stamp > self._published + MIN_SPACING:
+            self._published = belief.stamp
+            poses.append(pose)
+        return pose
+
+    def _index_of(self, stamp: float) -> int:
+        """Of the frame at `stamp`, which is made if there is none."""
+        index = bisect_left(self._frames, stamp, key=_stamp)
+        if index == len(self._frames) or self._frames[index].stamp != stamp:
+            self._frames.insert(index, Frame(stamp))
+            self._redo_from(index)
+        return index
+
+    def _redo_from(self, index: int) -> None:
+        if index + 1 < len(self._beliefs):
+            del self._beliefs[index + 1 :]
+            self._coasting = None
+
+    def _hand_over_borrowed(self, frame: Frame) -> None:
+        if frame is self._frames[-1]:
+            frame.peers += [
+                peer
+                for peer in self._borrowed.values()
+                if frame.stamp - peer.own_stamp < PEER_MEMORY
+            ]
+            self._borrowed.clear()
+
+    def _forget_old_frames(self) -> None:
+        oldest = self._beliefs[-1].stamp - self._settings.late_window
+        count = max(bisect_left(self._frames, oldest, key=_stamp), len(self._beliefs) - MAX_FRAMES)
+        del self._frames[:count], self._beliefs[:count]
+        self.odometry.forget_before(self._beliefs[0].stamp)
+
+
+def _whereabouts(belief: Belief, pose: Pose | None, tier: int) -> Whereabouts:
+    if pose is None:
+        return Whereabouts(belief.stamp, np.zeros(3), np.zeros(3), math.inf, UNPLACED)
+    position = belief.hypotheses[0].position
+    return Whereabouts(belief.stamp, position, pose.velocity, largest_std(pose.covariance), tier)
+
+
+def _stamp(item: Frame | Whereabouts) -> float:
+    return item.stamp

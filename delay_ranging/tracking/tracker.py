@@ -1,0 +1,186 @@
+"""Ranges and odometry in, poses out, for all mobiles of a site."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from delay_ranging.errors import InputError
+from delay_ranging.installation import Site
+from delay_ranging.ranging.types import Range
+from delay_ranging.tracking.evidence import Curve, Sighting, curve_of
+from delay_ranging.tracking.network import PeerRange, Whereabouts
+from delay_ranging.tracking.settings import TrackerSettings
+from delay_ranging.tracking.stamp_gate import StampGate
+from delay_ranging.tracking.track import Track
+from delay_ranging.tracking.types import InitialPose, Odometry, Pose
+
+MAX_COORDINATE = 1e8  # m
+MAX_STAMP = 1e11  # s
+JUMP_MARGIN = 1.0  # s beyond the late window, from which old stamps may mean a jump
+
+
+@dataclass
+class TrackerStatistics:
+    """Counts since the start."""
+
+    ranges: int = 0
+    odometry: int = 0
+    poses: int = 0
+    late: int = 0
+    """Ranges older than the late window."""
+    duplicates: int = 0
+    stray_stamps: int = 0
+    """Ranges and odometry stamped far from all others."""
+    unknown_names: int = 0
+    """Input about a transmitter that is not in the site."""
+    time_jumps: int = 0
+
+
+class Tracker:
+    """Causal and deterministic; all times are seconds on the host's clock.
+
+    Every method that takes input returns the poses that it completes. Their stamps rise
+    strictly for each mobile, except after `reset` or a jump back in time. Bad input raises
+    `InputError` and changes nothing.
+    """
+
+    def __init__(self, site: Site, settings: TrackerSettings | None = None) -> None:
+        settings = settings or TrackerSettings()
+        self.statistics = TrackerStatistics()
+        self._beacons = {name: np.array(place, float) for name, place in site.beacons.items()}
+        self._tracks = {
+            name: Track(name, mobile, settings, self._locate)
+            for name, mobile in site.mobiles.items()
+        }
+        self._behind = behind = settings.late_window + JUMP_MARGIN
+        self._gate: StampGate[tuple[Range, Curve | None]] = StampGate(behind)
+        self._odometry_gates: dict[str, StampGate[Odometry]] = {
+            name: StampGate(behind) for name in site.mobiles
+        }
+        self._now = -math.inf
+
+    @property
+    def newest_stamp(self) -> float:
+        """Of the ranges accepted so far; minus infinity if there are none."""
+        return self._gate.newest
+
+    def push(self, item: Range | Odometry) -> list[Pose]:
+        """Take one range or odometry sample."""
+        if not abs(item.stamp) < MAX_STAMP:
+            raise InputError("the stamp must be finite, and in seconds")
+        tracks = self._push_range(item) if isinstance(item, Range) else self._push_odometry(item)
+        return self._collect(tracks)
+
+    def advance(self, now: float) -> list[Pose]:
+        """Say that data up to `now` should have come: ends long waits, and coasts through gaps."""
+        self._now = max(now, self.newest_stamp)
+        return self._collect(list(self._tracks.values()))
+
+    def place(self, initial: InitialPose, now: float) -> list[Pose]:
+        """Put a mobile where a user says that it is at present."""
+        if initial.mobile not in self._tracks:
+            raise InputError(f"the site has no mobile named {initial.mobile!r}")
+        _check_planar_pose("an initial pose", initial.x, initial.y, initial.yaw)
+        if not (0 <= initial.position_std <= 1e3 and initial.yaw_std >= 0 and math.isfinite(now)):
+            raise InputError("an initial pose's standard deviations must be from 0 to 1000")
+        track = self._tracks[initial.mobile]
+        track.place(initial, self._now if math.isfinite(self.newest_stamp) else now)
+        return self._collect([track])
+
+    def flush(self) -> list[Pose]:
+        """End of input: the poses of frames that were still waiting."""
+        return self._collect(list(self._tracks.values()), finish=True)
+
+    def reset(self) -> None:
+        """Forget all tracks and buffers, but not the statistics."""
+        self._restart()
+        self._gate.clear()
+        for name, track in self._tracks.items():
+            track.odometry.clear()
+            self._odometry_gates[name].clear()
+
+    def _push_range(self, item: Range) -> list[Track]:
+        curve = curve_of(item.estimate)
+        if not abs(item.reference_age) < MAX_STAMP:
+            raise InputError("reference_age must be finite")
+        self.statistics.ranges += 1
+        dropped, newest = self._gate.dropped, self.newest_stamp
+        admitted, jumped_back = self._gate.admit(item.stamp, (item, curve), self._now)
+        self.statistics.stray_stamps += self._gate.dropped - dropped
+        if jumped_back:
+            self.statistics.time_jumps += 1
+            self._restart()
+        elif math.isinf(newest) and item.stamp < self._now - self._behind:
+            self._restart()  # an initial pose was placed by a clock that the data do not follow
+        if self.newest_stamp != newest:
+            self._now = self.newest_stamp
+        return list(dict.fromkeys(track for entry in admitted for track in self._file(*entry)))
+
+    def _file(self, item: Range, curve: Curve | None) -> list[Track]:
+        """Put a range into its mobile's frame, and return the tracks that it touches."""
+        names = (item.a, item.b)
+        if item.a == item.b or not any(name in self._tracks for name in names):
+            self.statistics.unknown_names += not all(name in self._beacons for name in names)
+            return []
+        swapped = item.b not in self._tracks  # a pairs file may name the beacon second
+        name, other = (item.a, item.b) if swapped else (item.b, item.a)
+        track = self._tracks[name]
+        if other not in self._beacons and other not in self._tracks:
+            self.statistics.unknown_names += 1
+            if swapped:
+                return []
+            curve = None  # it still counts towards a complete frame
+        stamp = item.stamp
+        if swapped:
+            stamp = round(stamp - max(item.reference_age, 0.0), 4)
+        frame = track.frame_for(other, stamp, 0 if swapped else item.ranges_in_frame)
+        if frame is None:
+            late = track.too_late(stamp)
+            self.statistics.late += late
+            self.statistics.duplicates += not late
+            return []
+        if curve is not None and other in self._beacons:
+            frame.beacons.append(Sighting(self._beacons[other], curve))
+        elif curve is not None:
+            other_stamp = stamp - item.reference_age
+            frame.peers.append(PeerRange(other, other_stamp, stamp, curve))
+            self._tracks[other].borrow(PeerRange(name, stamp, other_stamp, curve))
+            return [track, self._tracks[other]]
+        return [track]
+
+    def _push_odometry(self, sample: Odometry) -> list[Track]:
+        _check_planar_pose("odometry", sample.x, sample.y, sample.yaw)
+        self.statistics.odometry += 1
+        if sample.mobile not in self._tracks:
+            self.statistics.unknown_names += 1
+            return []
+        track, gate = self._tracks[sample.mobile], self._odometry_gates[sample.mobile]
+        dropped = gate.dropped
+        admitted, jumped_back = gate.admit(sample.stamp, sample, self._now)
+        self.statistics.stray_stamps += gate.dropped - dropped
+        if jumped_back:
+            track.odometry.clear()
+        for entry in admitted:
+            track.add_odometry(entry)
+        return [track]
+
+    def _collect(self, tracks: list[Track], *, finish: bool = False) -> list[Pose]:
+        poses = [pose for track in tracks for pose in track.poses(self._now, finish=finish)]
+        self.statistics.poses += len(poses)
+        return sorted(poses, key=lambda pose: pose.stamp)
+
+    def _restart(self) -> None:
+        self._now = -math.inf
+        for track in self._tracks.values():
+            track.restart()
+
+    def _locate(self, name: str, stamp: float) -> Whereabouts | None:
+        return self._tracks[name].whereabouts(stamp)
+
+
+def _check_planar_pose(what: str, *values: float) -> None:
+    if not all(abs(value) < MAX_COORDINATE for value in values):
+        raise InputError(f"{what} must have a finite x, y and yaw")
