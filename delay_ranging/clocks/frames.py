@@ -11,6 +11,7 @@ from delay_ranging.channel.types import Observation
 from delay_ranging.clocks.timeline import JUMP_BACK
 from delay_ranging.limits import MAX_TRANSMITTERS
 
+FRAMES_TO_KNOW = 2  # who hears a transmitter; one frame alone may have been lost somewhere
 MISSES_TO_GIVE_UP = 3  # frames in a row, after which an observer is no longer waited for
 CLOSED_REMEMBERED = 32  # frames per transmitter; well below the 256 of an 8-bit counter
 CLOSED_LIFETIME = 2.05  # seconds, after which a sequence number may name a new frame
@@ -64,7 +65,7 @@ class _Sender:
 class FrameGatherer:
     """Closes a frame once its usual observers have reported, or after `wait` seconds.
 
-    A transmitter's first frame always waits, since nobody knows yet who hears it.
+    A transmitter's first frames always wait, since nobody knows yet who hears it.
     """
 
     def __init__(self, wait: float) -> None:
@@ -96,7 +97,8 @@ class FrameGatherer:
         self._observations += 1
         self._next_deadline = min(self._next_deadline, self._deadline(frame))
 
-        complete = sender.misses and sender.misses.keys() <= frame.observations.keys()
+        familiar = len(sender.closed) >= FRAMES_TO_KNOW
+        complete = familiar and sender.misses.keys() <= frame.observations.keys()
         if complete and frame.stamp <= now + JUMP_BACK:
             overtaken = [each for each in sender.open.values() if each.stamp < frame.stamp]
             return Fate.TAKEN, self._close({frame, *overtaken, *self._due(frame.stamp)})

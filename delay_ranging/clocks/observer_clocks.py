@@ -136,7 +136,7 @@ class ObserverClocks:
             return dict.fromkeys(others, unknown)
         mean, variance = fit.lead(starts, end)
         return {
-            other: unknown if (k := fit.columns.get(other)) is None else (mean[k], variance[k])
+            other: unknown if (k := fit.rows.get(other)) is None else (mean[k], variance[k])
             for other in others
         }
 
@@ -150,7 +150,7 @@ class ObserverClocks:
             reference = self.pivot(left)
             left.remove(reference)
             fit = self._fit(reference)
-            for observer in sorted(left & fit.columns.keys()) if fit else ():
+            for observer in sorted(left & fit.rows.keys()) if fit else ():
                 assert fit is not None
                 estimates.append(self._estimate(observer, reference, fit))
                 left.remove(observer)
@@ -167,11 +167,11 @@ class ObserverClocks:
         # Always the same transmitter, since its flight times are part of the offset.
         anchor = min(shared, key=lambda interval: interval.transmitter)
         own, base = anchor.spans[observer], anchor.spans[reference]
-        now, column, step = intervals[-1].spans[reference].end.seconds, fit.columns[observer], 0.01
-        lead, variance = (x[column, 0] for x in fit.lead(np.array([base.end.seconds]), now))
+        now, row, step = intervals[-1].spans[reference].end.seconds, fit.rows[observer], 0.01
+        lead, variance = (x[row, 0] for x in fit.lead(np.array([base.end.seconds]), now))
         offset = own.end.within - base.end.within + own.first_delay - base.first_delay + lead
         gain, gain_variance = (
-            x[column, 0] for x in fit.lead(np.array([now - step]), now, jitter=False)
+            x[row, 0] for x in fit.lead(np.array([now - step]), now, jitter=False)
         )
         jitter = self._noise[frozenset((observer, reference))].jitter * anchor.pulse_width
         return ClockEstimate(
@@ -181,7 +181,7 @@ class ObserverClocks:
             offset=math.remainder(offset, own.end.wrap) if own.end.wrap else float(offset),
             offset_std=math.sqrt(variance + jitter**2),
             rate=float(gain / step),
-            rate_std=math.sqrt(gain_variance) / step,
+            rate_std=math.sqrt(max(gain_variance, 0.0)) / step,
         )
 
     def _is_current(self, observer: str, time: LocalTime) -> bool:

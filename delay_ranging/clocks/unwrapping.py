@@ -51,7 +51,7 @@ class Unwrapper:
         if setup != self._setup:
             self.restart()
             self._setup = setup
-        time = self._last and _follow(self._last, reception, stamp)
+        time = _follow(self._last, reception, stamp) if self._last else None
         if time is None and self._rival:
             time = _follow(self._rival, reception, stamp)
             self.restarts += time is not None

@@ -47,9 +47,11 @@ class Statistics:
 
     def warnings(self) -> list[str]:
         """One line for each kind of trouble seen."""
+        # An observer that joins is late once for each transmitter, which is no trouble.
+        late = self.late if self.late > 0.01 * self.observations else 0
         counts = (
             (self.duplicates, "duplicate observations were dropped"),
-            (self.late, "observations came too late for their frame; do the hosts' clocks agree?"),
+            (late, "observations came too late for their frame; do the hosts' clocks agree?"),
             (self.repeated, "observations were exact repeats, as from a stuck radio"),
             (self.stray_stamps, "observations had stamps far from all others, and were dropped"),
             (self.time_jumps, "jumps back in time restarted the ranging"),
