@@ -7,7 +7,7 @@ data no longer rule out. So it becomes the sum over paths of
     (d / w)^a / w^2,   with w = d + 2.5 sigma and a = 2 - 10 / K,
 
 which tends to 1 / d^2 as the errors vanish. With many paths it rises as d^2 from zero, as the
-Fisher information does. `scripts/fit_bias_weight.py` chooses the two constants.
+Fisher information does. `scripts/fitting/fit_bias_weight.py` chooses the two constants.
 """
 
 from __future__ import annotations

@@ -1,7 +1,4 @@
-"""Choose KNEE and FEW_PATHS of ranging/estimators/unbiased.py: the least worst-case bias.
-
-Run from the repository's root: python -m scripts.fit_bias_weight
-"""
+"""Choose KNEE and FEW_PATHS of ranging/estimators/unbiased.py: the least worst-case bias."""
 
 import itertools
 
