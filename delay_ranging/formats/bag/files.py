@@ -69,11 +69,16 @@ class Bag:
         """The topics of some types that have messages."""
         return [topic for topic in self.topics.values() if topic.type in types and topic.count]
 
-    def topic(self, name: str) -> Topic:
-        """The topic that a user named, with or without its leading slash."""
+    def has(self, text: str) -> bool:
+        """Whether `choice` would find a topic."""
+        return text.rpartition("=")[2].lstrip("/") in {name.lstrip("/") for name in self.topics}
+
+    def choice(self, text: str) -> tuple[str, Topic]:
+        """The owner, if any, and the topic in `[NAME=]TOPIC`. The leading slash is optional."""
+        owner, _, name = text.rpartition("=")
         for spelling in (name, f"/{name}", name.lstrip("/")):
             if spelling in self.topics:
-                return self.topics[spelling]
+                return owner, self.topics[spelling]
         raise InputError(f"{self.path}: has no topic {name}; {suggestion(name, self.topics)}")
 
     def read(

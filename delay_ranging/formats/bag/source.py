@@ -84,8 +84,7 @@ class BagSource(Source):
         return topic, observation
 
     def _chosen(self, text: str) -> tuple[str, Topic]:
-        name, _, topic_name = text.rpartition("=")
-        topic = self._bag.topic(topic_name)
+        name, topic = self._bag.choice(text)
         if topic.type not in OBSERVATIONS + POSES:
             raise InputError(
                 f"{self.path}: {topic.name} is of type {topic.type}, which is no input"

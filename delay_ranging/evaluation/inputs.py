@@ -1,0 +1,160 @@
+"""Gathers what `evaluate` needs from the files that a user named."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from delay_ranging.channel.types import Observation
+from delay_ranging.errors import InputError
+from delay_ranging.evaluation.observers import ObserverSurvey
+from delay_ranging.evaluation.runs import Run, add_bag, add_table
+from delay_ranging.evaluation.truth import Truth
+from delay_ranging.formats.events import Event, Problems, Source
+from delay_ranging.formats.messages import true_pose_from
+from delay_ranging.formats.sources import is_recording, open_source, require_rosbags
+from delay_ranging.formats.text import suggestion
+from delay_ranging.formats.topics import topic_token
+from delay_ranging.installation import Site
+from delay_ranging.tracking.types import TruePose
+
+if TYPE_CHECKING:
+    from delay_ranging.formats.bag.files import Bag
+    from delay_ranging.formats.bag.storage import Topic
+
+_BAG_SUFFIXES = (".mcap", ".db3", ".zstd", ".bag")
+
+
+def is_table(path: Path) -> bool:
+    """Whether a path is neither a recording nor a bag."""
+    if not path.exists():
+        raise InputError(f"{path}: no such file or folder")
+    is_bag = path.is_dir() or path.suffix.lower() in _BAG_SUFFIXES or path.name == "metadata.yaml"
+    return not (is_bag or is_recording(path))
+
+
+class Gathered:
+    """A run, its truth and its observers. `topics` are as `--topic` gives them."""
+
+    def __init__(self, site: Site | None, topics: Sequence[str]) -> None:
+        self.run = Run()
+        self.truth = Truth(site)
+        self.survey = ObserverSurvey()
+        self._topics = topics
+        self._problems: list[Problems | Source] = []
+        self._recorded_run = False
+
+    @property
+    def warnings(self) -> list[str]:
+        """What was wrong with the files."""
+        lists = (p.lines() if isinstance(p, Problems) else p.warnings for p in self._problems)
+        return list(dict.fromkeys(line for lines in lists for line in lines))
+
+    def add_run(self, path: Path) -> None:
+        """Add the ranges or poses in a table or bag."""
+        if is_table(path):
+            add_table(self.run, path)
+            return
+        if not is_recording(path):
+            bag = self._bag(path)
+            from delay_ranging.formats.bag.codec import RANGE
+            from delay_ranging.formats.bag.source import POSES
+
+            chosen = [bag.choice(text) for text in self._topics]
+            add_bag(self.run, bag, [pair for pair in chosen if pair[1].type in (RANGE, *POSES)])
+            self._recorded_run = True
+        if is_recording(path) or not (self.run.poses or self.run.ranges):
+            raise InputError(
+                f"{path}: holds no ranges or poses; run `range` or `track` on it, and score their "
+                f"output with --recording {path}"
+            )
+
+    def add_truth(self, path: Path, topics: Sequence[str] = ()) -> None:
+        """Add the truth in a table, recording or bag; of a bag, that on `topics` if given."""
+        if is_table(path):
+            self.truth.add_table(path)
+        elif is_recording(path):
+            self._problems.append(source := open_source(path, raw=True))
+            self.truth.add_poses((e for e in source if isinstance(e, TruePose)), path)
+        else:
+            self.truth.add_poses(self._truth_in(self._bag(path), topics), path)
+
+    def add_observers(
+        self, path: Path, read: Callable[[Source], Iterable[Event]], required: bool
+    ) -> None:
+        """Survey the CIRs and MPCs of a recording or bag, which may have none unless required."""
+        topics = []
+        if not is_recording(path):
+            bag = self._bag(path)
+            from delay_ranging.formats.bag.source import OBSERVATIONS
+
+            if not (required or bag.of_type(*OBSERVATIONS)):
+                return
+            named = [text for text in self._topics if bag.has(text)]
+            topics = [text for text in named if bag.choice(text)[1].type in OBSERVATIONS]
+        self._problems.append(source := open_source(path, topics, raw=True))
+        for event in read(source):
+            if isinstance(event, Observation):
+                self.survey.add(event)
+
+    def settle_mobiles(self, node: str | None) -> list[str]:
+        """Match nameless and topic-named poses with transmitters, and say whose to score."""
+        run, truth = self.run, self.truth
+        ranged = {name for pair in run.ranges for name in pair}
+        names = ranged | set(truth.site.mobiles) | set(truth.moving) | {node or ""}
+        for name in sorted(names - {""} - run.poses.keys()):
+            if topic_token(name) in run.poses and topic_token(name) not in ranged:
+                run.poses[name] = run.poses.pop(topic_token(name))
+        truth.adopt_names((ranged | run.poses.keys()) - {""})
+        if "" in run.poses or "" in truth.moving:
+            owner = node or self._only_mobile(ranged)
+            truth.rename("", owner)
+            if "" in run.poses and owner not in run.poses:
+                run.poses[owner] = run.poses.pop("")
+        if node is not None:
+            if node not in (known := ranged | run.poses.keys() | set(truth.moving)):
+                raise InputError(f"--node: no mobile {node!r}; {suggestion(node, sorted(known))}")
+            run.ranges = {pair: rows for pair, rows in run.ranges.items() if node in pair}
+        # A mobile that a live run never placed must not drop out of the score.
+        expected = [n for n in truth.moving if n in (truth.site.mobiles or ranged)]
+        mobiles = sorted({*run.poses, *(expected if self._recorded_run else ())})
+        return [node] if node is not None and mobiles else mobiles
+
+    def _only_mobile(self, ranged: set[str]) -> str:
+        named = {*self.run.poses, *self.truth.moving} - {""}
+        candidates = named or set(self.truth.site.mobiles) or ranged - set(self.truth.fixed)
+        if len(candidates) > 1:
+            raise InputError(
+                "a trajectory has no name, and might be that of "
+                f"{' or '.join(sorted(candidates)[:6])}; give --node"
+            )
+        return next(iter(candidates), "")
+
+    def _bag(self, path: Path) -> Bag:
+        require_rosbags(path)
+        from delay_ranging.formats.bag.files import Bag
+
+        self._problems.append(problems := Problems(path))
+        return Bag(path, problems)
+
+    def _truth_in(self, bag: Bag, texts: Sequence[str]) -> Iterator[TruePose]:
+        from delay_ranging.formats.bag.source import POSES, owner_of, truth_topics
+
+        chosen = [bag.choice(text) for text in texts] or [("", t) for t in truth_topics(bag)]
+        known = {*self.truth.site.mobiles, *self.run.poses}
+        owners: dict[str, str] = {}
+        for name, topic in chosen:
+            if topic.type not in POSES:
+                raise InputError(f"{bag.path}: {topic.name} is of type {topic.type}, not a pose")
+            if (owner := name or owner_of(topic, bag, known)) in owners.values():
+                raise InputError(
+                    f"{bag.path}: {topic.name} is a second truth for one mobile; choose with "
+                    "--truth-topic NAME=TOPIC"
+                )
+            owners[topic.name] = owner
+
+        def convert(topic: Topic, message: Any) -> TruePose:
+            return true_pose_from(message, owners[topic.name])
+
+        return bag.read([topic for _, topic in chosen], convert)
