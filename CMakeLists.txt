@@ -2,11 +2,12 @@ cmake_minimum_required(VERSION 3.20)
 project(delay_ranging)
 
 find_package(ament_cmake REQUIRED)
+find_package(builtin_interfaces REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(std_msgs REQUIRED)
 
 file(GLOB messages CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} msg/*.msg)
-rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES std_msgs)
+rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES builtin_interfaces std_msgs)
 
 # rosidl has already installed a Python package of our name, so ament_python_install_package
 # would clash. Ours is laid over it, and must replace its empty __init__.py whatever the timestamps.

@@ -8,7 +8,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
@@ -17,6 +16,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from delay_ranging.errors import InputError
+from delay_ranging.formats.messages import seconds_from
 from delay_ranging.nodes.clock_watch import ClockWatch
 from delay_ranging.nodes.declaration import current_values, declare
 from delay_ranging.nodes.health import Health
@@ -57,7 +57,7 @@ class BaseNode(Node, Generic[P]):
         self._clock_watch = ClockWatch()
         self._inputs: list[_Input] = []
         self._releases: list[Callable[[], object]] = []
-        self._reported = time.monotonic()
+        self._last_report_time = time.monotonic()
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_timer(DIAGNOSTICS_PERIOD, self._report, clock=self._steady_clock)
 
@@ -100,6 +100,7 @@ class BaseNode(Node, Generic[P]):
         depth: int = 100,
         expected: bool = True,
         stamped: bool = True,
+        raw: bool = False,
     ) -> None:
         """Subscribe, by default best effort, which suits publishers of either reliability.
 
@@ -112,7 +113,7 @@ class BaseNode(Node, Generic[P]):
             source.heard = time.monotonic()
             source.count += 1
             self._watch_clock()
-            if stamped and not self._accepts_stamp(topic, message.header.stamp):
+            if stamped and not self._accepts_stamp(topic, seconds_from(message.header.stamp)):
                 return
             try:
                 callback(message)
@@ -125,6 +126,7 @@ class BaseNode(Node, Generic[P]):
             self._checked(topic),
             receive,
             QoSProfile(depth=depth, reliability=reliability),
+            raw=raw,
         )
         self._inputs.append(source)
         self._releases.append(lambda: self.destroy_subscription(source.subscription))
@@ -140,13 +142,19 @@ class BaseNode(Node, Generic[P]):
         self._releases.append(lambda: self.destroy_timer(timer))
         return timer
 
+    def deferred(self, callback: Callable[[], object]) -> Callable[[], None]:
+        """A function that has `callback` run soon, after the messages that are waiting."""
+        guard = self.create_guard_condition(callback)
+        self._releases.append(lambda: self.destroy_guard_condition(guard))
+        return lambda: guard.trigger()
+
     def refuse(self, origin: str, error: InputError) -> None:
         """Count and report bad input from a topic or an observer."""
         self.health.count("refused")
         self.health.warn(f"refused {origin}", f"refused input from {origin}: {error}")
 
     def _release(self) -> None:
-        """Destroy all that `advertise`, `subscribe` and `every` have made."""
+        """Destroy all that `advertise`, `subscribe`, `every` and `deferred` have made."""
         self._inputs.clear()
         while self._releases:
             self._releases.pop()()
@@ -186,8 +194,7 @@ class BaseNode(Node, Generic[P]):
     def _on_jump(self) -> None:
         self.reset()
 
-    def _accepts_stamp(self, topic: str, stamp: Time) -> bool:
-        seconds = stamp.sec + stamp.nanosec / 1e9
+    def _accepts_stamp(self, topic: str, seconds: float) -> bool:
         if self._clock_watch.is_leftover(seconds):
             self.health.count("from_before_jump")
             return False
@@ -222,7 +229,10 @@ class BaseNode(Node, Generic[P]):
         self._watch_clock()
         self._warn_of_silence()
         values = {**self._status_values(), **self.health.counts}
-        elapsed, self._reported = time.monotonic() - self._reported, time.monotonic()
+        elapsed, self._last_report_time = (
+            time.monotonic() - self._last_report_time,
+            time.monotonic(),
+        )
         values["received"] = sum(source.count for source in self._inputs)
         for source in self._inputs:
             rate = (source.count - source.count_reported) / max(elapsed, 1e-3)

@@ -33,12 +33,12 @@ class ClockWatch:
 
     def complaint(self, stamp: float, use_sim_time: bool) -> str | None:
         """What is odd about a stamp and its likely cause, or None."""
-        if use_sim_time and self._now == 0:
-            return "use_sim_time is true, but nothing has come on /clock; play bags with --clock"
         if stamp == 0 and self._now > FAR:
             return "a stamp is zero; set header.stamp at the source, and check its use_sim_time"
         if abs(stamp - self._now) <= FAR:
             return None
+        if use_sim_time and self._now == 0:
+            return "use_sim_time is true, but nothing has come on /clock; play bags with --clock"
         gap = f"{abs(stamp - self._now):.3g} s {'ahead of' if stamp > self._now else 'behind'}"
         cause = (
             "use_sim_time is true here: is it at the source, and does this node keep up?"

@@ -3,13 +3,20 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from delay_ranging.errors import InputError
 from delay_ranging.nodes.launching import rosbag2
-from delay_ranging.nodes.launching.plan import Argument, Command, Process, Values
+from delay_ranging.nodes.launching.plan import (
+    Argument,
+    Command,
+    NodeProcess,
+    Process,
+    Values,
+    share,
+)
 
 RECORDED_TOPICS = (
     "(.*/)?(cir|mpcs|ranges|clock_offsets|proximity|odom|odometry|pose|ground_truth|initialpose)"
@@ -18,6 +25,11 @@ RECORDED_TOPICS = (
 ESTIMATION_ARGUMENTS = (
     Argument("method", "", "Ranging method; by default that of the parameter files."),
     Argument("extractor", "false", "Extract paths in a node of their own, and range from MPCs."),
+)
+PLAYBACK_ARGUMENTS = (
+    Argument("rate", "", "Seconds played in a second; by default 1."),
+    Argument("wait_for", "", "Further nodes that must listen before the start, as a,b."),
+    Argument("rviz", "false", "Open RViz."),
 )
 RECORD_ARGUMENT = Argument("record", "", "Record inputs and results in a new bag at this path.")
 
@@ -65,5 +77,33 @@ def recording(values: Values) -> list[Process]:
     topics = f"^/{re.escape(namespace + '/') if namespace else ''}{RECORDED_TOPICS}$"
     if rosbag2.is_installed():
         words = rosbag2.record_command(bag, topics, values.flag("use_sim_time"))
-        return [Command(rosbag2.RECORDER_NODE, words)]
+        return [Command(f"/{rosbag2.RECORDER_NODE}", words)]
     return [values.node("recorder", {"bag": bag, "topics": topics}, ends_launch=True)]
+
+
+def playback(
+    values: Values, executable: str, parameters: Mapping[str, Any], followers: Sequence[Process]
+) -> list[Process]:
+    """A source that waits for its followers and ends the launch. Needs `PLAYBACK_ARGUMENTS`."""
+    wait_for = [*(process.name for process in followers), *(values.names("wait_for") or ())]
+    parameters = {**parameters, "rate": values.number("rate"), "wait_for": wait_for}
+    source = values.node(executable, parameters, ends_launch=True)
+    viewer = NodeProcess(
+        "rviz2",
+        "rviz2",
+        package="rviz2",
+        namespace=source.namespace,
+        parameters={"use_sim_time": values.flag("use_sim_time")},
+        arguments=["-d", str(share("config", "delay_ranging.rviz"))],
+        ends_launch=True,
+    )
+    return [source, *followers, *([viewer] if values.flag("rviz") else [])]
+
+
+def scenario_path(text: str) -> Path:
+    """A scenario given as a path, or by the name of a shipped one."""
+    shipped = {path.stem: path for path in sorted(share("config", "scenarios").glob("*.yaml"))}
+    path = Path(text).expanduser().absolute()
+    if not path.is_file() and text not in shipped:
+        raise InputError(f"the scenario {text} is no file, nor one of {', '.join(shipped)}")
+    return path if path.is_file() else shipped[text]

@@ -46,9 +46,7 @@ def _action(process: Process) -> Any:
         return None
 
     if isinstance(process, Command):
-        return ExecuteProcess(
-            cmd=list(process.words), name=process.name, output="screen", on_exit=on_exit
-        )
+        return ExecuteProcess(cmd=list(process.words), output="screen", on_exit=on_exit)
     return Node(
         package=process.package,
         executable=process.executable,

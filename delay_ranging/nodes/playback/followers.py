@@ -1,0 +1,107 @@
+"""Tells a source whether the nodes after it are ready, keeping up, and done."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from std_msgs.msg import Header
+
+from delay_ranging.formats.messages import seconds_from
+from delay_ranging.nodes.base import BaseNode
+
+PROGRESS_TOPIC = "_progress"
+"""Hidden and internal: each ranging node says up to which stamp it has worked."""
+GONE_AFTER = 10.0  # seconds of silence
+HOUSEKEEPING_TOPICS = ("/clock", "/parameter_events")
+
+
+@dataclass
+class _Progress:
+    heard: float = 0.0
+    pending: deque[float] = field(default_factory=deque)
+
+
+@dataclass
+class _Activity:
+    heard: float = 0.0
+    received: str = ""
+    changed: float = 0.0
+
+
+class Followers:
+    """The nodes named in `names`, relative to the source's namespace, and all ranging nodes."""
+
+    def __init__(self, node: BaseNode[Any], names: Sequence[str]) -> None:
+        self._node = node
+        prefix = node.get_namespace().rstrip("/")
+        self._names = [name if name.startswith("/") else f"{prefix}/{name}" for name in names]
+        self._progress: dict[str, _Progress] = {}
+        self._activity: dict[str, _Activity] = {}
+        node.create_subscription(Header, PROGRESS_TOPIC, self._on_progress, 10)
+        node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 20)
+
+    def missing(self) -> list[str]:
+        """The nodes that do not listen yet."""
+        topic = self._node.resolve_topic_name(PROGRESS_TOPIC)
+        reporting = {
+            f"{info.node_namespace.rstrip('/')}/{info.node_name}"
+            for info in self._node.get_publishers_info_by_topic(topic)
+        }
+        return [
+            name
+            for name in self._names
+            if not self._listens(name) or (name in reporting and name not in self._progress)
+        ]
+
+    def note_sent(self, stamp: float) -> None:
+        """Expect each ranging node to get this far."""
+        for progress in self._present():
+            progress.pending.append(stamp)
+
+    def oldest_pending(self) -> float:
+        """The stamp of the oldest observation that a ranging node has yet to work on."""
+        return min((p.pending[0] for p in self._present() if p.pending), default=math.inf)
+
+    def idle_since(self, moment: float) -> bool:
+        """Whether all have reported, after a `time.monotonic()`, that nothing new came to them."""
+        return all(
+            activity.heard > max(activity.changed, moment)
+            or time.monotonic() - activity.heard > GONE_AFTER
+            for activity in self._activity.values()
+        )
+
+    def _present(self) -> list[_Progress]:
+        now = time.monotonic()
+        self._progress = {n: p for n, p in self._progress.items() if now - p.heard < GONE_AFTER}
+        return list(self._progress.values())
+
+    def _listens(self, name: str) -> bool:
+        namespace, _, short = name.rpartition("/")
+        try:
+            topics = self._node.get_subscriber_names_and_types_by_node(short, namespace or "/")
+        except RuntimeError:  # there is no such node yet
+            return False
+        return any(topic not in HOUSEKEEPING_TOPICS for topic, _ in topics)
+
+    def _on_progress(self, message: Header) -> None:
+        progress = self._progress.setdefault(message.frame_id, _Progress())
+        progress.heard = time.monotonic()
+        reached = seconds_from(message.stamp) + 1e-6
+        while progress.pending and progress.pending[0] <= reached:
+            progress.pending.popleft()
+
+    def _on_diagnostics(self, report: DiagnosticArray) -> None:
+        for status in report.status:
+            if status.name in self._names:
+                activity = self._activity.setdefault(status.name, _Activity())
+                activity.heard = time.monotonic()
+                values = {item.key: item.value for item in status.values}
+                is_busy = float(values.get("backlog [s]", 0)) > 0
+                if is_busy or values.get("received", "") != activity.received:
+                    activity.received, activity.changed = values.get("received", ""), activity.heard

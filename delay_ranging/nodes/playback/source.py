@@ -1,0 +1,152 @@
+"""A node that publishes events in time."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from rosgraph_msgs.msg import Clock
+
+from delay_ranging.channel.types import Observation
+from delay_ranging.errors import InputError
+from delay_ranging.formats.events import Event, stamp_of
+from delay_ranging.formats.messages import set_stamp
+from delay_ranging.nodes.base import BaseNode
+from delay_ranging.nodes.parameters import parameter
+from delay_ranging.nodes.playback.followers import Followers
+from delay_ranging.nodes.playback.outlets import Outlets
+from delay_ranging.nodes.playback.schedule import Schedule
+
+# In real seconds.
+CLOCK_PERIOD = 0.02  # every Python node pays for each /clock message
+SHORTEST_PAUSE = 0.002
+POLL_PERIOD = 0.05
+SETTLING_TIME = 0.5  # for the followers to discover each other too, or to see the clock jump
+PATIENCE = 15.0
+LONGEST_STEP = 0.1  # after a stall, simulated time goes on from where it was
+# In seconds of the data.
+LEAD = 0.15  # over the slowest ranging node
+TAIL = 0.25  # after the last event, for frames that wait for an observer
+EVENTS_PER_STEP = 200
+
+Steps = Iterator[float]
+"""Work that is done bit by bit, yielding the real seconds to pause in between."""
+
+
+@dataclass(frozen=True)
+class SourceParameters:
+    """See each description."""
+
+    rate: float = parameter(
+        1.0, "Seconds played in a second; fewer if ranging lags on simulated time.", (0.01, 1000)
+    )
+    wait_for: tuple[str, ...] = parameter(
+        (), "Nodes that must listen before the start, and be idle before the end."
+    )
+
+
+P = TypeVar("P", bound=SourceParameters)
+
+
+class SourceNode(BaseNode[P]):
+    """With `use_sim_time` it publishes /clock and keeps the stamps; else it shifts them to now."""
+
+    def begin(self, mobiles: Sequence[str], steps: Steps) -> None:
+        """Take the steps, which `play` and `await_followers` help to make up, and then finish."""
+        self.outlets = Outlets(self, mobiles)
+        self._followers = Followers(self, self.parameters.wait_for)
+        self._clock_output: Any = None
+        self._clock_sent = self._position = self._shift = 0.0
+        self._steps = steps
+        self._timer = self.every(SHORTEST_PAUSE, self._step, steady=True)
+
+    def diagnose(self) -> Mapping[str, object]:
+        return {"position [s]": f"{self._position:.2f}"}
+
+    def await_followers(self) -> Steps:
+        """Wait until the nodes of `wait_for` listen."""
+        started = time.monotonic()
+        while missing := self._followers.missing():
+            if time.monotonic() - started > PATIENCE:
+                self.health.warn("waiting", f"waiting for {', '.join(missing)} to subscribe")
+            yield POLL_PERIOD
+
+    def await_idle_followers(self) -> Steps:
+        """Wait until the nodes of `wait_for` have nothing left to do, or are busy with others."""
+        ended = time.monotonic()
+        yield SETTLING_TIME
+        while not self._followers.idle_since(ended) and time.monotonic() - ended < 4 * PATIENCE:
+            yield POLL_PERIOD
+
+    def play(self, events: Iterable[Event], lap: int = 0) -> Steps:
+        """Publish the events once."""
+        schedule = Schedule(events)
+        self._position = schedule.start
+        if self.use_sim_time:
+            self._clock_output = self._clock_output or self.advertise(Clock, "/clock", depth=1)
+            self._shift = float(max(0, math.ceil(-schedule.start)))
+        yield from self.await_followers()
+        for _ in range(round(SETTLING_TIME / POLL_PERIOD)):
+            self._publish_clock()
+            yield POLL_PERIOD
+        if not self.use_sim_time:
+            self._shift = self.now() - schedule.start
+        yield from self._publish_all(schedule, lap)
+        while self._followers.oldest_pending() < math.inf:
+            self._publish_clock()
+            yield POLL_PERIOD
+        for _ in range(round(TAIL / POLL_PERIOD)):
+            self._position += POLL_PERIOD
+            self._publish_clock()
+            yield POLL_PERIOD
+
+    def _publish_all(self, schedule: Schedule, lap: int) -> Steps:
+        rate, stepped = self.parameters.rate, time.monotonic()
+        target = self._position
+        while schedule.due < math.inf:
+            elapsed, stepped = time.monotonic() - stepped, time.monotonic()
+            if self.use_sim_time:
+                limit = self._followers.oldest_pending() - self._shift + LEAD
+                target = min(self._position + min(elapsed, LONGEST_STEP) * rate, limit)
+            else:
+                target += elapsed * rate
+            for _ in range(EVENTS_PER_STEP):
+                if (due := schedule.due) > target:
+                    break
+                self._position = max(self._position, due)
+                self._publish(schedule.pop(), lap)
+            if schedule.due < math.inf:
+                self._position = max(self._position, min(target, schedule.due))
+            self._publish_clock()
+            yield min((schedule.due - self._position) / rate, CLOCK_PERIOD)
+
+    def _publish(self, event: Event, lap: int) -> None:
+        try:
+            self.outlets.publish(event, self._shift, 0 if self.use_sim_time else lap)
+        except InputError as error:
+            self.refuse("the source", error)
+            return
+        self.health.count("published")
+        if isinstance(event, Observation):
+            self._followers.note_sent(min(stamp_of(event), self._position) + self._shift)
+
+    def _publish_clock(self) -> None:
+        if self._clock_output and time.monotonic() - self._clock_sent >= 0.75 * CLOCK_PERIOD:
+            self._clock_sent = time.monotonic()
+            message = Clock()
+            set_stamp(message.clock, self._position + self._shift)
+            self._clock_output.publish(message)
+
+    def _step(self) -> None:
+        try:
+            pause = next(self._steps, None)
+        except InputError:
+            raise
+        except Exception as error:  # the steps cannot go on, and that must not look like their end
+            raise InputError(f"cannot go on: {error!r}") from error
+        self.finished = pause is None
+        self._timer.timer_period_ns = round(max(pause or 0.0, SHORTEST_PAUSE) * 1e9)
+        self._timer.reset()

@@ -1,0 +1,171 @@
+"""The `ranging` node: CIRs and multipath components in; ranges and clock offsets out."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from std_msgs.msg import Header
+
+from delay_ranging import msg
+from delay_ranging.errors import InputError
+from delay_ranging.formats.messages import cir_from, fill_range, paths_from, set_stamp
+from delay_ranging.formats.site import read_site
+from delay_ranging.formats.tables import read_pairs
+from delay_ranging.nodes.inbox import Entry
+from delay_ranging.nodes.intake import IntakeNode, IntakeParameters
+from delay_ranging.nodes.parameters import parameter
+from delay_ranging.nodes.playback.followers import PROGRESS_TOPIC
+from delay_ranging.nodes.running import run
+from delay_ranging.ranging.methods import DEFAULT_METHOD, METHODS
+from delay_ranging.ranging.pipeline import Ranger, RangerSettings
+from delay_ranging.ranging.types import Range
+
+TICK = 0.025  # seconds
+IDLE_TICKS_PER_PROGRESS = 20
+CLOCK_OFFSET_PERIOD = 1.0  # seconds
+DROPS = {
+    "late": "input comes too late for its frame; is an observer's host slow, or its clock wrong?",
+    "duplicates": "input comes twice; are a CIR and its paths both subscribed to?",
+    "stray_stamps": "some stamps are far from all others; synchronise the hosts' clocks",
+}
+
+
+@dataclass(frozen=True)
+class RangingParameters(IntakeParameters):
+    """See each description."""
+
+    mpc_topics: tuple[str, ...] = parameter(("mpcs",), "Topics of MPCs, from any observers.")
+    site: str = parameter("", "Path of the site file; empty to range all transmitters.")
+    pairs: str = parameter("", "Path of a CSV file of the pairs `a,b` to range; empty for all.")
+    mobiles: tuple[str, ...] = parameter((), "The transmitters `b` to serve; empty for all.")
+    method: str = parameter(DEFAULT_METHOD, "How distances are estimated.", choices=tuple(METHODS))
+    skip_distant: bool = parameter(True, "Range distant beacons only now and then.")
+    nearest_beacons: int = parameter(
+        RangerSettings.nearest_beacons, "Beacons ranged in each frame while skipping.", (1, 1000)
+    )
+    frame_wait: float = parameter(
+        RangerSettings.frame_wait, "How long a frame waits for missing observers [s].", (0.001, 1)
+    )
+
+    def ranger_settings(self) -> RangerSettings:
+        """The part that concerns the estimates, with the files read."""
+        return RangerSettings(
+            pairs=read_pairs(self.pairs) if self.pairs else None,
+            site=read_site(self.site) if self.site else None,
+            method=self.method,
+            pulse=self.read_pulse(),
+            mobiles=self.mobiles or None,
+            skip_distant=self.skip_distant,
+            nearest_beacons=self.nearest_beacons,
+            frame_wait=self.frame_wait,
+        )
+
+
+class RangingNode(IntakeNode[RangingParameters]):
+    """A thin shell around `Ranger`."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__("ranging", RangingParameters, **options)
+
+    def configure(self) -> None:
+        super().configure()
+        self._ranger = Ranger(self.parameters.ranger_settings())
+        self._reported_counts = dict.fromkeys([*DROPS, "time_jumps"], 0)
+        self._latest_stamp = self._heard_at = -math.inf
+        self._arrivals_at_tick = self._idle_ticks = 0
+        self._offsets_stamp = -math.inf
+
+    def activate(self) -> None:
+        self._ranges = self.advertise(msg.RangeEstimate, "ranges", depth=2_000)
+        self._clock_offsets = self.advertise(msg.ClockOffsetArray, "clock_offsets", depth=10)
+        self._progress = self.advertise(Header, PROGRESS_TOPIC, depth=1)
+        self.take_in(
+            {msg.Cir: self.parameters.cir_topics, msg.MpcArray: self.parameters.mpc_topics}
+        )
+        self.every(TICK, self._tick, steady=True)
+        self.every(CLOCK_OFFSET_PERIOD, self._publish_clock_offsets, steady=True)
+
+    def reset(self) -> None:
+        super().reset()
+        self._ranger.reset()
+        self._latest_stamp = self._heard_at = self._offsets_stamp = -math.inf
+
+    def process(self, entries: Sequence[Entry]) -> None:
+        for message, topic, _ in entries:
+            try:
+                observation = (cir_from if isinstance(message, msg.Cir) else paths_from)(message)
+                self._publish(self._ranger.push(observation))
+            except InputError as error:
+                self.refuse_observation(topic, message, error)
+            else:
+                self._latest_stamp, self._heard_at = observation.reception.stamp, self.now()
+        self._report_progress(entries[-1].message.header.stamp)
+
+    def diagnose(self) -> Mapping[str, object]:
+        statistics = self._ranger.statistics
+        counts = {
+            field.name: value
+            for field in dataclasses.fields(statistics)
+            if isinstance(value := getattr(statistics, field.name), int)
+        }
+        for name, cause in DROPS.items():
+            if counts[name] > self._reported_counts[name]:
+                self.health.warn(name, f"dropped input: {cause}")
+        if counts["time_jumps"] > self._reported_counts["time_jumps"]:
+            self.get_logger().info("the stamps jumped back; starting afresh")
+        self._reported_counts = counts
+        values: dict[str, object] = {**super().diagnose(), **counts}
+        for name, observer in statistics.observers.items():
+            values[f"observer {name}"] = observer.problem or "ok"
+            if observer.problem:
+                self.health.warn(f"observer {name}", f"observer {name} {observer.problem}")
+        return values
+
+    def _tick(self) -> None:
+        """Close frames that wait in vain, but never while their input may be queued somewhere."""
+        is_idle = self.arrivals == self._arrivals_at_tick and not self.inbox
+        self._arrivals_at_tick = self.arrivals
+        self._idle_ticks = self._idle_ticks + 1 if is_idle else 0
+        if is_idle and math.isfinite(self._latest_stamp):
+            now = self.now()
+            self._publish(self._ranger.advance(min(now, self._latest_stamp + now - self._heard_at)))
+        if is_idle and self._idle_ticks % IDLE_TICKS_PER_PROGRESS == 0:
+            self._report_progress(self.get_clock().now().to_msg())
+
+    def _publish(self, ranges: Iterable[Range]) -> None:
+        for result in ranges:
+            self._ranges.publish(fill_range(msg.RangeEstimate(), result))
+
+    def _report_progress(self, stamp: Any) -> None:
+        if self._progress.get_subscription_count():
+            self._progress.publish(Header(stamp=stamp, frame_id=self.get_fully_qualified_name()))
+
+    def _publish_clock_offsets(self) -> None:
+        estimates = self._ranger.clock_estimates()
+        newest = max((estimate.stamp for estimate in estimates), default=self._offsets_stamp)
+        if newest == self._offsets_stamp:
+            return
+        self._offsets_stamp = newest
+        message = msg.ClockOffsetArray()
+        set_stamp(message.header.stamp, newest)
+        for estimate in estimates:
+            offset = msg.ClockOffset(
+                observer=estimate.observer,
+                reference=estimate.reference,
+                offset=float(estimate.offset),
+                offset_std=float(estimate.offset_std),
+                rate=float(estimate.rate),
+                rate_std=float(estimate.rate_std),
+            )
+            set_stamp(offset.stamp, estimate.stamp)
+            message.offsets.append(offset)
+        self._clock_offsets.publish(message)
+
+
+def main() -> int:
+    """Run the node."""
+    return run(RangingNode)

@@ -1,0 +1,31 @@
+"""A simulated room with its radios, ranged and tracked by the real nodes."""
+
+from delay_ranging.formats.site import write_site
+from delay_ranging.nodes.launching import common
+from delay_ranging.nodes.launching.description import describe
+from delay_ranging.nodes.launching.plan import Argument, Process, Values, scratch_folder
+from delay_ranging.simulation.scenario import load_scenario
+
+ARGUMENTS = [
+    Argument("scenario", "default", "A scenario file, or the name of one in config/scenarios."),
+    Argument("duration", "", "Simulated seconds after which everything stops; by default never."),
+    *common.PLAYBACK_ARGUMENTS,
+    *common.ESTIMATION_ARGUMENTS,
+    common.RECORD_ARGUMENT,
+    *common.common_arguments(use_sim_time=True),
+]
+
+
+def plan(values: Values) -> list[Process]:
+    """The processes that these arguments ask for."""
+    scenario = common.scenario_path(values.text("scenario"))
+    site = scratch_folder() / "site.yaml"
+    write_site(site, load_scenario(scenario).site)
+    followers = [*common.estimation(values, site), *common.recording(values)]
+    parameters = {"scenario": scenario, "duration": values.number("duration")}
+    return common.playback(values, "simulator", parameters, followers)
+
+
+def generate_launch_description() -> object:
+    """The entry point of `ros2 launch`."""
+    return describe(ARGUMENTS, plan)
