@@ -1,0 +1,1 @@
+"""The default method: soft association of paths, weighed by a model fitted on simulated rooms."""

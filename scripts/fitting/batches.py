@@ -1,0 +1,92 @@
+"""Batches of pairs for fitting, drawn from the example rooms with all kinds of clock."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from examples import POSITIONS
+
+from delay_ranging.channel.fitting import MOST_PATHS
+from delay_ranging.ranging.association.candidates import Candidates, find_candidates
+from delay_ranging.ranging.association.features import PathTable
+from delay_ranging.ranging.posterior import DISTANCES, EDGES, PRIOR
+from delay_ranging.simulation.random_rooms import OBSERVERS
+
+# Observers, whether they share a clock offset, and the share of batches.
+SET_UPS = (
+    (4, True, 0.40),
+    (3, True, 0.25),
+    (2, True, 0.09),
+    (6, True, 0.04),
+    (1, True, 0.09),
+    (4, False, 0.07),
+    (2, False, 0.06),
+)
+SYNCHRONOUS, UNSURE_CLOCKS, WRONG_TIMESTAMP, WRONG_CIR = 0.22, 0.2, 0.006, 0.006
+
+
+class Batch(NamedTuple):
+    """The model's input, and the truth."""
+
+    candidates: Candidates
+    distance_bin: np.ndarray
+    offset: np.ndarray
+    """Metres from each group's centre."""
+    match: np.ndarray
+    """1 for true matches, 0 for false ones, -1 where the simulator cannot tell."""
+
+
+class Sampler:
+    """Draws pairs whose distances follow the prior as far as the rooms allow."""
+
+    def __init__(self, rooms: dict[str, np.ndarray], seed: int) -> None:
+        self._rooms, self._rng = rooms, np.random.default_rng(seed)
+        self._pairs = np.array(np.triu_indices(POSITIONS, 1)).T
+        a, b = (rooms["positions"][:, side] for side in self._pairs.T)
+        self._bins = np.searchsorted(EDGES[1:-1], np.linalg.norm(a - b, axis=2)).ravel()
+        counts = np.bincount(self._bins, minlength=len(DISTANCES))
+        weight = np.minimum(PRIOR / np.maximum(counts, 1), 6 / len(self._bins))
+        self._cumulative = np.cumsum(weight[self._bins])
+        self.log_prior = np.log(weight * np.maximum(counts, 1)).astype(np.float32)
+        """Of the pairs drawn: added to the model's output, it leaves that free of any prior."""
+
+    def set_up(self) -> tuple[int, bool]:
+        """A random number of observers, and whether they share a clock offset."""
+        return SET_UPS[self._rng.choice(len(SET_UPS), p=[row[2] for row in SET_UPS])][:2]
+
+    def draw(self, size: int, observers: int, shared: bool) -> Batch:
+        """`size` pairs, each heard by that many observers."""
+        rng, rooms = self._rng, self._rooms
+        drawn = np.searchsorted(self._cumulative, rng.uniform(0, self._cumulative[-1], size))
+        room, pair = np.divmod(drawn, len(self._pairs))
+        nodes = np.repeat(rng.permuted(self._pairs[pair], axis=1)[:, None], observers, axis=1)
+        stray = rng.uniform(size=(size, observers)) < WRONG_CIR * (observers > 2)
+        nodes[stray, 1] = rng.integers(POSITIONS, size=stray.sum())
+        # Mostly the observers near the corners; sometimes any, or the two that may be one device.
+        favour = rng.choice([-1.0, 0.0, 1.0], (size, 1), p=[0.12, 0.2, 0.68])
+        order = rng.uniform(size=(size, OBSERVERS)) + favour * (np.arange(OBSERVERS) >= 4)
+        where = room[:, None, None], np.argsort(order, axis=1)[:, :observers, None], nodes
+
+        table = PathTable.build(
+            rooms["paths"][where].reshape(-1, 3, MOST_PATHS).astype(float),
+            rooms["noise"][where].ravel(),
+            rooms["end"][where].ravel(),
+            rooms["frames"][where[0], nodes].ravel(),
+            np.repeat(rooms["pulse"][room], 2 * observers),
+        )
+        shape = (size, observers) if shared else (size * observers, 1)
+        unsure = (rng.uniform(size=(shape[0], 1)) < UNSURE_CLOCKS) & shared
+        timing_std = np.exp(rng.uniform(-5.5, -1.0, (shape[0], 1)) + rng.normal(0, 0.5, shape))
+        timing_std = np.minimum(timing_std, 0.6) * unsure
+        gap = rng.normal(0, timing_std)
+        wrong = rng.uniform(size=shape) < WRONG_TIMESTAMP * (shape[1] > 2)
+        gap[wrong] += rng.normal(size=wrong.sum()) * np.exp(rng.uniform(0, 4, wrong.sum()))
+        synchronous = (rng.uniform(size=shape[0]) < SYNCHRONOUS) & shared
+        candidates, centre = find_candidates(table, gap, timing_std, synchronous)
+
+        identity = rooms["identity"][where].reshape(-1, 2 * MOST_PATHS)
+        a, b = (np.take_along_axis(identity, candidates.ends[:, :, k], 1) for k in range(2))
+        unknown = ((a < 0) & (b < 0)) | (candidates.features[:, :, 0] == 0)
+        match = np.where(unknown, -1, a == b).astype(np.float32)
+        return Batch(candidates, self._bins[drawn], -centre.astype(np.float32), match)

@@ -1,0 +1,123 @@
+#!/usr/bin/env python3
+"""Fit the weights of the default ranging method on random simulated rooms.
+
+Needs this package, jax and optax. Rooms and batches are seeded; floating-point sums differ
+between processors, so another computer gives weights that are equally good but not equal.
+"""
+
+from __future__ import annotations
+
+import argparse
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from batches import Batch, Sampler
+from examples import ROOMS_PER_CHUNK, cached_rooms
+from tqdm import tqdm, trange
+
+from delay_ranging.ranging.association.candidates import SHIFT_STEP
+from delay_ranging.ranging.association.method import WEIGHTS_FILE
+from delay_ranging.ranging.association.model import OFFSETS, SPANS, Model
+
+Parameters = dict[str, jax.Array]
+
+LINKS_PER_BATCH = 144
+LEARNING_RATE = 0.008
+OFFSET_WEIGHT, MATCH_WEIGHT = 0.3, 0.02
+REPORTS = 40
+
+
+def initial_parameters(sampler: Sampler, seed: int) -> Parameters:
+    """Random weights of whatever shapes the model asks for."""
+    rng, parameters = np.random.default_rng(seed), {}
+
+    def create(name: str, shape: tuple[int, ...]) -> np.ndarray:
+        scale = 0.0 if len(shape) == 1 else (0.3 if "residual" in name else 1.0) / shape[0] ** 0.5
+        return parameters.setdefault(name, rng.normal(0, scale, shape).astype(np.float32))
+
+    model = Model(np, create)
+    model.combine(model(sampler.draw(2, 2, True).candidates).log_likelihood, np.ones(2))
+    return jax.tree.map(jnp.asarray, parameters)
+
+
+def loss(parameters: Parameters, batch: Batch, log_prior: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """All that is minimised, and its main part: the surprise at the true distance."""
+    model = Model(jnp, lambda name, _shape: parameters[name])
+    evidence = model(batch.candidates)
+    pairs = len(batch.distance_bin)
+    groups = len(batch.offset) // pairs
+    curves = evidence.log_likelihood.reshape(pairs, groups, -1)
+    logits = model.combine(curves, jnp.full(groups, 1 / groups)) + log_prior
+    surprise = optax.softmax_cross_entropy_with_integer_labels(logits, batch.distance_bin).mean()
+
+    # The true offset and matches guide the early steps, and give those outputs their meaning.
+    span = jnp.repeat(batch.distance_bin, groups)[:, None, None] == jnp.arange(SPANS)
+    target = span * jnp.maximum(1 - jnp.abs(OFFSETS - batch.offset[:, None, None]) / SHIFT_STEP, 0)
+    offset = -(target * jnp.log(evidence.offset_given_distance + 1e-12)).sum() / len(target)
+    right = jnp.where(batch.match > 0, evidence.match, 1 - evidence.match)
+    match = -(jnp.log(right + 1e-5) * (batch.match >= 0)).sum() / len(right)
+    return surprise + OFFSET_WEIGHT * offset + MATCH_WEIGHT * match, surprise
+
+
+def fit(sampler: Sampler, steps: int, seed: int, output: Path) -> None:
+    """Descend the loss, saving the weights along the way."""
+    rate = optax.join_schedules(
+        [
+            optax.linear_schedule(0, LEARNING_RATE, 200),
+            optax.linear_schedule(LEARNING_RATE, 0, steps - 200),
+        ],
+        [200],
+    )
+    optimiser = optax.chain(
+        optax.clip_by_global_norm(2.0),
+        optax.contrib.muon(rate, weight_decay=0.01, adam_learning_rate=lambda k: rate(k) / 3),
+    )
+
+    @jax.jit
+    def gradient(parameters: Parameters, batch: Batch) -> tuple[Parameters, jax.Array]:
+        return jax.grad(partial(loss, log_prior=sampler.log_prior), has_aux=True)(parameters, batch)
+
+    @jax.jit
+    def descend(parameters: Parameters, slope: Parameters, state: optax.OptState) -> tuple:
+        change, state = optimiser.update(slope, state, parameters)
+        return optax.apply_updates(parameters, change), state
+
+    parameters = initial_parameters(sampler, seed)
+    state, recent = optimiser.init(parameters), []
+    for step in trange(1, steps + 1, desc="fitting", disable=None):
+        observers, shared = sampler.set_up()
+        batch = sampler.draw(LINKS_PER_BATCH // max(observers, 2), observers, shared)
+        slope, surprise = gradient(parameters, batch)
+        parameters, state = descend(parameters, slope, state)
+        if observers == 4 and shared:
+            recent.append(float(surprise))
+        if step % max(steps // REPORTS, 1) == 0 or step == steps:
+            tqdm.write(f"step {step}: surprise with four observers {np.mean(recent):.3f} nats")
+            recent.clear()
+            np.savez_compressed(output, **{k: np.float16(v) for k, v in parameters.items()})
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rooms", type=int, default=3600)
+    parser.add_argument("--steps", type=int, default=40_000)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--cache", type=Path, help="folder that keeps the rooms for the next run")
+    parser.add_argument("--output", type=Path, default=WEIGHTS_FILE)
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        cache = args.cache or Path(scratch)
+        cache.mkdir(parents=True, exist_ok=True)
+        count = max(args.rooms // ROOMS_PER_CHUNK, 1)
+        chunks = [cached_rooms(cache, k) for k in trange(count, desc="rooms", disable=None)]
+    rooms = {key: np.concatenate([chunk[key] for chunk in chunks]) for key in chunks[0]}
+    fit(Sampler(rooms, args.seed), args.steps, args.seed, args.output)
+
+
+if __name__ == "__main__":
+    main()
