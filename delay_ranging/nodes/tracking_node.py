@@ -57,8 +57,7 @@ class TrackingNode(ManagedNode[TrackingParameters]):
         }
         if len({mobile.topic for mobile in self._mobiles.values()}) < len(self._mobiles):
             raise InputError(f"{self.parameters.site}: two mobiles' names give the same topic")
-        radius = self.parameters.proximity_radius
-        self._proximity = None if math.isnan(radius) else ProximityDetector(radius)
+        self._proximity = ProximityDetector(self.parameters.proximity_radius)
         self._reported_counts = asdict(self._tracker.statistics)
         self._ticked = (self.now(), time.monotonic())
         self._forget()
@@ -68,9 +67,8 @@ class TrackingNode(ManagedNode[TrackingParameters]):
         subscribe = partial(self.subscribe, reliable=self.parameters.reliable)
         for mobile in self._mobiles.values():
             mobile.advertise()
-        if self._proximity:
-            self._verdicts = self.advertise(ProximityMessage, "proximity")
-            self._crossings = self.advertise(ProximityMessage, "proximity_events")
+        self._verdicts = self.advertise(ProximityMessage, "proximity", depth=RANGES_QUEUED)
+        self._crossings = self.advertise(ProximityMessage, "proximity_events")
         if self.parameters.marker_rate > 0:
             self._markers = self.advertise(MarkerArray, "markers", depth=5)
             self.every(1 / self.parameters.marker_rate, self._draw, steady=True)
@@ -112,8 +110,7 @@ class TrackingNode(ManagedNode[TrackingParameters]):
 
     def _read_site(self) -> Site:
         if not self.parameters.site:
-            if math.isnan(self.parameters.proximity_radius):
-                raise InputError("set the parameter site to a site file, or proximity_radius")
+            self.get_logger().warning("the parameter site is not set, so there will be no poses")
             self._names: set[str] | None = None
             return Site()
         site = read_site(self.parameters.site)
@@ -149,7 +146,8 @@ class TrackingNode(ManagedNode[TrackingParameters]):
             self.health.warn("stranger", f"ignoring ranges to {strangers[0]!r}: not in the site")
         elif abs(item.stamp - self._stamp_now) <= self.parameters.late_window:
             self._scene.add_range(item)
-            if self._proximity and (verdict := self._proximity.push(item)):
+            wanted = any(p.get_subscription_count() for p in (self._verdicts, self._crossings))
+            if wanted and (verdict := self._proximity.push(item)):
                 self._publish_verdicts([verdict])
 
     def _on_odometry(self, name: str, message: Odometry) -> None:
@@ -176,8 +174,7 @@ class TrackingNode(ManagedNode[TrackingParameters]):
         self._stamp_now += max(elapsed, 0.0)
         if math.isfinite(self._stamp_now):
             self._publish(self._tracker.advance(self._stamp_now))
-            if self._proximity:
-                self._publish_verdicts(self._proximity.advance(self._stamp_now))
+            self._publish_verdicts(self._proximity.advance(self._stamp_now))
 
     def _publish(self, poses: Iterable[Pose]) -> None:
         for pose in poses:

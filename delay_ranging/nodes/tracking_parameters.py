@@ -15,7 +15,7 @@ from delay_ranging.tracking.settings import BOUNDS, TrackerSettings
 class TrackingParameters(ManagedParameters):
     """See each description."""
 
-    site: str = parameter("", "Path of the site file with the beacons and mobiles.")
+    site: str = parameter("", "Site file with the beacons and mobiles; without it, only proximity.")
     mobiles: tuple[str, ...] = parameter((), "The mobiles to track; empty for all of the site.")
     reliable: bool = parameter(False, "Subscribe reliably instead of best effort.")
 
@@ -58,7 +58,7 @@ class TrackingParameters(ManagedParameters):
     )
 
     proximity_radius: float = parameter(
-        math.nan, "Radius for the proximity topics; NaN turns them off [m].", RADIUS_BOUNDS
+        1.0, "Radius for the proximity topics, which work while subscribed to [m].", RADIUS_BOUNDS
     )
     marker_rate: float = parameter(
         4.0, "Marker updates a second, while subscribed to; 0 for none [Hz].", (0.0, 30.0)

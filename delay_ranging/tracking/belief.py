@@ -34,6 +34,7 @@ BIAS_SHARE = 0.8
 BIAS_LENGTH = 0.6  # m that the mobile moves while that error changes
 BIAS_LENGTH_PER_VARIANCE = 10.0  # m / m^2
 SPREAD_MEMORY = 0.3  # s
+DISSENT_MEMORY = 1.0  # s
 MAX_SPREAD = 1.5  # m
 # A rival is born this unlikely, and gains at most at this rate: a second of wrong ranges does
 # not move the track, while a robot that was carried away is found within two.
@@ -61,6 +62,8 @@ class Belief:
     """Log odds against a new rival; grows from 0 after the first fix."""
     spread: Floats = field(default_factory=lambda: np.zeros((3, 3)))
     """Running mean of the covariance of single frames' fixes."""
+    dissent: Floats = field(default_factory=lambda: np.zeros((3, 3)))
+    """Running mean of those fixes' second moment about the track."""
 
     @property
     def has_odometry(self) -> bool:
@@ -109,16 +112,21 @@ class Filter:
             centre, reach = belief.hypotheses[0].position, math.inf
         fix = search(sightings, centre, reach, self.dimensions)
         if not belief.hypotheses:
-            return self._first_fix(belief, fix)
+            vague = fix.covariance.trace() > self.dimensions * MAX_SPREAD**2
+            return belief if vague else self._first_fix(belief, fix)
 
         elapsed = min(belief.stamp - belief.corrected, 1.0)
         kept = math.exp(-elapsed / SPREAD_MEMORY) if belief.spread.any() else 0.0
         spread = kept * belief.spread + (1 - kept) * fix.covariance if near else belief.spread
         hypotheses = self._corrected(belief.hypotheses, sightings, spread, elapsed)
         hypotheses += self._rivals(fix, hypotheses, -belief.confidence)
+        fittest = self._fittest(hypotheses)
+        gap = fix.position - fittest[0].position
+        kept = math.exp(-elapsed / DISSENT_MEMORY) * self._same_place(fittest[0], hypotheses[0])
         return replace(
             belief,
-            hypotheses=self._fittest(hypotheses),
+            hypotheses=fittest,
+            dissent=kept * belief.dissent + (1 - kept) * (fix.covariance + np.outer(gap, gap)),
             corrected=belief.stamp,
             confidence=min(belief.confidence + EVIDENCE_PER_SECOND * elapsed / 2, RIVAL_LOG_ODDS),
             spread=spread,

@@ -13,6 +13,7 @@ from delay_ranging.tracking.types import Pose, TrackState
 
 MIN_STD = 0.01  # m and m/s
 MAX_YAW_STD = 0.6  # rad
+USUAL_DISSENT = 0.5  # m
 LOST_SHARE = 0.05
 """Probability of being somewhere else from which a track counts as lost."""
 
@@ -36,6 +37,11 @@ def pose_of(name: str, belief: Belief, antenna: Floats) -> Pose:
     for weight, hypothesis in zip(weights, belief.hypotheses, strict=True):
         gap = view @ hypothesis.mean - position
         covariance += weight * (view @ hypothesis.covariance @ view.T + np.outer(gap, gap))
+
+    if not leader.heading_found:
+        # Smooth motion alone cannot choose between mirror images, though it soon seems to.
+        variances, axes = np.linalg.eigh(belief.dissent)
+        covariance += (axes * np.maximum(variances - USUAL_DISSENT**2, 0)) @ axes.T
 
     state = TrackState.TRACKING if belief.placed == belief.stamp else TrackState.COASTING
     return Pose(

@@ -39,8 +39,9 @@ class Fix:
 
     peaks: list[Peak]
     """Best first."""
+    position: Floats
+    """The mean over all peaks."""
     covariance: Floats
-    """Over all peaks, 3 x 3."""
 
 
 def search(sightings: Sequence[Sighting], centre: Floats, reach: float, dimensions: int) -> Fix:
@@ -65,7 +66,8 @@ def search(sightings: Sequence[Sighting], centre: Floats, reach: float, dimensio
         mean, covariance = moments(points, own / own.sum())
         peaks.append(Peak(mean, covariance + cell, math.log(own.sum())))
     peaks.sort(key=lambda peak: -peak.log_share)
-    return Fix(peaks, moments(points, weight)[1] + cell)
+    mean, covariance = moments(points, weight)
+    return Fix(peaks, mean, covariance + cell)
 
 
 def starting_point(sightings: Sequence[Sighting], height: float | None) -> Sighting:
