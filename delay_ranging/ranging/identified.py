@@ -30,11 +30,11 @@ MOST_MATCHES = 64  # per observer
 class Doubt:
     """How far rooms depart from the paper's model: scripts/fitting/fit_match_intervals.py."""
 
-    independent_paths: float = 3.0
+    independent_paths: float = 9.0
     """What an observer's identified paths are worth, since they move together."""
     inflated: float = 0.25
     """Power with which the likelihood falls below an estimate from guessed matches."""
-    deflated: float = 3.0
+    deflated: float = 2.0
     """The same above it."""
 
 
@@ -143,7 +143,7 @@ def _describe(matches: Matches, distance: float, offset: float, doubt: Doubt) ->
     if matches.identified:
         log_likelihood = _identified_likelihood(matches, doubt)
         # Rooms have more level paths than the model expects, so d often lies right at this bound.
-        shortest = min(distance, _stack([matches]).reach(-matches.std)[0])
+        shortest = min(distance, _stack([matches]).reach(-2 * matches.std)[0])
     else:
         # One wrong match sets the estimate, so it says little, and mostly that d is not longer.
         ratio = np.log((DISTANCES + 4 * GRID_BLUR) / (distance + 4 * GRID_BLUR))

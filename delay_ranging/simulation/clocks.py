@@ -70,4 +70,4 @@ class ObserverClock:
         return self._error + seconds * (self._rate + self._ramp * seconds / 2)
 
     def _next_ramp(self) -> float:
-        return self._rng.normal(0, self._model.wander_ppm * 1e-6 / RAMP_SECONDS**0.5)
+        return float(self._rng.normal(0, self._model.wander_ppm * 1e-6 / RAMP_SECONDS**0.5))

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from delay_ranging.arrays import Floats
+from delay_ranging.errors import InputError
 from delay_ranging.formats.text import quoted
 from delay_ranging.formats.yaml_file import Value, load_yaml
 from delay_ranging.installation import Mobile, Site
@@ -99,6 +100,17 @@ def load_scenario(path: Path | str | None = None) -> Scenario:
     """Read a scenario file, or the default one. Raises `InputError` with the line and the cause."""
     root = load_yaml(DEFAULT_SCENARIO if path is None else path)
     keys = _with_defaults(root)
+    try:
+        return _scenario_from(root, keys)
+    except InputError as error:
+        inherited = f"{DEFAULT_SCENARIO}: "
+        if not str(error).startswith(inherited):
+            raise
+        _, cause = str(error).removeprefix(inherited).split(": ", 1)
+        raise root.error(f"{cause}; the file takes this key from the default") from None
+
+
+def _scenario_from(root: Value, keys: Mapping[str, Value]) -> Scenario:
     room, diffuse = sections.room_from(keys["room"])
     observers = _places(keys.get("observers"), room, MAX_OBSERVERS)
     beacons = _places(keys.get("beacons"), room, MAX_TRANSMITTERS)
@@ -128,7 +140,7 @@ def load_scenario(path: Path | str | None = None) -> Scenario:
 
 
 def _with_defaults(root: Value) -> dict[str, Value]:
-    if root.is_empty:
+    if not root.named():
         raise root.error(f"the file is empty; expected any of: {', '.join(KEYS)}")
     written = {key.lower(): value for key, value in root.named().items()}
     # A newer file may have keys that we do not know, so its version is the error to report.
@@ -216,7 +228,8 @@ def _odometry(value: Value) -> OdometryErrors | None:
 
 def _check_in_room(value: Value, room: Room, points: Floats) -> None:
     """Refuse antennas beyond the walls, where no ray would reach them. Furniture may hold one."""
-    inside = replace(room, obstacles=()).is_free(points, clearance=1e-3)
+    bounded = np.clip(points, -2 * sections.MAX_LENGTH, 2 * sections.MAX_LENGTH)
+    inside = replace(room, obstacles=()).is_free(bounded, clearance=1e-3)
     inside &= (points[:, 2] > 0) & (points[:, 2] < room.height)
     if not inside.all():
         x, y, z = points[np.argmin(inside), :3]

@@ -72,7 +72,7 @@ def room_from(value: Value) -> tuple[Room, DoubleExponential | None]:
         outline = [(0.0, 0.0), (width, 0.0), (width, depth), (0.0, depth)]
     else:
         outline = _corners(keys["outline"], least=3)
-    given = numbers_in(keys, bounds) | {
+    given: dict[str, Any] = numbers_in(keys, bounds) | {
         name: MATERIALS[keys[key].choice(MATERIALS)]
         for key, name in SURFACES.items()
         if key in keys

@@ -1,6 +1,6 @@
 """Choose `Doubt` of ranging/identified.py: intervals that hold the truth in random rooms.
 
-Take the lowest mean score among the choices whose coverage is at least 0.85 in every set-up.
+Take the lowest mean score among the choices whose coverage is at least 0.90 in every set-up.
 """
 
 import itertools
@@ -76,6 +76,6 @@ def report(output: str, choices: Sequence[Doubt]) -> None:
 
 
 if __name__ == "__main__":
-    report("identified_mpcs", [Doubt(independent_paths=n) for n in (3.0, 4.0, 6.0, 9.0)])
-    slopes = itertools.product((0.25, 0.5, 1.0), (2.0, 3.0, 4.0))
+    report("identified_mpcs", [Doubt(independent_paths=n) for n in (3.0, 4.0, 6.0, 9.0, 14.0)])
+    slopes = itertools.product((0.25, 0.5), (1.0, 2.0, 3.0))
     report("cir", [Doubt(inflated=below, deflated=above) for below, above in slopes])

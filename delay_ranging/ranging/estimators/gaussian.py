@@ -41,7 +41,7 @@ def gaussian_mle(trials: Trials) -> tuple[Floats, Floats]:
     """Distance per trial and offset per group in metres: eqs. (9) and (12)."""
     distance, offset = trials.reach(), trials.midrange()
     for rows, chunk in trials.chunks():
-        noisy = chunk.std.any(axis=1)
+        noisy = chunk.std.max(axis=1) > 0
         found, remainder = _search(with_positive_std(chunk.centred()))
         distance[rows] = np.where(noisy, found, distance[rows])
         offset[rows] += np.where(noisy[:, None], remainder, 0.0)
@@ -49,7 +49,7 @@ def gaussian_mle(trials: Trials) -> tuple[Floats, Floats]:
 
 
 def _search(trials: Trials) -> tuple[Floats, Floats]:
-    offset = np.zeros(trials.counts.shape)
+    offset: Floats = np.zeros(trials.counts.shape)
 
     def profile(distance: Floats) -> Floats:
         nonlocal offset

@@ -1,0 +1,50 @@
+import pytest
+
+from delay_ranging.channel.types import Cir, ClockMode, Paths
+from delay_ranging.cli.main import main
+from delay_ranging.formats.site import read_site
+from delay_ranging.formats.sources import open_source
+from delay_ranging.formats.tables import read_truth
+from delay_ranging.simulation import load_scenario
+from delay_ranging.tracking.types import Odometry, TruePose
+
+
+@pytest.mark.parametrize("name", ["run.npz", "run"])
+def test_writes_the_output_with_site_and_truth_beside_it(tmp_path, name):
+    if name == "run":
+        pytest.importorskip("rosbags")
+    assert main(["simulate", "--output", str(tmp_path / name), "--duration", "1.5"]) == 0
+    assert {path.name for path in tmp_path.iterdir()} == {name, "run.site.yaml", "run.truth.csv"}
+    events = list(open_source(tmp_path / name))
+    assert {type(event) for event in events} == {Cir, Odometry, TruePose}
+    assert read_site(tmp_path / "run.site.yaml") == load_scenario().site
+    recorded = [event.x for event in events if isinstance(event, TruePose)]
+    assert len(recorded) == 15
+    truth = read_truth(tmp_path / "run.truth.csv")
+    assert [pose.x for pose in truth] == pytest.approx(recorded, abs=1e-5)
+
+
+def test_options_change_the_scenario(tmp_path):
+    options = ["--duration", "0.3", "--clock", "synchronous", "--emit", "identified_mpcs"]
+    assert main(["simulate", "-o", str(tmp_path / "run.npz"), *options]) == 0
+    paths = next(e for e in open_source(tmp_path / "run.npz") if isinstance(e, Paths))
+    assert paths.reception.clock is ClockMode.SYNCHRONOUS
+    assert paths.identity is not None
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["run.site.yaml"], "would overwrite"),
+        (["missing.yaml"], "missing.yaml"),
+        (["--duration", "nan"], "--duration"),
+        (["--seed", "-1"], "--seed"),
+    ],
+)
+def test_bad_input_gives_one_line_and_no_file(tmp_path, monkeypatch, capsys, words, cause):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "run.site.yaml").write_text("duration: 1")
+    assert main(["simulate", "--output", "run.npz", *words]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert cause in line
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["duration: 1"]
