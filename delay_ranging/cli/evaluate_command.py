@@ -113,10 +113,9 @@ def run(args: argparse.Namespace) -> int:
             stack.enter_context(open_output(args.output, inputs)).write(text + "\n")
     for line in warnings:
         common.warn(line)
-    screen = sys.stderr if "-" in (str(args.output), str(args.report)) else sys.stdout
-    print(
-        *map(summary.as_text, summary.tables(figures, baseline).values()), sep="\n\n", file=screen
-    )
+    shown = "\n\n".join(map(summary.as_text, summary.tables(figures, baseline).values()))
+    with open_output(None) as screen:
+        print(shown, file=sys.stderr if "-" in (str(args.output), str(args.report)) else screen)
     return 0 if figures["passed"] else 1
 
 

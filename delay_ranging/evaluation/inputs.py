@@ -110,7 +110,9 @@ class Gathered:
         if "" in run.poses or "" in truth.moving:
             owner = node or self._only_mobile(ranged)
             truth.rename("", owner)
-            if "" in run.poses and owner not in run.poses:
+            if owner and "" in run.poses and owner in run.poses:
+                raise InputError(f"two files have the poses of {owner!r}; score one at a time")
+            if "" in run.poses:
                 run.poses[owner] = run.poses.pop("")
         if node is not None:
             if node not in (known := ranged | run.poses.keys() | set(truth.moving)):

@@ -117,6 +117,8 @@ def pose_figures(errors: PoseErrors, span: tuple[float, float], scoring: Scoring
     start, end = span
     error = errors.error[errors.scored]
     squared = errors.mahalanobis_squared[errors.scored]
+    # A planar mobile's z is a setting, not an estimate.
+    planar = len(np.unique(errors.position[:, 2])) < 2
     fixes = errors.time[errors.error <= scoring.fix_radius]
     counted = errors.time[errors.time >= start + scoring.skip]
     # Waiting for the first pose is the time to first fix, and no gap.
@@ -126,7 +128,7 @@ def pose_figures(errors: PoseErrors, span: tuple[float, float], scoring: Scoring
         "count": len(error),
         "without_truth": int(np.isnan(errors.error).sum()),
         "rmse": _rms(error),
-        "rmse_3d": _rms(np.linalg.norm(errors.offset[errors.scored], axis=1)),
+        "rmse_3d": None if planar else _rms(np.linalg.norm(errors.offset[errors.scored], axis=1)),
         "mean": _mean(error),
         "median": _quantile(error, 0.5),
         "p95": _quantile(error, 0.95),

@@ -17,7 +17,7 @@ from delay_ranging.formats.text import parse_name, parse_number, quoted, read_li
 MAX_TITLE_LINES = 100
 MAX_ROWS = 5_000_000
 _DELIMITERS = (",", ";", "\t", "|", " ")
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_FORMULA = re.compile(r"'*([=+\-@\t\r]|#[ #]|#$|```)")  # or what would be read as a comment
 _HEADING = re.compile(r"([^\[(]*)(?:[\[(]([^\])]*)[\])])?")
 _SI_UNITS = ("", "-", "s", "sec", "seconds", "m", "metres", "meters", "rad", "radians", "m^2", "m2")
 
@@ -83,7 +83,10 @@ def read_rows(
             raise InputError(f"{path}: line {number}: not a row of a table")
         if not any(cells) or _is_comment(line, cells) or _repeats(cells, header):
             continue
-        if any(cells[len(header) :]):
+        if count == 0 and _is_units_row(cells):
+            continue
+        # Unquoted decimal commas spill cells past the last heading.
+        if any(cells[width if delimiter == "," else len(header) :]):
             hint = "; with decimal commas, separate by semicolons" if delimiter == "," else ""
             raise InputError(
                 f"{path}: line {number}: {len(cells)} cells under {width} headings{hint}"
@@ -134,6 +137,11 @@ def _has_open_quote(line: str, delimiter: str) -> bool:
 def _is_comment(line: str, cells: list[str]) -> bool:
     """A name such as `#3` starts no comment."""
     return line.startswith("#") and (line[1:2] in " #" or not any(cells[1:]))
+
+
+def _is_units_row(cells: list[str]) -> bool:
+    """Two cells `m,s` may well be a pair of names."""
+    return len(cells) > 2 and all(cell.strip("[]()").lower() in _SI_UNITS for cell in cells)
 
 
 def _repeats(cells: list[str], header: list[str]) -> bool:

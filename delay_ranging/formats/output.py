@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import shutil
 import sys
@@ -24,6 +25,8 @@ def check_output(path: Path | str, inputs: Inputs = ()) -> None:
         if name is None or not Path(name).exists():
             continue
         source = Path(name).resolve()
+        if source.name == "metadata.yaml":  # stands for its whole bag
+            source = source.parent
         if target.exists() and (target.samefile(source) or target in source.parents):
             raise InputError(f"{path}: would overwrite the input {name}; choose another output")
         if source in target.parents and (target.exists() or target.suffix in (".mcap", ".db3")):
@@ -64,6 +67,8 @@ def atomic_path(path: Path | str, inputs: Inputs = (), *, folder: bool = False) 
 def open_output(path: Path | str | None, inputs: Inputs = ()) -> Iterator[TextIO]:
     """Write UTF-8 text atomically to a file, or to standard output for None or `-`."""
     if path is None or str(path) in ("-", "/dev/stdout"):
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8", errors="replace")
         yield sys.stdout
         sys.stdout.flush()
         return

@@ -21,9 +21,11 @@ MAX_COORDINATE = 1e8  # metres: room for UTM coordinates
 
 def read_site(path: Path | str) -> Site:
     """Read a site file. Raises `InputError` with the line and the cause."""
-    root = load_yaml(path)
+    root = load_yaml(path, titled=True)
     if not root.named():
-        raise root.error(f"the file is empty; expected any of: {', '.join(SITE_KEYS)}")
+        raise root.error(
+            f"the file is empty or has no `key:`; expected any of: {', '.join(SITE_KEYS)}"
+        )
     # A newer file may have keys that we do not know, so its version is the error to report.
     for key, value in root.named().items():
         if key.lower() == "version" and value.integer(1) > SITE_VERSION:

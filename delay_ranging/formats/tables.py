@@ -68,7 +68,8 @@ def read_odometry(path: Path | str, mobile: str = "") -> list[Odometry]:
 def read_truth(path: Path | str, name: str = "") -> list[TruePose]:
     """A TUM file, or the columns `time,x,y` and optionally `z,yaw,name`, in order of time.
 
-    Rows without a name are `name`'s. A missing `z` is NaN, and a missing `yaw` 0.
+    Rows without a name are `name`'s. A missing `z` is NaN, and a missing `yaw` 0. Rows without
+    a position, as motion capture writes while it sees nothing, are left out.
     """
     poses = [
         TruePose(
@@ -77,9 +78,12 @@ def read_truth(path: Path | str, name: str = "") -> list[TruePose]:
             row.number("x"),
             row.number("y"),
             row.number("z", math.nan),
-            yaw_of(*map(row.number, TUM_COLUMNS[4:])) if row.has("qw") else row.number("yaw", 0.0),
+            yaw_of(*map(row.number, TUM_COLUMNS[4:]))
+            if all(map(row.has, TUM_COLUMNS[4:]))
+            else row.number("yaw", 0.0),
         )
         for row in pose_rows(path, ("z", "yaw"))
+        if row.has("x") or row.has("y")
     ]
     if not poses:
         raise InputError(f"{path}: has no rows")
@@ -88,8 +92,8 @@ def read_truth(path: Path | str, name: str = "") -> list[TruePose]:
 
 def pose_rows(path: Path | str, optional: Iterable[str]) -> Iterator[Row]:
     """The rows of a TUM file, or of a table with `time,x,y`."""
-    if has_columns(path, TUM_COLUMNS[:3]) or not is_tum(path):
-        yield from read_rows(path, TUM_COLUMNS[:3], (*optional, *NAME_COLUMNS))
+    if _has_plain_header(path) or not is_tum(path):
+        yield from read_rows(path, TUM_COLUMNS[:3], (*optional, *NAME_COLUMNS, *TUM_COLUMNS[4:]))
         return
     started = False
     for number, line in read_lines(path):
@@ -143,6 +147,13 @@ def tum_line(stamp: float, x: float, y: float, z: float, yaw: float | None) -> s
     """One line of a TUM trajectory, with its line end. An unknown yaw is written as 0."""
     half = 0.0 if yaw is None or math.isnan(yaw) else yaw / 2
     return f"{stamp:.9f} {x:.6f} {y:.6f} {z:.6f} 0 0 {math.sin(half):.9f} {math.cos(half):.9f}\n"
+
+
+def _has_plain_header(path: Path | str) -> bool:
+    """Whether a header names the columns, other than as the comment that TUM files often have."""
+    first = (line for _, line in islice(read_lines(path), MAX_TITLE_LINES))
+    in_tum_order = any(re.findall(r"\w+", line.lower()) == list(TUM_COLUMNS) for line in first)
+    return has_columns(path, TUM_COLUMNS[:3]) and not in_tum_order
 
 
 def _tum_cells(line: str) -> list[str]:

@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 _GROUPED = re.compile(
     r"([+-]?[1-9][0-9]{0,2}([ '\u2019.,_])[0-9]{3}(?:\2[0-9]{3})*)(?:(?!\2)[.,]([0-9]+))?"
 )
@@ -50,7 +51,9 @@ def read_lines(path: Path | str) -> Iterator[tuple[int, str]]:
                 line = line.removesuffix("\n")
                 if len(line) > MAX_LINE_BYTES:
                     raise InputError(f"{path}: line {number}: longer than {MAX_LINE_BYTES} bytes")
-                yield number, line.lstrip("\ufeff").rstrip("\x1a")
+                # Markdown fences come along when an example is pasted from the docs.
+                line = line.lstrip("\ufeff").rstrip("\x1a")
+                yield number, "" if line.startswith("```") else line
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
 
@@ -68,11 +71,15 @@ def parse_number(text: str) -> float:
 
 def parse_name(text: str) -> str:
     """The name of an observer or transmitter, without the spaces around it."""
-    name = text.strip()
-    if UNDECODABLE in name:
+    name = text.strip().rstrip("\0")
+    if not name:
+        raise InputError("has no name")
+    if _CONTROL.search(name):
+        raise InputError(f"{quoted(name)} holds control characters")
+    if re.search(f"[{UNDECODABLE}\ud800-\udfff]", name):
         raise InputError(f"{quoted(name)} is not UTF-8 or UTF-16; save the file as UTF-8")
-    if not 0 < len(name) <= MAX_NAME_LENGTH:
-        raise InputError(f"a name must have 1 to {MAX_NAME_LENGTH} characters")
+    if len(name) > MAX_NAME_LENGTH:
+        raise InputError(f"a name may have at most {MAX_NAME_LENGTH} characters")
     return name
 
 

@@ -24,6 +24,7 @@ _NULLS = ("", "~", "null", "Null", "NULL")
 _FLAGS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
     ("false", "no", "off", "0"), False
 )
+_STRUCTURE = re.compile(r"^[^#]*[:{\[]|^\s*[-%?]")
 _DECIMAL_COMMA = re.compile(r"[0-9],[0-9]")
 
 
@@ -131,15 +132,17 @@ class Value:
         if items and getattr(self._node, "flow_style", False):
             # YAML splits `[1,5; 2,0]` at its decimal commas, so look at what was typed.
             typed = self._source[items[0]._node.start_mark.index : items[-1]._node.end_mark.index]
+            typed = re.sub(r"#.*", "", typed)
             parts = re.split(r";|,\s", typed)
-            if len(parts) > 1 and (";" in typed or _DECIMAL_COMMA.search(typed)):
-                if ";" in typed or len(parts) == count:
-                    texts = parts
-                elif "#" not in typed:
+            if ";" in typed:
+                texts = parts
+            elif len(parts) > 1 and "." not in typed and _DECIMAL_COMMA.search(typed):
+                if len(parts) != count:
                     raise self.error(
                         f"the commas in {quoted(typed)} are ambiguous; use decimal points, "
                         "and a space after each comma"
                     )
+                texts = parts
         if count is not None and len(texts) != count:
             raise self.error(f"expected {count} numbers, found {len(texts)}")
         return tuple(self._parse(text, -math.inf, math.inf) for text in texts)
@@ -214,15 +217,16 @@ class Value:
             key, node = following, its_value
 
 
-def load_yaml(path: Path | str) -> Value:
-    """The root of a YAML file, in any common encoding."""
+def load_yaml(path: Path | str, *, titled: bool = False) -> Value:
+    """The root of a YAML file, in any common encoding; if `titled`, past a title without `#`."""
     lines = []
-    size = 0
+    size, in_title = 0, titled
     for _, line in read_lines(path):
         size += len(line) + 1
         if size > MAX_YAML_CHARACTERS:
             raise InputError(f"{path}: larger than {MAX_YAML_CHARACTERS} characters")
-        lines.append(line)
+        in_title = in_title and not _STRUCTURE.search(line)
+        lines.append("" if in_title else line)
     return parse_yaml("\n".join(lines), str(path))
 
 

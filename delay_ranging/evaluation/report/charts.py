@@ -58,7 +58,7 @@ def error_over_time(evaluation: Evaluation) -> str:
         time, error, claimed = _broken(errors.time - evaluation.start, values, peaks=True).T
         axes.plot(time, error, ".-", color=colour, lw=1, ms=2, label=label)
         if np.isfinite(claimed).any():
-            note = None if index else "long axis of the 95 % ellipse"
+            note = None if index else "reach of the 95 % ellipse"
             axes.fill_between(time, 0, claimed, color=colour, alpha=0.15, lw=0, label=note)
             highest = max(highest, float(np.nanquantile(claimed, 0.9)))
         highest = max(highest, float(np.nanmax(error, initial=0)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import shutil
 import sqlite3
 from collections.abc import Callable, Collection, Iterator
@@ -29,6 +30,11 @@ class SqliteFile:
             # A killed recorder leaves its last messages there, and reading them writes files.
             self._path = Path(shutil.copyfile(path, scratch() / path.name))
             shutil.copyfile(journal, self._path.with_name(journal.name))
+        elif spare := _bytes_after_last_page(path):
+            # SQLite would fill a half-written page with zeros, and so hand out false taps.
+            self._path = Path(shutil.copyfile(path, scratch() / path.name))
+            os.truncate(self._path, path.stat().st_size - spare)
+            note("is damaged or cut short; reading what is there")
         self._topics: dict[int, Topic] = {}
         self.metadata = ""
         try:
@@ -112,3 +118,9 @@ class SqliteFile:
                 except _DAMAGE:
                     pass
                 place, step = place + step, step * 2
+
+
+def _bytes_after_last_page(path: Path) -> int:
+    with path.open("rb") as file:
+        page = int.from_bytes(file.read(18)[16:], "big")
+    return path.stat().st_size % (page if page > 1 else 1 << 16)
