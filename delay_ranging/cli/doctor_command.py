@@ -1,0 +1,105 @@
+"""`delay-ranging doctor`: is this site ready, and if not, what should change?"""
+
+from __future__ import annotations
+
+import argparse
+import math
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+
+from delay_ranging.cli.common import add_input_arguments, open_input, read_with_progress
+from delay_ranging.errors import InputError
+from delay_ranging.evaluation.doctor.advice import advise, window_verdict
+from delay_ranging.evaluation.doctor.checkup import Checkup, Figures, examine
+from delay_ranging.formats.site import read_site
+
+_COLUMNS = ("CIRs", "rate Hz", "loss %", "SNR dB", "paths", "window m", "window")
+_WIDTH = 100
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    add_input_arguments(parser)
+    parser.add_argument(
+        "--site",
+        type=Path,
+        metavar="SITE.yaml",
+        help="also look for missing radios, slow rates, lone beacons and full serial links",
+    )
+    parser.add_argument(
+        "--links", action="store_true", help="also list every observer with every transmitter"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    """Print the figures and the advice. The status is 0 whenever the input could be read."""
+    site = read_site(args.site) if args.site else None
+    source = open_input(args, raw=True)
+    checkup = examine(read_with_progress(source), source.count, site)
+    if not checkup.observers:
+        raise InputError(f"{source.path}: holds no CIRs or paths")
+    print(
+        f"{source.path}: {checkup.duration:.1f} s, {len(checkup.observers)} observer(s), "
+        f"{len(checkup.transmitters)} transmitter(s)"
+    )
+    _print_table(("observer", *_COLUMNS, "clock", "drift ppm"), _observer_rows(checkup))
+    _print_table(
+        ("transmitter", *_COLUMNS, "observers"),
+        [(name, *_cells(each), str(each.links)) for name, each in checkup.transmitters.items()],
+    )
+    if args.links:
+        rows = [(f"{t} at {o}", *_cells(each)) for (o, t), each in checkup.links.items()]
+        _print_table(("link", *_COLUMNS), rows)
+    advice = advise(checkup, site)
+    print("\nWhat to change:" if advice else "\nNothing to change.")
+    for sentence in advice:
+        print(
+            textwrap.fill(
+                _printable(sentence),
+                _WIDTH,
+                initial_indent="- ",
+                subsequent_indent="  ",
+                break_on_hyphens=False,
+            )
+        )
+    return 0
+
+
+def _observer_rows(checkup: Checkup) -> list[tuple[str, ...]]:
+    rows = []
+    for name, each in checkup.observers.items():
+        is_reference = name == checkup.reference and not math.isnan(each.timing.drift)
+        drift = "reference" if is_reference else _number(each.timing.drift, "+.2f")
+        rows.append((name, *_cells(each.figures), each.clock.value if each.clock else "-", drift))
+    return rows
+
+
+def _cells(figures: Figures) -> tuple[str, ...]:
+    quality = figures.quality
+    return (
+        str(figures.received),
+        _number(figures.rate, ".1f"),
+        _number(100 * figures.loss, ".1f"),
+        _number(quality.snr, ".0f"),
+        _number(quality.paths, ".0f"),
+        _number(quality.reach, ".1f"),
+        window_verdict(quality) or "-",
+    )
+
+
+def _number(value: float, style: str) -> str:
+    return format(value, style) if math.isfinite(value) else "-"
+
+
+def _printable(text: str) -> str:
+    """Names come from the file, and must not steer the terminal."""
+    return "".join(character if character.isprintable() else "?" for character in text)
+
+
+def _print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    print()
+    for name, *cells in (header, *rows):
+        numbers = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
+        print(_printable(name).ljust(widths[0]), *numbers, sep="  ")

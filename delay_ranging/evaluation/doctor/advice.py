@@ -1,0 +1,211 @@
+"""What to change at a site, given its figures."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from delay_ranging.channel.types import ClockMode
+from delay_ranging.evaluation.doctor.checkup import Checkup, Figures
+from delay_ranging.evaluation.doctor.links import Quality
+from delay_ranging.formats.logs.live import BITS_PER_BYTE
+from delay_ranging.installation import Site
+
+MIN_OBSERVERS = 3
+MIN_SNR = 20.0  # decibels
+MIN_PATHS = 4
+MAX_LOSS = 0.15
+MIN_LEAD = 2.0  # pulse widths
+MIN_REACH = 10.0  # metres
+MAX_TAIL = -14.0  # decibels
+MAX_DRIFT = 45.0  # parts per million between two crystals of 20 each, with a margin
+MAX_STAMP_LAG = 0.03  # seconds
+MAX_SILENCE = 3.0  # seconds
+MIN_BEACON_RATE, MIN_MOBILE_RATE = 0.5, 5.0  # hertz
+MAX_BEACON_SPACING = 2.5  # metres
+MAX_LINK_LOAD = 0.8
+_LOSS_MARGIN = 0.7  # two standard deviations of a measured loss, times the root of the count
+_NAMES_SHOWN = 6
+
+
+def window_verdict(quality: Quality) -> str:
+    """`ok`, `short`, `late` if it begins too near the first path, or '' if unknown."""
+    if math.isnan(quality.reach):
+        return ""
+    if quality.lead < MIN_LEAD:
+        return "late"
+    return "short" if quality.reach < MIN_REACH or quality.tail > MAX_TAIL else "ok"
+
+
+def advise(checkup: Checkup, site: Site | None = None) -> list[str]:
+    """One sentence for each thing to change, the most basic first."""
+    return [
+        *_faults(checkup),
+        *_coverage(checkup),
+        *_clocks(checkup),
+        *_signals(checkup),
+        *(_against_site(checkup, site) if site else ()),
+    ]
+
+
+def _say(names: Iterable[str], text: str) -> Iterator[str]:
+    listed = list(names)
+    if listed:
+        more = f" and {len(listed) - _NAMES_SHOWN} more" if len(listed) > _NAMES_SHOWN else ""
+        yield f"{', '.join(listed[:_NAMES_SHOWN])}{more}: {text}"
+
+
+def _faults(checkup: Checkup) -> Iterator[str]:
+    for name, observer in checkup.observers.items():
+        total = observer.figures.received + observer.refused.total()
+        for cause, count in observer.refused.most_common():
+            yield f"{name}: {count} of {total} CIRs are unusable: {cause}."
+    yield from _say(
+        (
+            f"{name} ({observer.silence:.0f} s)"
+            for name, observer in checkup.observers.items()
+            if observer.figures.received
+            if observer.silence > max(MAX_SILENCE, 20 / observer.figures.rate)
+        ),
+        "silent for that long. Unless it was started late or stopped early, check cable and power.",
+    )
+
+
+def _coverage(checkup: Checkup) -> Iterator[str]:
+    working = sum(observer.figures.received > 0 for observer in checkup.observers.values())
+    if working < MIN_OBSERVERS:
+        yield (
+            f"Only {working} observer(s) work. With fewer than {MIN_OBSERVERS}, ranges tell little "
+            "more than near from far: add observers on other sides of the room."
+        )
+    else:
+        yield from _say(
+            (name for name, each in checkup.transmitters.items() if each.links < MIN_OBSERVERS),
+            f"heard by fewer than {MIN_OBSERVERS} observers. Add an observer nearby, or move one.",
+        )
+    if len(checkup.transmitters) == 1:
+        yield "Only one transmitter is heard, and a range needs two: switch on a beacon."
+
+
+def _clocks(checkup: Checkup) -> Iterator[str]:
+    observers = checkup.observers.items()
+    yield from _say(
+        (name for name, each in observers if each.clock is ClockMode.PER_OBSERVER),
+        "no radio time stamps, so intervals stay wide. Use firmware that prints them.",
+    )
+    free = {name: each for name, each in observers if each.clock is ClockMode.FREE_RUNNING}
+    yield from _say(
+        (name for name, each in free.items() if len(free) > 1 and not each.clock_is_learned),
+        "ranging did not learn this clock. It needs a transmitter that stands still and is heard "
+        "by this observer and another, at the same time.",
+    )
+    yield from _say(
+        (name for name, each in free.items() if abs(each.timing.drift) > MAX_DRIFT),
+        f"the clock is over {MAX_DRIFT:.0f} ppm off that of {checkup.reference}, more than "
+        "crystals are. Check the firmware's time stamps and crystal trim.",
+    )
+    yield from _say(
+        (
+            f"{name} ({1e3 * each.timing.stamp_lag:+.0f} ms)"
+            for name, each in observers
+            if each.clock is not ClockMode.PER_OBSERVER
+            and abs(each.timing.stamp_lag) > MAX_STAMP_LAG
+        ),
+        f"host stamps differ from those of {checkup.reference}, so frames fall apart. "
+        "Synchronise the computers with chrony or PTP.",
+    )
+
+
+def _signals(checkup: Checkup) -> Iterator[str]:
+    observers = {name: each.figures for name, each in checkup.observers.items()}
+    rules: Sequence[tuple[Callable[[Figures], bool], str]] = (
+        (
+            lambda each: (each.loss - MAX_LOSS) * math.sqrt(each.received) > _LOSS_MARGIN,
+            f"over {MAX_LOSS:.0%} of frames are lost. For an observer, raise the baud rate or "
+            "send fewer taps or frames; otherwise shorten the link or clear it of metal.",
+        ),
+        (
+            lambda each: each.quality.snr < MIN_SNR,
+            f"the SNR is under {MIN_SNR:.0f} dB, which hides reflections. Move the radios closer, "
+            "away from metal, or lengthen the preamble.",
+        ),
+        (
+            lambda each: each.quality.paths < MIN_PATHS and not each.quality.snr < MIN_SNR,
+            f"fewer than {MIN_PATHS} paths are found. The method lives on reflections: lengthen "
+            "the window, and keep observers 2 m or more from the transmitters.",
+        ),
+    )
+    for applies, text in rules:
+        yield from _say(_culprits(checkup, observers, applies), text)
+    windows = {name: window_verdict(each.quality) for name, each in observers.items()}
+    yield from _say(
+        (name for name, verdict in windows.items() if verdict == "late"),
+        "the window starts too late to show the first path and the noise before it. "
+        "Start it earlier (config uwb/cir_offs 8).",
+    )
+    yield from _say(
+        (f"{name} ({observers[name].taps} taps)" for name, v in windows.items() if v == "short"),
+        "the window is too short to hold the room's reflections. Double it (config uwb/cir_size "
+        "and lstnr/acc_samples), if the serial link has room.",
+    )
+
+
+def _culprits(
+    checkup: Checkup, observers: Mapping[str, Figures], applies: Callable[[Figures], bool]
+) -> list[str]:
+    """Blame an observer where that explains its links, then a transmitter, then single links."""
+    receivers = [name for name, each in observers.items() if applies(each)]
+    rest = {key: each for key, each in checkup.links.items() if key[0] not in receivers}
+    healthy = {transmitter for (_, transmitter), each in rest.items() if not applies(each)}
+    bad = [key for key, each in rest.items() if applies(each)]
+    senders = dict.fromkeys(transmitter for _, transmitter in bad if transmitter not in healthy)
+    return [*receivers, *senders, *(f"{t} at {o}" for o, t in bad if t not in senders)]
+
+
+def _against_site(checkup: Checkup, site: Site) -> Iterator[str]:
+    heard = checkup.transmitters
+    expected = [*site.beacons, *site.mobiles]
+    yield from _say(
+        (name for name in site.observers if name not in checkup.observers),
+        "in the site file, but reported nothing. Check its port, or the name of its log.",
+    )
+    yield from _say(
+        (name for name in expected if name not in heard),
+        "in the site file, but never heard. Check its battery, channel and address.",
+    )
+    yield from _say(
+        (name for name in heard if name not in expected),
+        "heard, but neither a beacon nor a mobile. If it is yours, name it under addresses.",
+    )
+    for names, least in ((site.beacons, MIN_BEACON_RATE), (site.mobiles, MIN_MOBILE_RATE)):
+        slow = (name for name in names if name in heard and heard[name].rate < 0.95 * least)
+        yield from _say(slow, f"sends too rarely. Raise its rate to {2 * least:g} Hz.")
+    yield from _say(
+        _isolated_beacons(site),
+        f"no other beacon within {MAX_BEACON_SPACING:g} m. Ranges are precise up to about 2 m, "
+        "so add beacons where mobiles go.",
+    )
+    for name, port in site.observers.items():
+        if name in checkup.observers:
+            figures = checkup.observers[name].figures
+            load = figures.rate * listener_line_bytes(figures.taps) * BITS_PER_BYTE / port.baud
+            if figures.taps and load > MAX_LINK_LOAD:
+                yield (
+                    f"{name}: as listener lines, its CIRs fill {load:.0%} of {port.baud} baud. "
+                    "Raise the baud rate, or send fewer taps or frames."
+                )
+
+
+def listener_line_bytes(taps: int) -> int:
+    """The usual length of the listener firmware's line."""
+    return 200 + 9 * taps
+
+
+def _isolated_beacons(site: Site) -> Iterator[str]:
+    places = np.array(list(site.beacons.values()))
+    for name, place in site.beacons.items():
+        near = np.linalg.norm(places - place, axis=1) <= MAX_BEACON_SPACING
+        if len(places) > 1 and near.sum() == 1:
+            yield name

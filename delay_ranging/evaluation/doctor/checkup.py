@@ -1,0 +1,164 @@
+"""A recording's figures by observer, transmitter and link."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from delay_ranging.channel.types import Cir, ClockMode, Observation, Paths
+from delay_ranging.errors import InputError
+from delay_ranging.evaluation.doctor.links import Link, LinkSurvey, Quality
+from delay_ranging.evaluation.doctor.timing import Timing, compare
+from delay_ranging.formats.events import Event
+from delay_ranging.installation import Site
+from delay_ranging.ranging.pipeline import Ranger, RangerSettings
+
+_PATIENCE = 1000  # observations by which ranging should have learned an observer's clock
+_LOOK_EVERY = 50  # observations
+
+
+@dataclass(frozen=True)
+class Figures:
+    """Of one link, or of all links of an observer or a transmitter. NaN where not known."""
+
+    links: int
+    received: int
+    rate: float
+    """Hertz: CIRs received by an observer, or frames sent by a transmitter."""
+    loss: float
+    """Share of the frames sent while a link was heard that did not arrive."""
+    quality: Quality
+    taps: int
+
+
+@dataclass(frozen=True)
+class ObserverFigures:
+    """What only an observer has."""
+
+    figures: Figures
+    clock: ClockMode | None
+    timing: Timing
+    clock_is_learned: bool
+    """Whether ranging came to know its clock against another's."""
+    silence: float
+    """Seconds of the longest time in the recording without a usable CIR from it."""
+    refused: Counter[str]
+
+
+@dataclass(frozen=True)
+class Checkup:
+    """All that the doctor measured."""
+
+    duration: float
+    """Seconds."""
+    reference: str
+    """The observer that clocks are compared with."""
+    observers: Mapping[str, ObserverFigures]
+    transmitters: Mapping[str, Figures]
+    links: Mapping[tuple[str, str], Figures]
+    """By observer and transmitter."""
+
+
+def examine(events: Iterable[Event], expected: int, site: Site | None = None) -> Checkup:
+    """Measure about `expected` events, which need not be valid."""
+    survey = LinkSurvey(expected)
+    rehearsal = _Rehearsal(site)
+    for event in events:
+        if isinstance(event, Cir | Paths) and survey.add(event):
+            rehearsal.add(event)
+    survey.finish()
+    return _checkup(survey, rehearsal.finish())
+
+
+class _Rehearsal:
+    """Runs the ranging pipeline for as long as some free-running clock is new to it."""
+
+    def __init__(self, site: Site | None) -> None:
+        self._ranger = Ranger(
+            RangerSettings(pairs=[], site=site if site and site.beacons else None)
+        )
+        self._learned: set[str] = set()
+        self._pushed = 0
+        self._until = 0
+        self._heard: Counter[str] = Counter()
+
+    def add(self, observation: Observation) -> None:
+        name = observation.reception.observer
+        if observation.reception.clock is ClockMode.FREE_RUNNING and name not in self._learned:
+            self._heard[name] += 1
+            if self._heard[name] < _PATIENCE:
+                self._until = self._pushed + _LOOK_EVERY
+        if self._pushed < self._until:
+            self._pushed += 1
+            with suppress(InputError):
+                self._ranger.push(observation)
+            if self._pushed % _LOOK_EVERY == 0:
+                self._look()
+
+    def finish(self) -> set[str]:
+        """Return the observers whose clocks were learned at some time."""
+        self._ranger.flush()
+        self._look()
+        return self._learned
+
+    def _look(self) -> None:
+        for estimate in self._ranger.clock_estimates():
+            self._learned |= {estimate.observer, estimate.reference}
+
+
+def _checkup(survey: LinkSurvey, learned: set[str]) -> Checkup:
+    heard: dict[str, dict[str, Link]] = {observer: {} for observer in sorted(survey.refused)}
+    hearing: defaultdict[str, list[Link]] = defaultdict(list)
+    for (observer, transmitter), link in survey.links.items():
+        heard[observer][transmitter] = link
+        hearing[transmitter].append(link)
+    stamps = {
+        observer: np.sort(np.concatenate([[], *(link.columns()[0] for link in links.values())]))
+        for observer, links in heard.items()
+    }
+    start = min((float(own[0]) for own in stamps.values() if len(own)), default=0.0)
+    end = max((float(own[-1]) for own in stamps.values() if len(own)), default=0.0)
+    reference = max(heard, key=lambda observer: len(stamps[observer]), default="")
+    observers = {}
+    for observer, links in heard.items():
+        own, shared = stamps[observer], links.keys() & heard[reference].keys()
+        span = float(own[-1] - own[0]) if len(own) else 0.0
+        observers[observer] = ObserverFigures(
+            _figures(list(links.values()), (len(own) - 1) / span if span else math.nan),
+            next((link.first.clock for link in links.values()), None),
+            compare((links[name], heard[reference][name]) for name in sorted(shared)),
+            observer in learned,
+            float(np.diff(np.r_[start, own, end]).max()),
+            survey.refused[observer],
+        )
+    return Checkup(
+        end - start,
+        reference,
+        observers,
+        {name: _figures(links) for name, links in sorted(hearing.items())},
+        {key: _figures([link]) for key, link in sorted(survey.links.items())},
+    )
+
+
+def _figures(links: Sequence[Link], rate: float | None = None) -> Figures:
+    received, sent = sum(link.received for link in links), [link.sent() for link in links]
+    qualities = [quality for link in links for quality in link.qualities]
+    columns = np.reshape(qualities, (-1, len(Quality._fields))).T
+    return Figures(
+        len(links),
+        received,
+        _median(hertz for _, hertz in sent) if rate is None else rate,
+        1 - received / sum(count for count, _ in sent) if received > len(links) else math.nan,
+        Quality(*map(_median, columns)),
+        max((link.taps for link in links), default=0),
+    )
+
+
+def _median(values: Iterable[float]) -> float:
+    known = [value for value in values if not math.isnan(value)]
+    return float(np.median(known)) if known else math.nan

@@ -1,0 +1,179 @@
+"""What a recording shows of each link from one transmitter to one observer."""
+
+from __future__ import annotations
+
+import math
+from array import array
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from delay_ranging.arrays import Floats
+from delay_ranging.channel.extractor import Extractor
+from delay_ranging.channel.types import Cir, Observation, Paths, Reception
+from delay_ranging.channel.validation import validate
+from delay_ranging.errors import InputError
+from delay_ranging.formats.logs.records import Drop, DroppedError
+from delay_ranging.formats.logs.screening import Screen
+from delay_ranging.limits import MAX_OBSERVERS, MAX_TRANSMITTERS
+
+_SAMPLED = 2000  # about so many CIRs have their paths extracted
+_BATCH = 32
+_COUNTER_RANGE = 1 << 48  # what a float holds exactly, with room to spare
+_MAX_CAUSES = 8
+_NO_TAIL = -99.0  # decibels
+
+
+class Quality(NamedTuple):
+    """Of one CIR, or the median of many. NaN where it is not known."""
+
+    snr: float
+    """Decibels of the strongest path over the noise."""
+    paths: float
+    lead: float
+    """Pulse widths from the window's start to the first path."""
+    reach: float
+    """Metres of path length from the first path to the window's end."""
+    tail: float
+    """Decibels of the strongest path in the last quarter of `reach`, against the strongest."""
+
+
+@dataclass
+class Link:
+    """The usable receptions of one link, in order of arrival."""
+
+    first: Reception
+    taps: int
+    """0 if only paths were recorded."""
+    qualities: list[Quality] = field(default_factory=list)
+    _rows: array[float] = field(default_factory=lambda: array("d"))
+
+    def add(self, reception: Reception) -> None:
+        """Count one more reception."""
+        sequence = reception.sequence % _COUNTER_RANGE
+        self._rows.extend((reception.stamp, sequence, reception.first_tap_time))
+
+    @property
+    def received(self) -> int:
+        """Frames that arrived."""
+        return len(self._rows) // 3
+
+    def columns(self) -> Floats:
+        """Rows of stamps, sequence numbers and first tap times."""
+        return np.array(self._rows).reshape(-1, 3).T
+
+    def sent(self) -> tuple[float, float]:
+        """Frames sent from the first that arrived to the last, and their usual rate in hertz."""
+        stamp, sequence, _ = self.columns()
+        steps, gaps = np.diff(sequence), np.diff(stamp)
+        wrap = self.first.sequence_wrap
+        steps = steps % wrap if 0 < wrap < _COUNTER_RANGE else steps
+        counted = (steps > 0) & (gaps > 1e-6)
+        if not counted.any():
+            return self.received, math.nan
+        period = np.median(gaps[counted] / steps[counted])
+        by_time = np.maximum(np.round(gaps / period), 1)
+        # Where counter and time disagree, the sender restarted or its counter went all round.
+        credible = (
+            (steps > 0) & (steps <= 2 * by_time + 2) & (by_time < steps + (wrap or np.inf) / 2)
+        )
+        sent = np.where(credible, steps, by_time)
+        steady = counted & credible
+        rate = sent[steady].sum() / gaps[steady].sum() if steady.any() else 1 / period
+        return 1 + float(sent.sum()), float(rate)
+
+
+class LinkSurvey:
+    """Takes a recording's observations one by one, good or bad."""
+
+    def __init__(self, expected: int) -> None:
+        """`expected` observations to come decide how many of them are looked at closely."""
+        self.links: dict[tuple[str, str], Link] = {}
+        """By observer and transmitter."""
+        self.refused: dict[str, Counter[str]] = {}
+        """By observer, for every one that was named: counts by cause."""
+        self._stride = max(expected // _SAMPLED, 1)
+        self._screens: dict[str, Screen] = {}
+        self._transmitters: set[str] = set()
+        self._extractor = Extractor()
+        self._waiting: list[tuple[Link, Cir]] = []
+        self._sampled = 0
+
+    def add(self, observation: Observation) -> bool:
+        """Take note of an observation, and return whether it is usable."""
+        reception = observation.reception
+        refused = self.refused.setdefault(reception.observer, Counter())
+        self._transmitters.add(reception.transmitter)
+        if len(self.refused) > MAX_OBSERVERS or len(self._transmitters) > MAX_TRANSMITTERS:
+            raise InputError(
+                f"more than {MAX_OBSERVERS} observers or {MAX_TRANSMITTERS} transmitters"
+            )
+        if cause := self._fault(observation):
+            refused[cause if cause in refused or len(refused) < _MAX_CAUSES else "other"] += 1
+            return False
+        key = (reception.observer, reception.transmitter)
+        if key not in self.links:
+            self.links[key] = Link(
+                reception, len(observation.taps) if isinstance(observation, Cir) else 0
+            )
+        link = self.links[key]
+        if link.received % self._stride == 0:
+            self._sample(link, observation)
+        link.add(reception)
+        return True
+
+    def finish(self) -> None:
+        """Look at the CIRs that still wait for their batch."""
+        found = self._extractor.extract([cir for _, cir in self._waiting])
+        for (link, _), paths in zip(self._waiting, found, strict=True):
+            link.qualities.append(_quality(paths))
+        self._waiting.clear()
+
+    def _fault(self, observation: Observation) -> str:
+        try:
+            validate(observation)
+            if isinstance(observation, Cir):
+                observer = observation.reception.observer
+                self._screens.setdefault(observer, Screen()).check(observation.taps)
+        except InputError as error:
+            return str(error)
+        except DroppedError as error:
+            # A recording may gate its CIRs with zeros, and its magnitudes may have any unit.
+            is_complex = isinstance(observation, Cir) and observation.taps.dtype.kind == "c"
+            if error.reason is Drop.FROZEN or (error.reason is Drop.UNSIGNED and is_complex):
+                return f"{error.reason.label}; {error.reason.advice}"
+        return ""
+
+    def _sample(self, link: Link, observation: Observation) -> None:
+        if isinstance(observation, Paths):
+            link.qualities.append(_quality(observation))
+            return
+        # Under a name of its own a CIR is not averaged, so beacons and mobiles compare.
+        self._sampled += 1
+        alone = replace(observation.reception, transmitter=str(self._sampled))
+        self._waiting.append((link, replace(observation, reception=alone)))
+        if len(self._waiting) == _BATCH:
+            self.finish()
+
+
+def _quality(paths: Paths) -> Quality:
+    if not len(paths.delay):
+        return Quality(0.0, 0, math.nan, math.nan, math.nan)
+    strongest, first = paths.amplitude.max(), paths.delay.min()
+    snr = _decibels(strongest, paths.noise_amplitude) if paths.noise_amplitude else math.nan
+    if not paths.window:
+        return Quality(snr, len(paths.delay), math.nan, math.nan, math.nan)
+    late = paths.amplitude[paths.delay > first + 0.75 * (paths.window - first)]
+    return Quality(
+        snr,
+        len(paths.delay),
+        lead=float(first * paths.reception.bandwidth),
+        reach=float((paths.window - first) * paths.reception.propagation_speed),
+        tail=_decibels(late.max(), strongest) if len(late) else _NO_TAIL,
+    )
+
+
+def _decibels(amplitude: float, reference: float) -> float:
+    return 20 * (math.log10(amplitude) - math.log10(reference))
