@@ -30,8 +30,8 @@ WALKS = {
     (2e-8, 0.0): 0.003,
     (3e-11, 1e-9): 1.0,
     (3e-11, 5e-9): 0.5,
-    (3e-11, 2e-8): 0.2,
-    (3e-11, 8e-8): 0.01,
+    (3e-11, 2e-8): 1.0,
+    (3e-11, 8e-8): 0.05,
 }
 LEVELS = np.array([(jitter, *walk) for jitter in JITTERS for walk in WALKS]) ** 2
 LOG_PRIOR = np.log(np.outer(list(JITTERS.values()), list(WALKS.values()))).ravel()
@@ -45,19 +45,20 @@ class PairNoise:
         self._evidence: Floats = np.zeros(len(LEVELS))
         self.variances: Floats = np.zeros(3)
         """Of jitter, the rate's walk and the ramp's walk."""
-        self.weigh(self._evidence)
+        self.weigh(self._evidence, 1.0)
 
     @property
     def jitter(self) -> float:
         """Standard deviation, in pulse widths, of the difference of two timestamps."""
         return float(np.sqrt(self.variances[0]))
 
-    def weigh(self, log_likelihood: Floats) -> None:
-        """Take in the log likelihood of each noise level."""
-        self._evidence = MEMORY * self._evidence + log_likelihood
+    def weigh(self, log_likelihood: Floats, new_share: float) -> None:
+        """Take in each level's log likelihood, given intervals of which a share is new."""
+        earlier = 0.0 if new_share >= 1 else MEMORY * self._evidence
+        self._evidence = earlier + new_share * log_likelihood
         posterior = self._evidence + LOG_PRIOR
         weight = np.exp(posterior - posterior.max())
-        self.variances = weight @ LEVELS / weight.sum()
+        self.variances = (weight @ np.sqrt(LEVELS) / weight.sum()) ** 2
 
 
 class DriftFit:
@@ -119,8 +120,8 @@ class DriftFit:
         )
         return mean[:, 0], np.maximum(variance, (1e-3 * self._width) ** 2 * jitter)
 
-    def learn_noise(self, weight: float) -> None:
-        """Weigh the noise levels by these intervals, of which a share `weight` is new."""
+    def learn_noise(self, new_share: float) -> None:
+        """Weigh the noise levels by these intervals, of which a share is new."""
         covariance = self._both_seen * _mixed(LEVELS, self._kernels)[:, None] + self._own
         # The fitted rate is taken out first: beside it, the noise would drown in rounding.
         lead = self._lead - self._trend[:, :1] * self._basis[..., :1]
@@ -132,7 +133,7 @@ class DriftFit:
         misfit = products[..., 2, 2] - explained[..., 0, 0]
         volume = np.linalg.slogdet(covariance)[1] + np.linalg.slogdet(precision)[1]
         for noise, cost in zip(self._noise, (misfit + volume).T, strict=True):
-            noise.weigh(-0.5 * weight * (cost - cost.min()))
+            noise.weigh(-0.5 * (cost - cost.min()), new_share)
         self._solve()
 
     def _solve(self) -> None:

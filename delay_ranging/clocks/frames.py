@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import math
 from collections import OrderedDict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from delay_ranging.channel.types import Observation
 from delay_ranging.clocks.timeline import JUMP_BACK
-from delay_ranging.limits import MAX_TRANSMITTERS
+from delay_ranging.limits import MAX_OBSERVERS, MAX_TRANSMITTERS
 
 FRAMES_TO_KNOW = 2  # who hears a transmitter; one frame alone may have been lost somewhere
 MISSES_TO_GIVE_UP = 3  # frames in a row, after which an observer is no longer waited for
 CLOSED_REMEMBERED = 32  # frames per transmitter; well below the 256 of an 8-bit counter
 CLOSED_LIFETIME = 2.05  # seconds, after which a sequence number may name a new frame
 STAMP_SPREAD = 0.155  # seconds by which honest stamps of one frame may differ
+HASTY_RUN = 32  # frames in a row, after which a hasty observer is taken to be the only one left
 MAX_OPEN_OBSERVATIONS = 4_096
 
 
@@ -54,12 +56,19 @@ class Frame:
 
 
 @dataclass(slots=True)
+class _Closed:
+    stamp: float
+    members: frozenset[str]
+    latecomers: set[str] = field(default_factory=set)
+
+
+@dataclass(slots=True)
 class _Sender:
     open: dict[int, Frame] = field(default_factory=dict)
     misses: dict[str, int] = field(default_factory=dict)
     """Frames missed in a row, by the observers that are expected."""
-    closed: dict[int, tuple[float, set[str]]] = field(default_factory=dict)
-    """Stamp and observers, by sequence number."""
+    closed: dict[int, _Closed] = field(default_factory=dict)
+    """By sequence number."""
 
 
 class FrameGatherer:
@@ -68,8 +77,12 @@ class FrameGatherer:
     A transmitter's first frames always wait, since nobody knows yet who hears it.
     """
 
-    def __init__(self, wait: float) -> None:
+    def __init__(self, wait: float, on_premature: Callable[[Observation], None]) -> None:
+        self.hasty: dict[str, int] = {}
+        """Observers so far ahead of the others that they would close frames alone, with the
+        number of their frames since anybody else's. Such frames are dropped."""
         self._wait = wait
+        self._on_premature = on_premature
         self._senders: OrderedDict[str, _Sender] = OrderedDict()
         self._open: dict[Frame, _Sender] = {}
         self._observations = 0
@@ -81,13 +94,9 @@ class FrameGatherer:
         sender = self._sender(reception.transmitter)
         frame = sender.open.get(reception.sequence)
         if frame is None:
-            stamp, observers = sender.closed.get(reception.sequence, (-math.inf, set()))
-            if min(now, reception.stamp) - stamp < CLOSED_LIFETIME:
-                if reception.observer in observers:
-                    return Fate.DUPLICATE, []
-                observers.add(reception.observer)
-                sender.misses[reception.observer] = 0
-                return Fate.LATE, []
+            closed = sender.closed.get(reception.sequence)
+            if closed and min(now, reception.stamp) - closed.stamp < CLOSED_LIFETIME:
+                return self._turn_away(reception.observer, sender, closed), []
             frame = Frame(reception.transmitter, reception.sequence, now)
             sender.open[reception.sequence] = frame
             self._open[frame] = sender
@@ -119,6 +128,28 @@ class FrameGatherer:
         sender = self._senders.get(transmitter, _Sender())
         return self._close({frame for frame in sender.open.values() if frame.stamp <= until})
 
+    def _turn_away(self, observer: str, sender: _Sender, closed: _Closed) -> Fate:
+        if observer in closed.members or observer in closed.latecomers:
+            return Fate.DUPLICATE
+        if len(closed.latecomers) < MAX_OBSERVERS:
+            closed.latecomers.add(observer)
+            sender.misses[observer] = 0
+        if len(closed.latecomers) > len(closed.members) and len(self.hasty) < MAX_OBSERVERS:
+            self.hasty.update(dict.fromkeys(closed.members, 0))
+        return Fate.LATE
+
+    def _is_premature(self, frame: Frame) -> bool:
+        """Whether only hasty observers have reported, while the others are still at work."""
+        punctual = frame.observations.keys() - self.hasty.keys()
+        for observer in list(self.hasty):
+            if punctual:
+                self.hasty[observer] = 0
+            elif observer in frame.observations:
+                self.hasty[observer] += 1
+            if (punctual and observer in frame.observations) or self.hasty[observer] > HASTY_RUN:
+                del self.hasty[observer]
+        return not punctual
+
     def _sender(self, name: str) -> _Sender:
         sender = self._senders.get(name)
         if sender is None:
@@ -137,11 +168,15 @@ class FrameGatherer:
         return [frame for frame in self._open if self._deadline(frame) <= now]
 
     def _close(self, frames: set[Frame]) -> list[Frame]:
-        ordered = sorted(frames, key=lambda frame: (frame.stamp, frame.sequence, frame.transmitter))
-        for frame in ordered:
+        closed = []
+        for frame in sorted(frames, key=lambda each: (each.stamp, each.sequence, each.transmitter)):
             sender = self._open.pop(frame)
             del sender.open[frame.sequence]
             self._observations -= len(frame.observations)
+            if self.hasty and self._is_premature(frame):
+                for observation in frame.observations.values():
+                    self._on_premature(observation)
+                continue
             # The order of arrival is chance, and must not reach the results.
             frame.observations = dict(sorted(frame.observations.items()))
             absent = sender.misses.keys() - frame.observations.keys()
@@ -152,7 +187,8 @@ class FrameGatherer:
                 if sender.misses[observer] + 1 < MISSES_TO_GIVE_UP
             }
             sender.closed.pop(frame.sequence, None)
-            sender.closed[frame.sequence] = (frame.stamp, set(frame.observations))
+            sender.closed[frame.sequence] = _Closed(frame.stamp, frozenset(frame.observations))
             if len(sender.closed) > CLOSED_REMEMBERED:
                 del sender.closed[next(iter(sender.closed))]
-        return ordered
+            closed.append(frame)
+        return closed

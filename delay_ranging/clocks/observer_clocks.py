@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import statistics
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -19,11 +19,13 @@ from delay_ranging.clocks.unwrapping import Unwrapper
 
 WINDOW = 32  # intervals in a fit
 MAX_AGE = 120.0  # seconds from the start of the oldest interval in a fit to the end of the newest
+MAX_FITTED = 32  # clocks in a fit: those that share most intervals with the pivot
 NOISE_EVERY = 16  # intervals between looks at the noise levels
 GATE_STDS, GATE_PULSES = 5.0, 1.0  # an interval further off than their sum is a wrong timestamp
 SURPRISE_STDS = 4.0  # an interval this far off prompts a look at the noise levels
 NOISY_JITTER = 0.3  # pulse widths; such a clock is no pivot
-DOUBT_PER_OUTLIER, MAX_DOUBT = 2, 8  # good intervals that it takes to be trusted again
+DOUBT_PER_OUTLIER, MAX_DOUBT = 2, 8
+DOUBT_LIFETIME = 15.0  # seconds
 SCATTER_FLOOR, SCATTER_CAP = 0.15, 10.0  # pulse widths, for clocks that should not drift at all
 SCATTER_MEMORY = 0.85
 
@@ -37,7 +39,12 @@ class _Clock:
     run: int | None = None
     unweighed: int = 0
     """Intervals that the noise levels have not seen."""
+    slips: int = 0
+    """Rises with readings that contradict the stamps, and falls with the others."""
     doubt: int = 0
+    """Good intervals that it takes until the clock is trusted again."""
+    blamed_at: float = 0.0
+    """Seconds on the host's clock."""
     outliers_in_a_row: int = 0
     scatter: float = 0.0
     """Mean square, in pulse widths, of the timing errors of a clock that should not drift."""
@@ -59,6 +66,12 @@ class ObserverClocks:
         time = clock.unwrapper.read(reception, stamp)
         if clock.run != clock.unwrapper.run:
             self._start_run(reception.observer, clock)
+        elif time and time.run != clock.run:
+            clock.slips = min(clock.slips + 2, MAX_DOUBT)
+        else:
+            clock.slips = max(clock.slips - 1, 0)
+        if clock.doubt and stamp - clock.blamed_at > DOUBT_LIFETIME:
+            clock.doubt = 0  # there may be no static transmitter left to clear its name
         return time
 
     def learn(self, interval: Interval, mode: ClockMode) -> set[str]:
@@ -74,7 +87,7 @@ class ObserverClocks:
         wrong = self._outliers(replace(interval, spans=spans))
         interval = replace(interval, spans={o: s for o, s in spans.items() if o not in wrong})
         for observer in sorted(wrong):
-            self._blame(observer)
+            self._blame(observer, interval.stamp)
         if len(interval.spans) > 1:
             for observer in interval.spans:
                 self._append(observer, interval)
@@ -101,7 +114,7 @@ class ObserverClocks:
     def is_faulty(self, observer: str) -> bool:
         """Whether an observer's recent timestamps contradict the others'."""
         clock = self._clocks.get(observer)
-        return clock is not None and (clock.doubt > 0 or clock.scatter > 1)
+        return clock is not None and (clock.doubt > 0 or clock.slips > 2 or clock.scatter > 1)
 
     def restarts(self, observer: str) -> int:
         """How often an observer's clock has started anew."""
@@ -203,8 +216,9 @@ class ObserverClocks:
         clock.unweighed += 1
         clock.doubt = max(clock.doubt - 1, 0)
 
-    def _blame(self, observer: str) -> None:
+    def _blame(self, observer: str, stamp: float) -> None:
         clock = self._clocks[observer]
+        clock.blamed_at = stamp
         clock.doubt = min(clock.doubt + DOUBT_PER_OUTLIER, MAX_DOUBT)
         clock.outliers_in_a_row += 1
         if clock.outliers_in_a_row > 1:  # no slip, then: the clock has jumped
@@ -214,10 +228,10 @@ class ObserverClocks:
     def _fit(self, pivot: str) -> DriftFit | None:
         clock = self._clocks[pivot]
         if clock.fit is None:
-            heard = {(o, s.end.run) for each in clock.intervals for o, s in each.spans.items()}
+            heard = Counter((o, s.end.run) for i in clock.intervals for o, s in i.spans.items())
             runs = {
                 observer: run
-                for observer, run in sorted(heard)
+                for (observer, run), _ in sorted(heard.most_common(MAX_FITTED))
                 if observer != pivot and observer in self._clocks
                 if self._clocks[observer].run == run
             }
@@ -227,8 +241,9 @@ class ObserverClocks:
             self._noise.update({pair: PairNoise() for pair in pairs if pair not in self._noise})
             clock.fit = DriftFit(clock.intervals, pivot, runs, [self._noise[p] for p in pairs])
             count = len(clock.intervals)
-            if count > 2 and clock.unweighed >= min(NOISE_EVERY, count / 2):
-                clock.fit.learn_noise(min(clock.unweighed / count, 1.0))
+            if count > 2 and clock.unweighed >= min(NOISE_EVERY, count / 3):
+                # Until the window is full, it holds all the evidence there is.
+                clock.fit.learn_noise(min(clock.unweighed / count, 1.0) if count == WINDOW else 1.0)
                 clock.unweighed = 0
         return clock.fit
 

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from dataclasses import dataclass
 
 from delay_ranging.channel.types import Observation
 
 JUMP_BACK = 1.05  # seconds
 JUMP_AHEAD = 10.05
-SOLO_RUN = 8  # observations in a row after which an observer needs no second witness
+WITNESSES = 8  # the latest observations, among which another observer must vouch for a stamp
+FRAMES_TO_PROVE = 3  # a jump; one late frame is none
 MAX_HELD = 64
+RECENT = 32  # observations whose observers have a vote
+MAX_LAST_PAUSE = 86_400.0  # seconds before a lone last observation
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,20 +40,23 @@ class Timeline:
         self.now = -math.inf
         """Seconds on the host's clock."""
         self._held: list[Observation] = []
-        self._speaker = ""
-        self._speaker_stamp = math.inf
-        self._witness_stamp = math.inf
-        self._run = 0
+        self._loyal: set[str] = set()
+        """Observers that have kept to the present since the first observation was held."""
+        self._recent: deque[str] = deque(maxlen=RECENT)
+        self._witnesses: deque[tuple[str, float]] = deque(maxlen=WITNESSES)
 
     def admit(self, observation: Observation) -> Admission:
         """Pass an observation on, or hold it back. `witness` each one that is passed on."""
         offset = observation.reception.stamp - self.now
         if -JUMP_BACK <= offset <= JUMP_AHEAD or self.now == -math.inf:
-            strays, self._held = tuple(self._held), []
-            return Admission((observation,), strays)
-        strays = ()
+            if not self._held:
+                return Admission((observation,))
+            self._loyal.add(observation.reception.observer)
+            outvoted = len(self._loyal) >= len(self._held_observers())
+            return Admission((observation,), self._take_held() if outvoted else ())
+        strays: tuple[Observation, ...] = ()
         if self._held and (offset > 0) != (self._held[0].reception.stamp > self.now):
-            strays, self._held = tuple(self._held), []
+            strays = self._take_held()
         self._held.append(observation)
         return self._jump(strays) if self._jump_is_proven() else Admission((), strays)
 
@@ -61,38 +68,37 @@ class Timeline:
 
     def drain(self) -> Admission:
         """Decide on what is held, at the end of the data."""
-        if len(self._held) > 1 and self._held[0].reception.stamp > self.now:
+        pause = self._held[0].reception.stamp - self.now if self._held else 0.0
+        if pause > 0 and (len(self._held) > 1 or pause < MAX_LAST_PAUSE):
             return self._jump(())
-        strays, self._held = tuple(self._held), []
-        return Admission((), strays)
+        return Admission((), self._take_held())
 
     def witness(self, observation: Observation) -> None:
         """Move the present up to a stamp that a second observer has reached too."""
-        reception = observation.reception
-        if reception.observer != self._speaker:
-            self._speaker, self._witness_stamp = reception.observer, self._speaker_stamp
-            self._run = 0
-        self._speaker_stamp = reception.stamp
-        self._run += 1
-        alone = self._run >= SOLO_RUN
-        self.reach(reception.stamp if alone else min(reception.stamp, self._witness_stamp))
+        observer, stamp = observation.reception.observer, observation.reception.stamp
+        if stamp > self.now:
+            others = [theirs for name, theirs in self._witnesses if name != observer]
+            self.now = max(self.now, min(stamp, max(others, default=stamp)))
+        self._witnesses.append((observer, stamp))
+        self._recent.append(observer)
 
-    def reach(self, stamp: float) -> None:
-        """Move the present up to a stamp that is beyond doubt."""
-        self.now = max(self.now, stamp)
+    def _held_observers(self) -> set[str]:
+        return {observation.reception.observer for observation in self._held}
+
+    def _take_held(self) -> tuple[Observation, ...]:
+        held, self._held, self._loyal = tuple(self._held), [], set()
+        return held
 
     def _jump_is_proven(self) -> bool:
-        receptions = [observation.reception for observation in self._held]
-        frames = {(reception.transmitter, reception.sequence) for reception in receptions}
-        observers = {reception.observer for reception in receptions}
-        # A queue that drains late comes from one observer; a real jump comes from all.
-        only_one_known = self._witness_stamp == math.inf and observers == {self._speaker}
-        witnessed = len(observers) > 1 or only_one_known
-        return len(receptions) >= MAX_HELD or (len(frames) >= 3 and witnessed)
+        frames = {(each.reception.transmitter, each.reception.sequence) for each in self._held}
+        # A queue that drains late comes from one observer; a real jump comes from most.
+        observers = self._held_observers()
+        majority = 2 * len(observers) > len(observers.union(self._recent))
+        return len(self._held) >= MAX_HELD or (len(frames) >= FRAMES_TO_PROVE and majority)
 
     def _jump(self, strays: tuple[Observation, ...]) -> Admission:
-        held, self._held = tuple(self._held), []
+        held = self._take_held()
         jumped_back = held[0].reception.stamp < self.now
         self.now = min(observation.reception.stamp for observation in held)
-        self._speaker, self._speaker_stamp = "", math.inf
+        self._witnesses.clear()
         return Admission(held, strays, jumped_back)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import statistics
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,7 +18,8 @@ from delay_ranging.ranging.observers import Observers
 from delay_ranging.ranging.types import Link, Pair
 from delay_ranging.ranging.views import Sighting, View
 
-MAX_MOVING_AGE = 0.27  # seconds between frames, if the transmitter `a` or the observer moves
+MAX_MOVING_AGE = 0.27  # seconds between the frames of a pair, if `a` moves
+MAX_OBSERVER_AGE = 0.16  # the same, at an observer that moves
 OBSERVER_SPEED = 0.5  # metres per second at which a moving observer's paths change
 MAX_TIMING_STD = 1.0  # pulse widths; a clock less sure than this counts as unknown
 MAX_DISAGREEMENT = 400.0  # pulse widths between first paths, which no distance explains
@@ -45,18 +46,27 @@ class _Timing:
     lead: dict[str, float] = field(default_factory=dict)
     variance: dict[str, float] = field(default_factory=dict)
 
+    def gap(self, observer: str) -> float:
+        """Seconds from tap 0 of `a` to tap 0 of `b`, on the pivot's clock."""
+        start, end = self.times[observer]
+        return end.since(start) - self.lead.get(observer, 0.0)
+
 
 def align(
     references: Sequence[View], view: View, clocks: ObserverClocks, observers: Observers
 ) -> list[Aligned]:
     """Pair each reference, as `a`, with one view of `b`. A pair may be left without links."""
     timings = [_timing(reference, view, clocks, observers) for reference in references]
-    by_pivot: dict[str, list[_Timing]] = {}
-    for timing in timings:
-        if timing.mode is ClockMode.FREE_RUNNING and len(timing.times) > 1:
-            by_pivot.setdefault(clocks.pivot(timing.times), []).append(timing)
-    for pivot, group in by_pivot.items():
-        _cancel_drift(pivot, group, view, clocks)
+    pending = timings
+    while pending:
+        by_pivot: dict[str, list[_Timing]] = {}
+        for timing in pending:
+            if timing.mode is ClockMode.FREE_RUNNING and len(timing.times) > 1:
+                by_pivot.setdefault(clocks.pivot(timing.times), []).append(timing)
+        for pivot, group in by_pivot.items():
+            _cancel_drift(pivot, group, view, clocks)
+        # A wrong timestamp of the pivot puts the drift of all others at the wrong time.
+        pending = [timing for timing in pending if _dropped_implausible(timing)]
     return [_aligned(timing, clocks) for timing in timings]
 
 
@@ -85,7 +95,7 @@ def _timing(a: View, b: View, clocks: ObserverClocks, observers: Observers) -> _
 def _are_comparable(a: Sighting, b: Sighting) -> bool:
     first, second = a.paths.reception, b.paths.reception
     moves = first.observer_moves or second.observer_moves
-    recent = not moves or abs(b.stamp - a.stamp) <= MAX_MOVING_AGE
+    recent = not moves or abs(b.stamp - a.stamp) <= MAX_OBSERVER_AGE
     return recent and first.propagation_speed == second.propagation_speed
 
 
@@ -97,6 +107,7 @@ def _cancel_drift(pivot: str, group: Sequence[_Timing], view: View, clocks: Obse
     leads = clocks.leads(pivot, others, starts, end.seconds)
     for column, timing in enumerate(group):
         elapsed = end.since(timing.times[pivot][0])
+        timing.lead, timing.variance = {}, {}
         for observer in timing.times.keys() - {pivot}:
             lead, variance = (float(values[column]) for values in leads[observer])
             reception = timing.sightings[observer][1].paths.reception
@@ -111,9 +122,28 @@ def _cancel_drift(pivot: str, group: Sequence[_Timing], view: View, clocks: Obse
         timing.variance[pivot] = own
 
 
+def _dropped_implausible(timing: _Timing) -> bool:
+    """Give up the timestamp that is most wrong, if that is by more than any room is wide."""
+    first, limit = {}, {}
+    for observer in timing.times:
+        a, b = timing.sightings[observer]
+        width = 1 / b.paths.reception.bandwidth
+        if timing.variance.get(observer, 0.0) <= (MAX_TIMING_STD * width) ** 2:
+            first[observer] = timing.gap(observer) + b.first_delay - a.first_delay
+            limit[observer] = MAX_DISAGREEMENT * width
+    if not first:
+        return False
+    common = 0.0 if timing.mode is ClockMode.SYNCHRONOUS else statistics.median(first.values())
+    worst = max(first, key=lambda observer: abs(first[observer] - common))
+    if abs(first[worst] - common) <= limit[worst]:
+        return False
+    del timing.times[worst]
+    return True
+
+
 def _aligned(timing: _Timing, clocks: ObserverClocks) -> Aligned:
     timed = {}
-    for observer, (start, end) in timing.times.items():
+    for observer in timing.times:
         a, b = timing.sightings[observer]
         reception = b.paths.reception
         variance = timing.variance.get(observer, 0.0) + a.variance + b.variance
@@ -121,11 +151,9 @@ def _aligned(timing: _Timing, clocks: ObserverClocks) -> Aligned:
         if reception.observer_moves:
             variance += (OBSERVER_SPEED * (b.stamp - a.stamp) / reception.propagation_speed) ** 2
         if variance * reception.bandwidth**2 <= MAX_TIMING_STD**2:
-            gap = end.since(start) - timing.lead.get(observer, 0.0)
-            timed[observer] = Link(a.paths, b.paths, gap, math.sqrt(variance))
+            timed[observer] = Link(a.paths, b.paths, timing.gap(observer), math.sqrt(variance))
 
     synchronous = timing.mode is ClockMode.SYNCHRONOUS
-    timed = _plausible(timed, timing.sightings, synchronous)
     if len(timed) == 1 < len(timing.sightings) and not synchronous:
         timed = {}  # one clock shares its offset with nobody
     links = tuple(
@@ -138,23 +166,3 @@ def _aligned(timing: _Timing, clocks: ObserverClocks) -> Aligned:
         timing.mode if timed else ClockMode.PER_OBSERVER,
         unsynchronised=len(timed) < with_clock,
     )
-
-
-def _plausible(
-    links: Mapping[str, Link], sightings: Mapping[str, tuple[Sighting, Sighting]], synchronous: bool
-) -> dict[str, Link]:
-    """Leave out timestamps that are wrong by more than any room is wide."""
-    if not links:
-        return {}
-    first = {
-        observer: link.origin_gap
-        + sightings[observer][1].first_delay
-        - sightings[observer][0].first_delay
-        for observer, link in links.items()
-    }
-    common = 0.0 if synchronous else statistics.median(first.values())
-    return {
-        observer: link
-        for observer, link in links.items()
-        if abs(first[observer] - common) * link.b.reception.bandwidth <= MAX_DISAGREEMENT
-    }

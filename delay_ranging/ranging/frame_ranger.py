@@ -61,13 +61,14 @@ class FrameRanger:
         observations = self.observers.without_repeats(frame)
         if node:
             node.hear(frame.stamp, frame.observations)
-        if not (node and self._roster.keeps_frame(node)):
+        static = [o for o, each in observations.items() if not each.reception.observer_moves]
+        if not (node and (self._roster.keeps_frame(node) or len(static) < len(observations))):
             self._statistics.skipped_frames += 1
             return None
 
         times = {o: self.clocks.read(x.reception, frame.stamp) for o, x in observations.items()}
         node.keep(TimedFrame(frame.stamp, observations, times))
-        teaches, served = self._roster.teaches(node, observations), self._roster.serves(node)
+        teaches, served = self._roster.teaches(node, static), self._roster.serves(node)
         if teaches or served or not self._roster.may_postpone(node):
             self._extract(node, teaches=teaches)
         if not served:

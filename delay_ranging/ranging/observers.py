@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import zlib
 from collections import OrderedDict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from delay_ranging.channel.types import Cir, Observation, Reception
@@ -15,8 +15,8 @@ from delay_ranging.limits import MAX_OBSERVERS
 from delay_ranging.ranging.statistics import ObserverHealth, Statistics
 
 SILENCE = 5.0  # seconds
-NOISE_MEMORY = 0.7
-NOISE_SHARE = 0.6  # of a static transmitter's recent frames that match nothing
+NOISE_MEMORY = 0.75
+NOISY, SOUND = 0.75, 0.4  # shares of static transmitters' recent frames that match nothing
 LINKS_REMEMBERED = 256  # per observer
 
 
@@ -29,6 +29,7 @@ class _Watch:
     by_transmitter: OrderedDict[str, int] = field(default_factory=OrderedDict)
     stuck: bool = False
     mismatch: float = 0.0
+    noisy: bool = False
 
 
 class Observers:
@@ -68,10 +69,11 @@ class Observers:
         for observer, found in matched.items():
             if watch := self._watches.get(observer):
                 watch.mismatch += (1 - NOISE_MEMORY) * (float(not found) - watch.mismatch)
+                watch.noisy = watch.mismatch > (SOUND if watch.noisy else NOISY)
 
     def sends_noise(self, observer: str) -> bool:
         """Whether channels that hold still for the others keep changing for this one."""
-        return observer in self._watches and self._watches[observer].mismatch > NOISE_SHARE
+        return observer in self._watches and self._watches[observer].noisy
 
     def without_repeats(self, frame: Frame) -> dict[str, Observation]:
         """A frame's observations, less those that a stuck radio has copied from earlier ones."""
@@ -88,12 +90,16 @@ class Observers:
                 self.note_dropped(observer)
         return fresh
 
-    def diagnose(self, now: float) -> None:
+    def diagnose(self, now: float, hasty: Collection[str]) -> None:
         """Bring each observer's health up to date, at `now` on the host's clock."""
         for observer, health in self._statistics.observers.items():
             health.clock_restarts = self._clocks.restarts(observer)
             symptoms = (
-                (now - health.last_stamp > SILENCE, "has fallen silent, or its stamps are wrong"),
+                (abs(now - health.last_stamp) > SILENCE, "is silent, or its stamps are wrong"),
+                (
+                    observer in hasty,
+                    "reports frames long before the others; check its host's clock",
+                ),
                 (self._watches.get(observer, _Watch()).stuck, "repeats one CIR; restart its radio"),
                 (self.sends_noise(observer), "sends noise, or has come loose, and is left out"),
                 (self._clocks.is_faulty(observer), "gives timestamps that contradict the others'"),

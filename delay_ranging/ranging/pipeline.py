@@ -67,19 +67,18 @@ class Ranger:
     @property
     def statistics(self) -> Statistics:
         """Counts, and each observer's present health."""
-        self._core.observers.diagnose(self._timeline.now)
+        self._core.observers.diagnose(self._timeline.now, self._frames.hasty)
         return self._statistics
 
     def _forget(self) -> None:
-        self._frames = FrameGatherer(self._settings.frame_wait)
+        self._frames = FrameGatherer(self._settings.frame_wait, self._count_stray)
         self._core = FrameRanger(self._settings, self._statistics)
         self._waiting: list[Request] = []
 
     def _gather(self, admission: Admission) -> list[Range]:
         ranges = []
         for stray in admission.strays:
-            self._statistics.stray_stamps += 1
-            self._core.observers.note_dropped(stray.reception.observer)
+            self._count_stray(stray)
         if admission.jumped_back:
             ranges += self._expire(math.inf)
             self._statistics.time_jumps += 1
@@ -95,6 +94,10 @@ class Ranger:
                 self._core.observers.note_dropped(observation.reception.observer)
             ranges += self._take(frames)
         return ranges
+
+    def _count_stray(self, observation: Observation) -> None:
+        self._statistics.stray_stamps += 1
+        self._core.observers.note_dropped(observation.reception.observer)
 
     def _expire(self, now: float) -> list[Range]:
         return self._take(self._frames.close_due(now)) + self._answer_overdue(now)

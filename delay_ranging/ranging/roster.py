@@ -15,8 +15,9 @@ from delay_ranging.ranging.statistics import Statistics
 from delay_ranging.ranging.transmitter import Role, Transmitter
 from delay_ranging.ranging.types import Range
 
-BEACON_PERIOD = 0.45  # seconds between the frames used of a beacon, when some may be skipped
+BEACON_PERIOD = 0.65  # seconds between the frames used of a beacon, when some may be skipped
 FIRST_FRAMES = 3  # of a beacon, all used so that the clocks are soon known
+GOLDEN_RATIO = 1.618034
 TEACHERS = 12  # beacons from which a pair of observers' clocks are learned
 TEACHER_SILENCE = 5.5  # seconds, after which another beacon takes its place
 MAX_UNLISTED_PARTNERS = 64  # the most recently heard, when pairs may be skipped
@@ -42,6 +43,8 @@ class Roster:
             settings.skip_distant and settings.pairs is None and bool(site.beacons or site.mobiles)
         )
         self._map = BeaconMap(site.beacons if self._selects else {})
+        # Beacons that take turns keep the clocks fresh and the load even.
+        self._turns = {name: k * GOLDEN_RATIO % 1 for k, name in enumerate(sorted(site.beacons))}
         self._neighbourhoods: dict[str, Neighbourhood] = {}
         self._teachers: OrderedDict[tuple[str, str], dict[str, float]] = OrderedDict()
 
@@ -81,17 +84,25 @@ class Roster:
         """Whether its latest frame is worth keeping: a beacon's frames are much alike."""
         if not self._settings.skip_distant or node.role is not Role.BEACON or self.serves(node):
             return True
-        return node.frames_kept < FIRST_FRAMES or node.stamp - node.stamp_kept >= BEACON_PERIOD
+        if 0 < node.due - node.stamp < 2 * BEACON_PERIOD:
+            return False
+        node.frames_kept += 1
+        if node.frames_kept == FIRST_FRAMES:
+            node.due = node.stamp + self._turns[node.name] * BEACON_PERIOD
+        elif node.frames_kept > FIRST_FRAMES:
+            due = max(node.due + BEACON_PERIOD, node.stamp + BEACON_PERIOD / 2)
+            node.due = min(due, node.stamp + BEACON_PERIOD)
+        return True
 
     def teaches(self, node: Transmitter, observers: Collection[str]) -> bool:
-        """Whether the clocks may learn from its latest frame, which these observers heard."""
+        """Whether the clocks may learn from its latest frame, heard by these static observers."""
         if not self._site.beacons:
             return True
         if node.role is not Role.BEACON:
             return False
         pairs = list(itertools.combinations(observers, 2))
         # Every pair is asked, since asking is what keeps its place.
-        return sum(self._teaches_pair(node, pair) for pair in pairs) > 0 or not pairs
+        return sum(self._teaches_pair(node, pair) for pair in pairs) > 0 or len(observers) == 1
 
     def may_postpone(self, node: Transmitter) -> bool:
         """Whether its paths need be extracted only once somebody is ranged to it."""

@@ -17,6 +17,7 @@ from delay_ranging.clocks.types import Interval, LocalTime, Span
 from delay_ranging.ranging.observers import Observers
 from delay_ranging.ranging.views import Sighting, View
 
+VIEWS_KEPT = 3
 ARRIVALS_KEPT = 10
 MAX_CARRIED = 64  # sightings kept from earlier frames
 MAX_TIMED_AGE = 30.0  # seconds for which a missed observer's time is carried forward
@@ -56,9 +57,10 @@ class Transmitter:
         self.period = math.inf
         """Seconds between its frames, roughly."""
         self.frames_kept = 0
-        self.stamp_kept = -math.inf
-        self.unread: deque[TimedFrame] = deque(maxlen=2)
-        self.views: deque[View] = deque(maxlen=3)
+        self.due = -math.inf
+        """Seconds on the host's clock before which a beacon's frames may be skipped."""
+        self.unread: deque[TimedFrame] = deque(maxlen=VIEWS_KEPT)
+        self.views: deque[View] = deque(maxlen=VIEWS_KEPT)
         self._changes: deque[bool] = deque(maxlen=2)
         self._resting_view: View | None = None
         self._probation = 0.0
@@ -81,11 +83,11 @@ class Transmitter:
             del self.heard_by[next(name for name in self.heard_by if name not in observers)]
 
     def keep(self, frame: TimedFrame) -> None:
-        """Hold a frame until its paths are needed. Only gaps in it make the one before useful."""
-        if self.unread and self.unread[-1].observations.keys() <= frame.observations.keys():
-            self.unread.clear()
+        """Hold a frame until its paths are needed."""
+        if self.role is Role.BEACON:  # its earlier frames serve only to fill gaps
+            while self.unread and self.unread[-1].observations.keys() <= frame.observations.keys():
+                self.unread.pop()
         self.unread.append(frame)
-        self.frames_kept, self.stamp_kept = self.frames_kept + 1, frame.stamp
 
     def absorb(
         self,
@@ -107,11 +109,12 @@ class Transmitter:
             shifts = _shifts(previous, sightings)
             still = self._holds_still(frame.stamp, sightings, shifts, clocks)
             if still and teaches:
-                observers.note_matches({o: shift is not None for o, shift in shifts.items()})
+                pathless = dict.fromkeys(paths.keys() - sightings.keys(), False)
+                observers.note_matches(pathless | {o: bool(shift) for o, shift in shifts.items()})
                 if frame.stamp - (self._resting_view or previous).stamp >= self._probation:
                     for observer in self._teach(previous, sightings, shifts, clocks):
                         sightings[observer] = replace(sightings[observer], time=None)
-            if still or not shifts:
+            if still or (not self.moves and _mostly_found(shifts)):
                 sightings |= _carried(previous, sightings, shifts, clocks)
 
         arrivals: tuple[Mapping[str, LocalTime], ...] = ()
@@ -137,7 +140,7 @@ class Transmitter:
         if not shifts:
             return False
         if self.role is Role.BEACON:
-            return 2 * sum(shift is not None for shift in shifts.values()) >= len(shifts)
+            return _mostly_found(shifts)
         averaged = sum(sightings[observer].paths.frames_averaged > 1 for observer in shifts)
         if 2 * averaged >= len(shifts):
             self._changes.append(False)
@@ -186,6 +189,10 @@ def _shifts(earlier: View, sightings: Mapping[str, Sighting]) -> dict[str, Shift
     }
 
 
+def _mostly_found(shifts: Mapping[str, Shift | None]) -> bool:
+    return 2 * sum(shift is not None for shift in shifts.values()) >= len(shifts)
+
+
 def _agree(shifts: Mapping[str, Shift | None]) -> bool:
     """Whether most links show the same paths, within their stated errors."""
     found = [shift for shift in shifts.values() if shift]
@@ -209,7 +216,11 @@ def _carried(
     clocks: ObserverClocks,
 ) -> dict[str, Sighting]:
     """The sightings of observers that missed this frame, timed as if they had heard it."""
-    missed = [item for item in previous.sightings.items() if item[0] not in sightings]
+    missed = [
+        (observer, old)
+        for observer, old in previous.sightings.items()
+        if observer not in sightings and not old.paths.reception.observer_moves
+    ]
     if not missed:
         return {}
     spans = {

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from delay_ranging.channel.types import Paths
 from delay_ranging.clocks.types import LocalTime
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Sighting:
     """One observer's latest paths of a transmitter. There is at least one."""
 
@@ -21,7 +22,7 @@ class Sighting:
     variance: float = 0.0
     """Seconds squared that `time` is less sure than a timestamp, if the observer missed it."""
 
-    @property
+    @cached_property
     def first_delay(self) -> float:
         """Seconds from tap 0 to the first path."""
         return float(self.paths.delay.min())

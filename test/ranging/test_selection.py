@@ -1,0 +1,60 @@
+"""Skipping distant pairs on a large site."""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+from mirror_world import Run, World
+
+from delay_ranging.channel.types import ClockMode
+from delay_ranging.installation import Mobile, Site
+
+GRID = {f"beacon{k}": (1.7 * (k % 12), 1.7 * (k // 12), 1.0) for k in range(120)}
+
+
+def partners_by_frame(run, b):
+    frames = defaultdict(set)
+    for each in run.ranges:
+        if each.b == b:
+            frames[each.stamp].add(each.a)
+    return frames
+
+
+def test_a_robot_is_found_among_120_beacons_and_again_after_being_carried_away():
+    def robot(time):
+        return (15.0 + 0.4 * time, 3.0, 1.0) if time < 4 else (2.0, 16.0 - 0.4 * time, 1.0)
+
+    world = World({**GRID, "robot": robot}, beacon_period=1.0)
+    site = Site(GRID, {"robot": Mobile(1.0)})
+    run = Run(world, world.events(7), site=site, skip_distant=True)
+    frames = partners_by_frame(run, "robot")
+    settled = [stamp for stamp in frames if 2.5 < stamp < 4 or stamp > 5.5]
+    assert len(settled) == 30
+    for stamp in settled:
+        nearest = sorted(GRID, key=lambda name: math.dist(GRID[name], robot(stamp)))
+        assert set(nearest[:3]) <= frames[stamp]
+        assert len(frames[stamp]) == 8
+    assert max(map(len, frames.values())) <= 13
+    assert {each.b for each in run.ranges} == {"robot"}
+    error, std = run.errors(5.5)
+    assert np.all(np.abs(error) < 5 * std)
+    assert run.timed_share(5.5) == 1
+
+
+def test_a_mobile_keeps_its_near_peers_and_tries_the_others_in_turn():
+    places = {f"m{k:02}": (10.0 * k, 0.0, 1.0) for k in range(20)} | {"z": (71.0, 0.0, 1.0)}
+    world = World(places, ClockMode.SHARED_OFFSET)
+    site = Site({}, dict.fromkeys(places, Mobile(1.0)))
+    run = Run(world, world.events(1), site=site, skip_distant=True, mobiles=["z"])
+    frames = list(partners_by_frame(run, "z").values())
+    assert all("m07" in partners and len(partners) <= 9 for partners in frames[3:])
+    assert set().union(*frames) == places.keys() - {"z"}
+    assert run.statistics.skipped_pairs > 0
+
+
+def test_surplus_frames_of_beacons_are_skipped_only_when_allowed():
+    world = World(beacon_period=0.1)
+    site = Site({name: place for name, place in world.places.items() if name != "robot"})
+    events = world.events(3)
+    assert Run(world, events, site=site, skip_distant=True).statistics.skipped_frames > 80
+    assert Run(world, events, site=site, mobiles=["robot"]).statistics.skipped_frames == 0
