@@ -55,7 +55,7 @@ class PairNoise:
     def weigh(self, log_likelihood: Floats, new_share: float) -> None:
         """Take in each level's log likelihood, given intervals of which a share is new."""
         earlier = 0.0 if new_share >= 1 else MEMORY * self._evidence
-        self._evidence = earlier + new_share * log_likelihood
+        self._evidence = earlier + min(new_share, 1.0) * log_likelihood
         posterior = self._evidence + LOG_PRIOR
         weight = np.exp(posterior - posterior.max())
         self.variances = (weight @ np.sqrt(LEVELS) / weight.sum()) ** 2

@@ -28,6 +28,7 @@ DOUBT_PER_OUTLIER, MAX_DOUBT = 2, 8
 DOUBT_LIFETIME = 15.0  # seconds
 SCATTER_FLOOR, SCATTER_CAP = 0.15, 10.0  # pulse widths, for clocks that should not drift at all
 SCATTER_MEMORY = 0.85
+STALE = 5.0  # seconds without an interval, after which a clock is no longer reported
 
 
 @dataclass(slots=True)
@@ -157,16 +158,15 @@ class ObserverClocks:
         """Offset and rate of every free-running clock that is known against another."""
         known = {name: c for name, c in self._clocks.items() if c.intervals and not c.doubt}
         newest = max((clock.intervals[-1].stamp for clock in known.values()), default=0.0)
-        left = {name for name, clock in known.items() if newest - clock.intervals[-1].stamp < 5}
+        left = {name for name, clock in known.items() if newest - clock.intervals[-1].stamp < STALE}
         estimates = []
         while left:
             reference = self.pivot(left)
             left.remove(reference)
-            fit = self._fit(reference)
-            for observer in sorted(left & fit.rows.keys()) if fit else ():
-                assert fit is not None
-                estimates.append(self._estimate(observer, reference, fit))
-                left.remove(observer)
+            # A fit of its own, so that asking changes no later range.
+            if fit := self._new_fit(reference):
+                estimates += [self._estimate(o, reference, fit) for o in fit.rows if o in left]
+                left -= fit.rows.keys()
         return estimates
 
     def _estimate(self, observer: str, reference: str, fit: DriftFit) -> ClockEstimate:
@@ -228,24 +228,24 @@ class ObserverClocks:
     def _fit(self, pivot: str) -> DriftFit | None:
         clock = self._clocks[pivot]
         if clock.fit is None:
-            heard = Counter((o, s.end.run) for i in clock.intervals for o, s in i.spans.items())
-            runs = {
-                observer: run
-                for (observer, run), _ in sorted(heard.most_common(MAX_FITTED))
-                if observer != pivot and observer in self._clocks
-                if self._clocks[observer].run == run
-            }
-            if not runs:
-                return None
-            pairs = [frozenset((pivot, observer)) for observer in runs]
-            self._noise.update({pair: PairNoise() for pair in pairs if pair not in self._noise})
-            clock.fit = DriftFit(clock.intervals, pivot, runs, [self._noise[p] for p in pairs])
-            count = len(clock.intervals)
-            if count > 2 and clock.unweighed >= min(NOISE_EVERY, count / 3):
+            clock.fit, count = self._new_fit(pivot), len(clock.intervals)
+            if clock.fit and count > 2 and clock.unweighed >= min(NOISE_EVERY, count / 3):
                 # Until the window is full, it holds all the evidence there is.
-                clock.fit.learn_noise(min(clock.unweighed / count, 1.0) if count == WINDOW else 1.0)
+                clock.fit.learn_noise(clock.unweighed / count if count == WINDOW else 1.0)
                 clock.unweighed = 0
         return clock.fit
+
+    def _new_fit(self, pivot: str) -> DriftFit | None:
+        intervals = self._clocks[pivot].intervals
+        heard = Counter((o, span.end.run) for each in intervals for o, span in each.spans.items())
+        runs = {
+            observer: run
+            for (observer, run), _ in sorted(heard.most_common(MAX_FITTED))
+            if observer != pivot and observer in self._clocks and self._clocks[observer].run == run
+        }
+        noise = [self._noise.get(frozenset((pivot, other))) or PairNoise() for other in runs]
+        self._noise.update(zip((frozenset((pivot, other)) for other in runs), noise, strict=True))
+        return DriftFit(intervals, pivot, runs, noise) if runs else None
 
     def _outliers(self, interval: Interval) -> set[str]:
         spans = dict(interval.spans)

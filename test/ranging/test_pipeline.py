@@ -109,7 +109,9 @@ def test_results_are_causal_and_do_not_depend_on_idle_calls_or_the_origin_of_tim
         ranger = Ranger(RangerSettings(site=SITE, skip_distant=True, method="first_arrival"))
         ranges = []
         for event in events:
-            ranges += ranger.advance(event.reception.stamp - 1e-6) if idle else []
+            if idle:
+                ranges += ranger.advance(event.reception.stamp - 1e-6)
+                ranger.clock_estimates()
             ranges += ranger.push(event)
         return ranges + ranger.flush()
 
