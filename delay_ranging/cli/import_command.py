@@ -109,7 +109,8 @@ def _trouble(log: files.LogFile) -> str:
     if not log.dropped:
         return f"{log.path}: {what}: it holds no records"
     worst = max(log.dropped, key=lambda reason: (reason is not Drop.OTHER, log.dropped[reason]))
-    return f"{log.path}: {what} ({describe(log.dropped)}): {worst.advice}"
+    first = f"line {log.first_dropped[worst]}: {worst.label}"
+    return f"{log.path}: {what} ({describe(log.dropped)}); {first}: {worst.advice}"
 
 
 def _summarise(output: Path, cirs: Sequence[Cir]) -> None:

@@ -63,7 +63,7 @@ def test_the_report_counts_by_reason(tmp_path, capsys):
     }
     out, err = capsys.readouterr()
     assert "listener, kept 5, dropped 5 (3 all zeros, 1 not a record, 1 partial or garbled)" in out
-    assert "CIR_ENABLED=1" in err
+    assert "line 7: all zeros: the accumulator is not read" in err
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
@@ -113,7 +113,9 @@ def test_a_rule_that_the_cirs_contradict_is_obeyed_with_a_warning(tmp_path, caps
 def test_a_dead_observer_does_not_stop_the_others(tmp_path, capsys):
     contents = {"a.log": GOOD, "b.log": b'{"utime":1,"ts":[5],"dlen":2,"d":"c501"}\n'}
     assert len(imported(tmp_path, contents)) == 5
-    assert "b.log: no usable CIR (1 no CIR): switch CIRs on" in capsys.readouterr().err
+    assert (
+        "b.log: no usable CIR (1 no CIR); line 1: no CIR: switch CIRs on" in capsys.readouterr().err
+    )
 
 
 @pytest.mark.parametrize(
@@ -122,13 +124,14 @@ def test_a_dead_observer_does_not_stop_the_others(tmp_path, capsys):
         (b"", ["a.log"], "a.log: the file is empty"),
         (b"\x80\x81 hello\n", ["a.log"], "a.log: no line is in a known format"),
         (GOOD[:200], ["a.log"], "a.log: no usable CIR (1 partial or garbled)"),
+        (b"time,my_id,cir\n\n1,2,[3]\n", ["a.log"], "line 3: column missing"),
         (GOOD, ["b.log"], "b.log: No such file"),
         (GOOD, ["."], "Is a directory"),
         (GOOD, ["a.log", "./a.log"], "given twice"),
         (GOOD, ["a.log", "--bandwidth", "500"], "--bandwidth must be from"),
         (GOOD, ["a.log", "--output", "a.log"], "would overwrite the input"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_bad_input_gives_one_line_and_no_output(tmp_path, capsys, data, words, expected):
     (tmp_path / "a.log").write_bytes(data)

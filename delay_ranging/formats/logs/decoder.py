@@ -28,6 +28,8 @@ class Decoder:
     def __init__(self) -> None:
         self.kept = 0
         self.dropped: Counter[Drop] = Counter()
+        self.first_dropped: dict[Drop, int] = {}
+        """The number of the line at which each reason first came up."""
         self.format: str | None = None
         """Name of the format, once a line has shown it."""
         self._lines = LineSplitter()
@@ -41,17 +43,14 @@ class Decoder:
 
     def feed_with_sizes(self, chunk: bytes) -> list[tuple[Record, int]]:
         """Return each good record with the bytes from the start of its last line to now."""
-        lines = self._lines.feed(chunk)
-        remaining = self._lines.pending + sum(len(line) + 1 for line in lines if line)
         records = []
-        for line in lines:
+        for line in self._lines.feed(chunk):
             try:
-                if record := self._decode(line):
+                if record := self._decode(line.text):
                     self.kept += 1
-                    records.append((record, remaining))
+                    records.append((record, line.bytes_since))
             except DroppedError as error:
-                self.dropped[error.reason] += 1
-            remaining -= len(line) + 1 if line else 0
+                self._drop(error.reason, line.number)
         return records
 
     def end(self) -> list[Record]:
@@ -59,11 +58,15 @@ class Decoder:
 
         What is fed afterwards is a new stream, perhaps in another format; the counts go on.
         """
-        records = self.feed(b"\n")
+        records = self.feed(b"\r")
         if self._parser and self._parser.in_record:
-            self.dropped[Drop.TRUNCATED] += 1
+            self._drop(Drop.TRUNCATED, self._lines.number)
         self._parser, self._format_is_proven = None, False
         return records
+
+    def _drop(self, reason: Drop, line_number: int) -> None:
+        self.dropped[reason] += 1
+        self.first_dropped.setdefault(reason, line_number)
 
     def _decode(self, raw: bytes | None) -> Record | None:
         if raw is None:

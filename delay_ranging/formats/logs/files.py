@@ -30,6 +30,8 @@ class LogFile:
     format: str
     records: list[Record]
     dropped: Counter[Drop]
+    first_dropped: dict[Drop, int]
+    """Line numbers."""
 
 
 def read_chunks(path: Path) -> Iterator[bytes]:
@@ -66,7 +68,7 @@ def read_log(path: Path, chunks: Iterable[bytes] | None = None) -> LogFile:
             f"{path}: no line is in a known format ({formats}); "
             "if it was saved from a serial port, check the baud rate"
         )
-    return LogFile(path, decoder.format, records, decoder.dropped)
+    return LogFile(path, decoder.format, records, decoder.dropped, decoder.first_dropped)
 
 
 def observer_names(paths: Sequence[Path]) -> list[str]:

@@ -32,6 +32,7 @@ class ListenerParser:
 
     def __init__(self) -> None:
         self._lengths: deque[int] = deque(maxlen=3)
+        self._prints_frames = False
 
     def parse(self, line: str) -> Record:
         """Return the line's record, or raise `DroppedError`."""
@@ -44,6 +45,10 @@ class ListenerParser:
             record = _record(json.loads(line[line.index("{") :]))
         except (ValueError, TypeError, KeyError, OverflowError, RecursionError, struct.error):
             raise DroppedError(Drop.BROKEN) from None
+        # The driver can print each CIR once more, without its frame.
+        if record.sender is None and self._prints_frames:
+            raise DroppedError(Drop.OTHER)
+        self._prints_frames = record.sender is not None
         self._check_length(len(record.taps))
         return record
 

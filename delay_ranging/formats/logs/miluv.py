@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import csv
-import math
 import re
 
 import numpy as np
 
 from delay_ranging.formats.logs.records import Drop, DroppedError, Record
+from delay_ranging.formats.text import parse_number
 
 _COLUMNS = ("timestamp", "my_id", "from_id", "to_id", "idx", "cir")
 _LATEST = 1e10  # seconds
@@ -35,6 +35,8 @@ class MiluvParser:
             cells = self._cells(line)
             if not any(cells):
                 return None
+            if not set(_COLUMNS) <= set(self._header):
+                raise DroppedError(Drop.MISSING_COLUMN)
             if "[" not in line:
                 raise DroppedError(Drop.OTHER)
             return self._record(dict(zip(self._header, cells, strict=False)))
@@ -48,8 +50,6 @@ class MiluvParser:
     def _read_header(self, line: str) -> None:
         self._delimiter = max(",;\t|", key=line.count)
         self._header = [cell.lower().replace(" ", "_") for cell in self._cells(line)]
-        if not set(_COLUMNS) <= set(self._header):
-            raise DroppedError(Drop.BROKEN)
 
     def _record(self, row: dict[str, str]) -> Record:
         time, receiver, initiator, target, first_path = (_number(row[c]) for c in _COLUMNS[:-1])
@@ -74,7 +74,7 @@ class MiluvParser:
 
 
 def _number(cell: str) -> float:
-    number = float(cell.replace(",", "."))
-    if not math.fabs(number) < _LATEST:
+    number = parse_number(cell)
+    if abs(number) > _LATEST:
         raise DroppedError(Drop.BROKEN)
     return number

@@ -28,15 +28,19 @@ class Drop(Enum):
     """Why a line or record gave no CIR: a short label, and what to do if it is frequent."""
 
     OTHER = ("not a record", "check the baud rate")
-    BROKEN = ("partial or garbled", "check the baud rate, and that nothing else reads the port")
+    BROKEN = (
+        "partial or garbled",
+        "on a serial port, check the baud rate and that nothing else reads it",
+    )
     RUN_TOGETHER = ("run together", "the link loses bytes: send fewer taps or fewer frames")
     TOO_LONG = ("line too long", "check the baud rate")
     NEWER_VERSION = ("newer format version", "update delay_ranging")
+    MISSING_COLUMN = ("column missing", "the header needs timestamp,my_id,from_id,to_id,idx,cir")
     NO_CIR = ("no CIR", "switch CIRs on: config lstnr/verbose 0x4, config lstnr/acc_samples 64")
     RECEIVE_ERROR = ("reception failed", "move the radios closer, or send fewer frames")
     NO_SENDER = ("no sender in the frame", "send IEEE 802.15.4 frames with a source address")
     TOO_SHORT = ("too few taps", "set uwb/cir_size and lstnr/acc_samples to 64")
-    TRUNCATED = ("truncated", "keep lstnr/acc_samples equal to uwb/cir_size; check the link")
+    TRUNCATED = ("truncated", "the link loses bytes, or lstnr/acc_samples is not uwb/cir_size")
     ALL_ZERO = ("all zeros", "the accumulator is not read: build with CIR_ENABLED=1")
     FROZEN = ("frozen", "the accumulator is stale: build with USE_DBLBUFFER=0")
     UNSIGNED = ("unsigned-looking", "print the taps as signed integers")

@@ -26,15 +26,15 @@ def sequences(records):
 @given(st.lists(st.text("ab\r\n", max_size=12).map(str.encode), max_size=8))
 def test_lines_do_not_depend_on_where_chunks_end(chunks):
     splitter = LineSplitter(limit=5)
-    lines = [line for chunk in [*chunks, b"\n"] for line in splitter.feed(chunk)]
+    lines = [line.text for chunk in [*chunks, b"\n"] for line in splitter.feed(chunk)]
     assert lines == [line if len(line) <= 5 else None for line in b"".join(chunks).split()]
 
 
 def test_an_endless_line_is_counted_once_and_not_kept():
     splitter = LineSplitter()
     lines = [line for _ in range(64) for line in splitter.feed(b"x" * (MAX_LINE_BYTES // 8))]
-    assert (lines, splitter.pending) == ([None], 0)
-    assert splitter.feed(b"x\nnext\n") == [b"next"]
+    assert [line.text for line in lines] == [None]
+    assert splitter.feed(b"x\r\n\nnext\nab") == [(3, b"next", 7)]
 
 
 def test_garbage_partial_and_run_together_lines_are_counted():

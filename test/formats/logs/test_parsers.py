@@ -155,6 +155,13 @@ def test_a_listener_line_of_half_the_length_is_dropped_but_a_new_length_is_follo
     assert dropped == {Drop.TRUNCATED: 2}
 
 
+def test_the_drivers_copy_of_a_cir_does_not_displace_the_listeners():
+    later = Heard(noisy_taps(1), sequence=43)
+    copy = logs.json_line({"utime": 1, **logs.listener_fields(later)["cir"][0]})
+    records, _ = decode(logs.listener_line(HEARD) + copy + logs.listener_line(later))
+    assert [record.sequence for record in records] == [42, 43]
+
+
 def test_cir_line_carries_the_18_bits_of_a_dw3000():
     taps = noisy_taps()
     taps[9] = 131071 - 131072j
