@@ -41,7 +41,8 @@ def absorb(
     lag = _peak(band, np.abs(band.signal(cross)))
     turn = np.exp(2j * np.pi * lag[:, None] * band.frequency)
     energy = np.abs(mean) ** 2 @ shape
-    gain = (cross * turn).sum(axis=1) / np.maximum(energy - mean_noise * shape.sum(), energy / 2)
+    energy = np.maximum(energy - mean_noise * shape.sum(), energy / 2 + 1e-30)
+    gain = (cross * turn).sum(axis=1) / energy
     gain[~(np.abs(gain) > 0)] = 1
     aligned = spectra * turn / gain[:, None]
     noise = noise / np.abs(gain) ** 2
@@ -58,7 +59,7 @@ def absorb(
         power.max(axis=1) > 10 * expected[:, 0]
     )
 
-    for row in np.flatnonzero(same):
+    for row in np.flatnonzero(same).tolist():
         average = averages[row]
         average.frames += 1
         share = 1 / min(average.frames, MEMORY)

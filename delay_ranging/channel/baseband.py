@@ -8,8 +8,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from delay_ranging.arrays import Complexes, Floats, Integers
-from delay_ranging.channel.pulse import ROLL_OFF
+from delay_ranging.arrays import Complexes, Floats, Integers, Samples
+from delay_ranging.channel.pulse import ROLL_OFF, raised_cosine
 from delay_ranging.channel.types import Cir, CirKind
 
 GUARD = 12  # pulse widths of zeros, so that neither pulses nor alignment wrap around
@@ -29,7 +29,10 @@ class Baseband:
     @staticmethod
     def of(cir: Cir) -> Baseband:
         """The grids for this CIR; equal formats give the same object."""
-        return _shared(len(cir.taps), cir.sample_period * cir.reception.bandwidth, cir.kind)
+        # A real signal's band is taken as flat, and tapered into that of a wider ideal pulse.
+        widening = 1 + ROLL_OFF if cir.kind is CirKind.REAL else 1
+        pulses_per_tap = cir.sample_period * cir.reception.bandwidth / widening
+        return _shared(len(cir.taps), pulses_per_tap, cir.kind)
 
     @property
     def window(self) -> float:
@@ -58,8 +61,8 @@ class Baseband:
 
     @cached_property
     def centre_bin(self) -> int:
-        """A real signal occupies 0 to one bandwidth, and is shifted down by this many bins."""
-        return round(self.period / 2) if self.kind is CirKind.REAL else 0
+        """Bins by which a real signal, whose band starts at 0, is shifted down."""
+        return int(self.period * (1 + ROLL_OFF) / 2) if self.kind is CirKind.REAL else 0
 
     @cached_property
     def bins(self) -> Integers:
@@ -67,7 +70,7 @@ class Baseband:
         edge = min(int(self.period * (1 + ROLL_OFF) / 2), (self.padded_taps - 1) // 2)
         if self.kind is CirKind.REAL:
             highest = min(edge, self.padded_taps // 2 - self.centre_bin)
-            return np.arange(1 - self.centre_bin, highest + 1)
+            return np.arange(-self.centre_bin, highest + 1)
         return np.arange(-edge, edge + 1)
 
     @cached_property
@@ -75,19 +78,23 @@ class Baseband:
         """The in-band frequencies, in bandwidths."""
         return self.bins / self.period
 
+    @cached_property
+    def taper(self) -> Floats:
+        """What `spectra` multiplies the band with."""
+        real = self.kind is CirKind.REAL
+        return 2 * raised_cosine(self.frequency) if real else np.ones(len(self.bins))
+
     def spectra(self, taps: np.ndarray) -> tuple[Complexes, Floats]:
         """For rows of taps: the in-band spectra, and the noise power in each bin."""
-        spectrum = np.fft.fft(taps, self.padded_taps) / self.padded_taps
-        if self.kind is CirKind.REAL:
-            spectrum *= 2
-        noise = self._noise_power(np.abs(taps) ** 2) * (4 if self.kind is CirKind.REAL else 1)
+        power = np.abs(taps) ** 2
+        noise = self._noise_power(power)
         if self.kind is CirKind.MAGNITUDE:
             # Noise has a mean here, which would pass for a carpet of paths.
-            excess = np.sqrt(np.maximum(np.abs(taps) ** 2 - noise[:, None], 0))
-            spectrum = np.fft.fft(excess, self.padded_taps) / self.padded_taps
-        return spectrum[:, self.bins + self.centre_bin], noise / self.padded_taps
+            taps = np.sqrt(np.maximum(power - noise[:, None], 0))
+        spectra = np.fft.fft(taps, self.padded_taps)[:, self.bins + self.centre_bin] * self.taper
+        return spectra / self.padded_taps, noise * self.taper.max() ** 2 / self.padded_taps
 
-    def signal(self, spectra: Complexes, samples: int | None = None) -> Complexes:
+    def signal(self, spectra: Samples, samples: int | None = None) -> Complexes:
         """The signals of in-band spectra over one period, by default on the fine grid."""
         samples = samples or self.samples
         full = np.zeros((*spectra.shape[:-1], samples), complex)

@@ -9,16 +9,19 @@ from delay_ranging.channel.baseband import Baseband
 from delay_ranging.channel.pulse import Pulse, raised_cosine
 
 RINGING_SPANS = (1, 2, 4, 8, 16)  # pulse widths
+LEARNED_BAND = 0.62  # bandwidths either side; further out, noise outweighs the pulse
 LEARN_AT = (12, 24, 48, 96, 192)  # channels seen; rare updates keep old and new paths comparable
 SIGNIFICANCE = 4.0  # standard errors
 LEAST_ECHO = 0.08
 MOST_BOOST = 4.0  # of amplitude, so that a notch does not fill the CIR with noise
 
 
-def measured_equaliser(band: Baseband, pulse: Pulse, bandwidth: float) -> Complexes:
-    """The regularised inverse of a measured pulse; `bandwidth` is in hertz."""
+def measured_equaliser(band: Baseband, pulse: Pulse, sample_period: float) -> Complexes:
+    """The regularised inverse of a measured pulse; `sample_period` is the CIRs', in seconds."""
     ideal = raised_cosine(band.frequency)
-    spectrum = pulse.spectrum((band.bins + band.centre_bin) / band.period * bandwidth)
+    spectrum = band.taper * pulse.spectrum(
+        (band.bins + band.centre_bin) / (band.padded_taps * sample_period)
+    )
     spectrum = spectrum / max(np.abs(spectrum).sum() / ideal.sum(), np.finfo(float).tiny)
     floor = (ideal / (2 * MOST_BOOST)) ** 2 + 1e-6
     return np.asarray(ideal * spectrum.conj() / (np.abs(spectrum) ** 2 + floor))
@@ -36,15 +39,18 @@ class PulseLearner:
         self.equaliser: Complexes = np.ones(len(band.bins), complex)
         """A new array whenever it changes."""
         self._band = band
-        self._flat = np.abs(band.frequency) < 0.5
+        self._width = 2 * min(LEARNED_BAND, band.frequency[-1])
+        self._flat = np.abs(band.frequency) < self._width / 2
         self._spectra: list[Complexes] = []
         self._noise: list[float] = []
         self._lessons = 0
 
     def add(self, spectrum: Complexes, noise: float) -> None:
         """Learn from a channel unlike the earlier ones; `noise` is the power in one bin."""
+        if self._lessons == LEARN_AT[-1] or self._flat.sum() < 2 * RINGING_SPANS[2]:
+            return
         energy = np.mean(np.abs(spectrum[self._flat]) ** 2)
-        if self._lessons == LEARN_AT[-1] or energy <= 2 * noise:
+        if energy <= 4 * noise:
             return
         self._spectra.append(spectrum / np.sqrt(energy))
         self._noise.append(noise / energy)
@@ -60,7 +66,9 @@ class PulseLearner:
             frequency
         ) ** 2
         lags = min(RINGING_SPANS[-1], int(self._band.period) // 4) + 1
-        correlations = power @ _waves(-frequency, lags) / power.sum(axis=1, keepdims=True)
+        correlations = (
+            power @ _waves(-frequency / self._width, lags) / power.sum(axis=1, keepdims=True)
+        )
         mean = correlations.mean(axis=0)
         error = correlations.std(axis=0, ddof=1) / np.sqrt(len(spectra))
         if not (np.abs(mean) > np.maximum(SIGNIFICANCE * error, LEAST_ECHO))[1:].any():
@@ -75,12 +83,13 @@ class PulseLearner:
         power = np.maximum(2 * (grid @ correlation).real - 1, MOST_BOOST**-2)
         cepstrum = grid.conj().T @ np.log(power) / len(grid)
         cepstrum[0] /= 2
-        return np.asarray(np.exp(-_waves(self._band.frequency, len(cepstrum)) @ cepstrum))
+        frequency = np.clip(self._band.frequency / self._width, -0.5, 0.5)
+        return np.asarray(np.exp(-_waves(frequency, len(cepstrum)) @ cepstrum))
 
     def _spread(self, spectra: Complexes) -> float:
         """Low if the energy lies in few paths."""
         size = np.abs(self._band.signal(spectra, self._band.samples // 4))
-        return float(np.mean(np.log(size.sum(axis=1) / np.linalg.norm(size, axis=1))))
+        return float(np.mean(np.log(np.sum(size**2, axis=1) ** 2 / np.sum(size**4, axis=1))))
 
 
 def _waves(frequency: Floats, lags: int) -> Complexes:

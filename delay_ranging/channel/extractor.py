@@ -79,7 +79,7 @@ class Extractor:
             averages = [link.average for link in known.values()]
             same[rows], lag[rows], gain[rows] = absorb(band, averages, spectra[rows], noise[rows])
 
-        learner = self._learner(band, cirs[0].reception.bandwidth)
+        learner = self._learner(band, cirs[0].sample_period)
         links = []
         for row, key in enumerate(keys):
             if same[row]:
@@ -96,12 +96,12 @@ class Extractor:
         _refit(band, links, learner.equaliser)
         return [_paths(*row) for row in zip(cirs, links, lag, gain * scale, strict=True)]
 
-    def _learner(self, band: Baseband, bandwidth: float) -> PulseLearner:
+    def _learner(self, band: Baseband, sample_period: float) -> PulseLearner:
         learner = self._learners.pop(band, None)
         if learner is None:
             learner = PulseLearner(band)
             if self._pulse is not None and band.kind is not CirKind.MAGNITUDE:
-                learner.equaliser = measured_equaliser(band, self._pulse, bandwidth)
+                learner.equaliser = measured_equaliser(band, self._pulse, sample_period)
             if len(self._learners) == REMEMBERED_FORMATS:
                 del self._learners[next(iter(self._learners))]
         self._learners[band] = learner
@@ -146,7 +146,7 @@ def _trusted_gain(link: _Link) -> int:
 
 
 def _paths(cir: Cir, link: _Link, lag: float, gain: float) -> Paths:
-    fit, pulse_width = link.fit, 1 / cir.reception.bandwidth
+    fit, pulse_width = link.fit, cir.sample_period / link.band.pulses_per_tap
     assert fit is not None
     return Paths(
         cir.reception,

@@ -60,7 +60,7 @@ def fit_paths(band: Baseband, spectra: Complexes, noise: Floats, equaliser: Comp
     variance = model.refine(noise)
     model.drop_redundant(threshold)
 
-    # What the fit leaves is noise and diffuse power, less the part that it absorbed.
+    # The fit absorbs most of the diffuse power, while the background counts the paths as well.
     left = 4 * moving_average(residual, 3 * per_pulse)
     disturbance = np.maximum(model.at(np.sqrt(left * background)), noise)
     std = np.minimum(np.sqrt(variance * disturbance), 0.5)
@@ -91,7 +91,7 @@ def _kernel(band: Baseband) -> _Kernel:
     ideal = raised_cosine(band.frequency)
     spectrum = ideal**1.5 / np.sum(ideal**1.5)
     frequency = np.linspace(-1, 1, 129)[:, None]
-    weight = raised_cosine(frequency) ** 1.5 * (np.abs(frequency) <= band.frequency[-1])
+    weight = raised_cosine(frequency) ** 1.5 * (np.abs(frequency) <= np.abs(band.frequency).max())
     lag = np.arange(-TABLE_REACH * TABLE_STEPS, TABLE_REACH * TABLE_STEPS + 1) / TABLE_STEPS
     omega = 2 * np.pi * frequency
     wave = np.exp(1j * omega * lag) * weight / weight.sum()

@@ -27,7 +27,7 @@ def best_assignment(pair: Pair) -> list[tuple[Integers, Integers]]:
     heard = [link for link in pair.links if _heard(link)]
     timed = [_onset_gap(link) for link in heard if math.isfinite(link.timing_std)]
     shared = 0.0 if pair.synchronous or not timed else float(np.median(timed))
-    matches = []
+    matches: list[tuple[Integers, Integers]] = []
     for link in pair.links:
         a, b = (np.argsort(-paths.amplitude)[:STRONG_PATHS] for paths in (link.a, link.b))
         if not _heard(link):

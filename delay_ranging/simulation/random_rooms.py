@@ -6,6 +6,7 @@ import numpy as np
 
 from delay_ranging.arrays import Floats
 from delay_ranging.simulation.room import (
+    BODY,
     CONCRETE,
     METAL,
     PLASTERBOARD,
@@ -40,13 +41,9 @@ def random_room(rng: np.random.Generator, kind: str) -> tuple[Room, Floats]:
         obstacles += [_screen(rng, observer, size, height) for observer in screened]
     if kind == "partitioned":
         obstacles += [_partition(rng, size, height) for _ in range(rng.integers(2, 6))]
-    crowd = rng.uniform(0.08, 0.4) if kind == "crowded" else 0.04 * rng.uniform() ** 3
-    obstacles += [
-        Obstacle.person(
-            _corner(rng.uniform(0.05, 0.95, 2) * size), *rng.uniform([0, 1.55], [3, 1.9])
-        )
-        for _ in range(min(int(crowd * size.prod()), 40))
-    ]
+    crowd = rng.uniform(0.1, 0.42) if kind == "crowded" else 0.04 * rng.uniform() ** 3
+    opaque = rng.uniform() < 0.7
+    obstacles += [_person(rng, size, opaque) for _ in range(min(int(crowd * size.prod()), 36))]
     obstacles = [o for o in obstacles if Room(outline, height, [o]).is_free(observers, 0.2).all()]
 
     materials = [CONCRETE, PLASTERBOARD, 3.9 - 0.1j, GLASS, WOOD, 12 - 2j, METAL]
@@ -128,9 +125,16 @@ def _furniture(rng: np.random.Generator, size: Floats) -> Obstacle:
         axis = rng.integers(2)
         centre[axis], yaw = rng.choice([0.45, size[axis] - 0.45]), (1 - axis) * np.pi / 2
     metal = rng.uniform() < 0.4
-    material, loss = (METAL, 40.0) if metal else (WOOD * rng.uniform(1, 2), rng.uniform(2, 20))
+    material, loss = (METAL, 40.0) if metal else (WOOD * rng.uniform(1, 2), rng.uniform(2, 40))
     height = rng.choice([0.75, rng.uniform(1.0, 2.1)])
     return Obstacle.box(_corner(centre), _corner(footprint), height, yaw, material, loss)
+
+
+def _person(rng: np.random.Generator, size: Floats, opaque: bool) -> Obstacle:
+    footprint = _corner(rng.uniform([0.25, 0.42], [0.5, 0.62]))
+    centre = _corner(rng.uniform(0.08, 0.92, 2) * size)
+    height, yaw = rng.uniform([1.55, 0], [1.95, np.pi])
+    return Obstacle.box(centre, footprint, height, yaw, BODY, 50 if opaque else rng.uniform(5, 15))
 
 
 def _screen(rng: np.random.Generator, observer: Floats, size: Floats, height: float) -> Obstacle:

@@ -12,7 +12,7 @@ from delay_ranging.simulation.room import Panels, Room
 
 MAX_WALL_BOUNCES = 3
 MAX_FLOOR_BOUNCES = 2
-SMALL_FACE = 0.7  # metres; narrower faces rarely take part in a second reflection
+SMALL_FACE = 0.7  # metres; narrower faces rarely take part in a long chain of reflections
 POSITIONS_PER_BATCH = 64
 DIFFUSE = -1
 
@@ -61,8 +61,9 @@ def _image_chains(room: Room, observer: complex) -> Iterator[tuple[Integers, Com
         faces = np.c_[faces[parent], face]
         keep = np.ones(len(faces), bool)
         if order > 1:
-            keep = (faces[:, -1] != faces[:, -2]) & ~small[faces].any(axis=1)
-            keep &= (panels.owner[faces] >= 0).sum(axis=1) <= (2 if order == 2 else 1)
+            obstacles = (panels.owner[faces] >= 0).sum(axis=1)
+            most = np.where(small[faces].any(axis=1), 1, 2) - (order - 2)
+            keep = (faces[:, -1] != faces[:, -2]) & (obstacles <= most)
         faces, parent, face = faces[keep], parent[keep], face[keep]
         start, edge = panels.start[face], panels.edge[face]
         images = np.c_[images[parent], start + ((images[parent, -1] - start) / edge).conj() * edge]

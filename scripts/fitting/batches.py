@@ -13,15 +13,15 @@ from delay_ranging.ranging.association.features import PathTable
 from delay_ranging.ranging.posterior import DISTANCES, EDGES, PRIOR
 from delay_ranging.simulation.random_rooms import OBSERVERS
 
-# Observers, whether they share a clock offset, and the share of batches.
+# Pairs in a batch, their observers, whether these share a clock offset, and the share of batches.
 SET_UPS = (
-    (4, True, 0.40),
-    (3, True, 0.25),
-    (2, True, 0.09),
-    (6, True, 0.04),
-    (1, True, 0.09),
-    (4, False, 0.07),
-    (2, False, 0.06),
+    (36, 4, True, 0.42),
+    (42, 3, True, 0.26),
+    (42, 2, True, 0.09),
+    (24, 6, True, 0.03),
+    (48, 1, True, 0.09),
+    (24, 4, False, 0.06),
+    (36, 2, False, 0.05),
 )
 SYNCHRONOUS, UNSURE_CLOCKS, WRONG_TIMESTAMP, WRONG_CIR = 0.22, 0.2, 0.006, 0.006
 
@@ -51,9 +51,9 @@ class Sampler:
         self.log_prior = np.log(weight * np.maximum(counts, 1)).astype(np.float32)
         """Of the pairs drawn: added to the model's output, it leaves that free of any prior."""
 
-    def set_up(self) -> tuple[int, bool]:
-        """A random number of observers, and whether they share a clock offset."""
-        return SET_UPS[self._rng.choice(len(SET_UPS), p=[row[2] for row in SET_UPS])][:2]
+    def set_up(self) -> tuple[int, int, bool]:
+        """Random arguments for `draw`."""
+        return SET_UPS[self._rng.choice(len(SET_UPS), p=[row[3] for row in SET_UPS])][:3]
 
     def draw(self, size: int, observers: int, shared: bool) -> Batch:
         """`size` pairs, each heard by that many observers."""
@@ -64,7 +64,7 @@ class Sampler:
         stray = rng.uniform(size=(size, observers)) < WRONG_CIR * (observers > 2)
         nodes[stray, 1] = rng.integers(POSITIONS, size=stray.sum())
         # Mostly the observers near the corners; sometimes any, or the two that may be one device.
-        favour = rng.choice([-1.0, 0.0, 1.0], (size, 1), p=[0.12, 0.2, 0.68])
+        favour = rng.choice([-1.0, 0.0, 1.0], (size, 1), p=[0.08, 0.14, 0.78])
         order = rng.uniform(size=(size, OBSERVERS)) + favour * (np.arange(OBSERVERS) >= 4)
         where = room[:, None, None], np.argsort(order, axis=1)[:, :observers, None], nodes
 

@@ -11,7 +11,8 @@ from delay_ranging.channel.baseband import Baseband
 from delay_ranging.channel.fitting import MOST_PATHS, Fit, fit_paths
 from delay_ranging.channel.types import SPEED_OF_LIGHT, CirKind
 from delay_ranging.simulation.radio import Antenna, Radio
-from delay_ranging.simulation.random_rooms import KINDS, random_cluster, random_room
+from delay_ranging.simulation.random_rooms import KINDS, OBSERVERS, random_cluster, random_room
+from delay_ranging.simulation.room import Room
 from delay_ranging.simulation.tracing import DIFFUSE, Rays, trace
 
 CLUSTERS, CLUSTER_SIZE = 2, 13
@@ -32,22 +33,26 @@ def cached_rooms(cache: Path, chunk: int) -> dict[str, np.ndarray]:
 def make_room(seed: int) -> dict[str, np.ndarray]:
     """One room's paths by observer, position and slot, with lengths in metres since emission."""
     rng = np.random.default_rng([seed, 1])
-    kind = rng.choice(KINDS, p=[0.27, 0.28, 0.31, 0.14])
+    kind = rng.choice(KINDS, p=[0.23, 0.28, 0.37, 0.12])
     room, observers = random_room(rng, kind)
+    radio = _random_radio(rng)
+    pulse = SPEED_OF_LIGHT / radio.bandwidth
     positions = np.concatenate([random_cluster(rng, room, CLUSTER_SIZE) for _ in range(CLUSTERS)])
+    yaw = rng.normal(0, rng.choice([0.3, 3.0]), len(positions))
+    if rng.uniform() < (0.65 if pulse < 0.15 else 0.015):
+        room = replace(room, obstacles=())
+        observers, positions, yaw = _around_one_device(rng, room, positions)
     # Each centre is visited twice, to show what the same spot looks like.
     again = positions[::CLUSTER_SIZE] + rng.normal(0, rng.choice([1e-4, 4e-3]), (CLUSTERS, 3))
     positions = np.r_[positions, again]
-    yaw = rng.normal(0, rng.choice([0.3, 3.0]), len(positions))
-    yaw[-CLUSTERS:] = yaw[:-CLUSTERS:CLUSTER_SIZE]
+    yaw = np.r_[yaw, yaw[::CLUSTER_SIZE]]
 
-    radio = _random_radio(rng)
-    pulse = SPEED_OF_LIGHT / radio.bandwidth
     untidy = kind == "partitioned" or pulse < 0.15 or rng.uniform() < 0.12
     reverberation = np.exp(rng.normal(-1.2, 0.5)) if untidy else 0.0
     unrest = rng.uniform(0, 0.6) if untidy or rng.uniform() < 0.1 else 0.0
     compresses = untidy and pulse > 0.4 and rng.uniform() < 0.6
     form = rng.choice(["complex", "magnitude", "rays"], p=[0.91, 0.055, 0.035])
+    flicker = rng.uniform(0, 0.25) if rng.uniform() < 0.3 else 0.0
     power = np.exp(rng.normal(0, rng.choice([0.0, 0.15, 0.5]), len(positions)))
     frames = rng.choice([1, 3, 4, 16], len(positions), p=[0.6, 0.1, 0.05, 0.25])
 
@@ -58,9 +63,17 @@ def make_room(seed: int) -> dict[str, np.ndarray]:
             rays = _with_reverberation(rng, rays, observer, positions, reverberation)
         stirred = rng.uniform(size=len(rays.length)) < unrest * rng.uniform() ** 2
         stir = 1 + stirred * (rng.normal(0, 0.6, (len(stirred), 2)) @ [1, 1j])
+        # Surfaces have gaps and edges that the plan lacks, so weak paths come and go.
+        weak = np.abs(rays.amplitude) * rays.length < 0.5
+        lost = (
+            weak & (rng.uniform(size=len(weak)) < flicker) & (rays.position < POSITIONS - CLUSTERS)
+        )
+        stir[lost & (rays.position % CLUSTER_SIZE > 0)] = 0
         rays = replace(rays, amplitude=rays.amplitude * stir * power[rays.position])
         if pulse < 0.15:  # microphones colour the sound, each in its own way
-            radio = replace(radio, ringing=_random_ringing(rng, echoes=8, span=14, gain=0.3))
+            radio = replace(
+                radio, ringing=_random_ringing(rng, echoes=8, span=rng.uniform(6, 20), gain=0.4)
+            )
         start, taps = radio.render(rays, len(positions), yaw)
         start *= SPEED_OF_LIGHT
         strength = np.abs(radio.received(rays, yaw))
@@ -80,6 +93,21 @@ def make_room(seed: int) -> dict[str, np.ndarray]:
         "frames": frames,
         "pulse": np.float32(pulse),
     }
+
+
+def _around_one_device(
+    rng: np.random.Generator, room: Room, positions: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The hardest geometry: observers in one place, and nodes that keep their distance to it."""
+    spots = np.c_[rng.uniform(0, np.max(room.outline, axis=0), (400, 2)), np.ones(400)]
+    radius = rng.uniform(1.0, 3.5)
+    while not room.is_free(spots, radius + 0.2).any():
+        radius *= 0.85
+    centre = spots[room.is_free(spots, radius + 0.2)][0] * [1, 1, rng.uniform(0.9, 1.7)]
+    angle = rng.uniform(0, 2 * np.pi) + rng.normal(0, 1, len(positions)) * rng.uniform(0.3, 1.0)
+    radius -= np.abs(rng.normal(0, radius * rng.choice([0.002, 0.05, 0.2]), len(angle)))
+    around = centre + np.c_[radius * np.cos(angle), radius * np.sin(angle), np.zeros(len(angle))]
+    return centre + rng.normal(0, [0.06, 0.06, 0.02], (OBSERVERS, 3)), around, angle + np.pi
 
 
 def _random_radio(rng: np.random.Generator) -> Radio:

@@ -8,6 +8,7 @@ between processors, so another computer gives weights that are equally good but 
 from __future__ import annotations
 
 import argparse
+import os
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -26,8 +27,9 @@ from delay_ranging.ranging.association.model import OFFSETS, SPANS, Model
 
 Parameters = dict[str, jax.Array]
 
-LINKS_PER_BATCH = 144
-LEARNING_RATE = 0.008
+XLA_FLAGS = "--xla_cpu_prefer_vector_width=512 --xla_cpu_enable_fast_math=true"  # a third faster
+SLICES = 6  # of a batch; each then stays in the processor's cache
+LEARNING_RATE = 0.005
 OFFSET_WEIGHT, MATCH_WEIGHT = 0.3, 0.02
 REPORTS = 40
 
@@ -80,7 +82,9 @@ def fit(sampler: Sampler, steps: int, seed: int, output: Path) -> None:
 
     @jax.jit
     def gradient(parameters: Parameters, batch: Batch) -> tuple[Parameters, jax.Array]:
-        return jax.grad(partial(loss, log_prior=sampler.log_prior), has_aux=True)(parameters, batch)
+        of_slice = jax.grad(partial(loss, log_prior=sampler.log_prior), has_aux=True)
+        slices = jax.tree.map(lambda rows: rows.reshape(SLICES, -1, *rows.shape[1:]), batch)
+        return jax.tree.map(lambda x: x.mean(0), jax.lax.map(partial(of_slice, parameters), slices))
 
     @jax.jit
     def descend(parameters: Parameters, slope: Parameters, state: optax.OptState) -> tuple:
@@ -90,9 +94,8 @@ def fit(sampler: Sampler, steps: int, seed: int, output: Path) -> None:
     parameters = initial_parameters(sampler, seed)
     state, recent = optimiser.init(parameters), []
     for step in trange(1, steps + 1, desc="fitting", disable=None):
-        observers, shared = sampler.set_up()
-        batch = sampler.draw(LINKS_PER_BATCH // max(observers, 2), observers, shared)
-        slope, surprise = gradient(parameters, batch)
+        pairs, observers, shared = sampler.set_up()
+        slope, surprise = gradient(parameters, sampler.draw(pairs, observers, shared))
         parameters, state = descend(parameters, slope, state)
         if observers == 4 and shared:
             recent.append(float(surprise))
@@ -104,12 +107,13 @@ def fit(sampler: Sampler, steps: int, seed: int, output: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rooms", type=int, default=3600)
-    parser.add_argument("--steps", type=int, default=40_000)
+    parser.add_argument("--rooms", type=int, default=2400)
+    parser.add_argument("--steps", type=int, default=32_000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--cache", type=Path, help="folder that keeps the rooms for the next run")
     parser.add_argument("--output", type=Path, default=WEIGHTS_FILE)
     args = parser.parse_args()
+    os.environ.setdefault("XLA_FLAGS", XLA_FLAGS)
     with tempfile.TemporaryDirectory() as scratch:
         cache = args.cache or Path(scratch)
         cache.mkdir(parents=True, exist_ok=True)

@@ -39,6 +39,8 @@ class Matches:
     """The candidate matches at one observer."""
 
     link: Link
+    timed: bool
+    """Whether the observer's clock was known well enough to be used."""
     a: Integers
     """Indices into the paths of a."""
     b: Integers
@@ -68,7 +70,7 @@ def likely_matches(pair: Pair) -> list[Matches]:
         for link, ends, match in zip(group.links, verdict.ends, verdict.match, strict=True):
             a, b = ends[match > 0].T
             paths = slots(link.a)[a], slots(link.b)[b - MOST_PATHS]
-            found.append(Matches(link, *paths, match[match > 0]))
+            found.append(Matches(link, group.timed, *paths, match[match > 0]))
     return found
 
 

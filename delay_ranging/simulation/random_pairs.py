@@ -1,0 +1,35 @@
+"""Pairs of nodes at known distances in a random room, ready for a ranging method."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from delay_ranging.arrays import Floats
+from delay_ranging.channel.extractor import Extractor
+from delay_ranging.channel.types import Cir, ClockMode, Reception
+from delay_ranging.ranging.types import Link, Pair
+from delay_ranging.simulation.radio import Radio
+from delay_ranging.simulation.random_rooms import random_cluster, random_room
+from delay_ranging.simulation.tracing import trace
+
+
+def random_pairs(
+    rng: np.random.Generator, kind: str, radio: Radio, count: int = 24
+) -> tuple[list[Pair], Floats]:
+    """Pairs heard by four observers, with a clock offset of zero, and their distances in metres."""
+    room, observers = random_room(rng, kind)
+    positions = random_cluster(rng, room, count + 1)
+    extractor, heard = Extractor(), []
+    for index, observer in enumerate(observers[:4]):
+        starts, taps = radio.render(trace(room, observer, positions), len(positions))
+        signal = ClockMode.SYNCHRONOUS, radio.bandwidth, radio.propagation_speed
+        cirs = [
+            Cir(Reception(str(index), str(node), 0, 0.0, start, *signal), row, radio.sample_period)
+            for node, (start, row) in enumerate(
+                zip(starts, radio.with_noise(taps, rng), strict=True)
+            )
+        ]
+        a, *others = extractor.extract(cirs)
+        heard.append([Link(a, b, b.reception.first_tap_time - starts[0]) for b in others])
+    pairs = [Pair(links) for links in zip(*heard, strict=True)]
+    return pairs, np.linalg.norm(positions[1:] - positions[0], axis=1)
