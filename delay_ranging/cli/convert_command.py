@@ -30,5 +30,7 @@ def run(args: argparse.Namespace) -> int:
     source = common.open_input(args, raw=True)
     events = common.read_with_progress(source)
     count = write_events(args.output, events, [args.recording], args.storage)
-    print(f"wrote {count} records to {args.output}", file=sys.stderr)
+    if source.left_out:
+        common.warn(f"{args.recording}: not carried over: {', '.join(source.left_out)}")
+    print(f"Wrote {count} records to {args.output}", file=sys.stderr)
     return 0

@@ -59,6 +59,8 @@ class Source(ABC):
 
     count: int
     """Events to expect, for progress bars."""
+    left_out: list[str]
+    """The keys or topics that give no events."""
 
     def __init__(self, path: Path) -> None:
         self.path = path

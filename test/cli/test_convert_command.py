@@ -1,6 +1,7 @@
 import importlib.util
 from dataclasses import replace
 
+import numpy as np
 from sample_events import assert_same, cir, everything, paths
 
 from delay_ranging.cli.main import main
@@ -15,6 +16,17 @@ def test_there_and_back_loses_nothing(tmp_path, monkeypatch):
         assert main(["convert", *words.split()]) == 0
     assert (tmp_path / "other" / "other.db3").exists()
     assert_same(open_source("b.npz", raw=True), events)
+
+
+def test_what_is_not_carried_over_is_named(tmp_path, capsys):
+    write_events(tmp_path / "a.npz", [cir(0), cir(1, stamp=np.nan)])
+    with np.load(tmp_path / "a.npz") as data:
+        np.savez(tmp_path / "b.npz", **data, temperature=21.5)
+    assert main(["convert", str(tmp_path / "b.npz"), str(tmp_path / "bag")]) == 0
+    skipped, left_out, wrote = capsys.readouterr().err.splitlines()
+    assert "skipped 1 record, at CIR row 1" in skipped
+    assert left_out.endswith("not carried over: temperature")
+    assert wrote.startswith("Wrote 1 ")
 
 
 def test_bad_input_gives_one_line_and_no_output(tmp_path, monkeypatch, capsys):

@@ -84,6 +84,20 @@ def test_rows_grouped_by_observer_come_in_order_of_time(tmp_path):
     assert rows_of(open_source(path)) == [0, 3, 1, 4, 2, 5]
 
 
+def test_jitter_in_the_stamps_leaves_the_order_of_arrival(tmp_path):
+    path = saved(tmp_path, stamp=[0.002, 0, 0.101, 0.1, 0.2, 0.201])
+    assert rows_of(open_source(path)) == [0, 1, 2, 3, 4, 5]
+
+
+def test_unsigned_identities_can_be_written_again(tmp_path):
+    write_events(tmp_path / "a.npz", [paths()])
+    with np.load(tmp_path / "a.npz") as data:
+        keys = dict(data) | {"mpc_identity": np.array([2**64 - 1, 5, 6], np.uint64)}
+    np.savez(tmp_path / "a.npz", **keys)
+    write_events(tmp_path / "b.npz", open_source(tmp_path / "a.npz"))
+    assert next(iter(open_source(tmp_path / "b.npz"))).identity.tolist() == [-1, 5, 6]
+
+
 def test_two_runs_end_to_end_are_not_mixed(tmp_path):
     assert rows_of(open_source(saved(tmp_path, stamp=[0, 0, 9, 9, 0, 0]))) == [0, 1, 2, 3, 4, 5]
 

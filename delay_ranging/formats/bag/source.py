@@ -43,6 +43,7 @@ class BagSource(Source):
         self._drop_rival_odometry([topic for _, topic in found_poses])
         self._topics = [*{t.name: t for t in self._observations}.values(), *self._poses.values()]
         self.count = sum(topic.count for topic in self._topics)
+        self.left_out = [t.name for t in bag.topics.values() if t.count and t not in self._topics]
 
     def __iter__(self) -> Iterator[Event]:
         self._problems.restart()

@@ -15,6 +15,7 @@ from delay_ranging.formats.recording.layout import Column, Table
 MAX_ROWS = 10_000_000
 MAX_COLUMN_BYTES = 512 << 20
 """Unlike the taps, the other keys are held in memory."""
+JITTER_SECONDS = 0.02
 RESTART_SECONDS = 1.0
 
 Columns = dict[str, Array]
@@ -82,12 +83,18 @@ def converted(values: Array, wanted: type, key: str) -> Array:
 def order_of_time(stamps: Sequence[Floats], links: Sequence[Array]) -> Integers:
     """The order in which to read the rows of all tables, numbered end to end.
 
-    Rows are sorted by stamp, unless the first table shows that the host's clock was set back:
-    sorting would then mix two runs. `links` are the columns that tell its links apart.
+    Rows are sorted by stamp. But a table keeps its order of arrival if that is nearly the same,
+    or if the host's clock was set back, where sorting would mix two runs. `links` are the columns
+    that tell the first table's links apart.
     """
     if len(stamps) == 1 and _restarts(stamps[0], links):
         return np.arange(len(stamps[0]))
-    return np.argsort(np.concatenate(stamps), kind="stable")
+    return np.argsort(np.concatenate([_without_jitter(stamp) for stamp in stamps]), kind="stable")
+
+
+def _without_jitter(stamp: Floats) -> Floats:
+    newest = np.fmax.accumulate(stamp)
+    return stamp if (stamp < newest - JITTER_SECONDS).any() else newest
 
 
 def _restarts(stamp: Floats, links: Sequence[Array]) -> bool:

@@ -75,6 +75,9 @@ class Recording(Source):
         if not sum(sizes):
             raise InputError("the recording has no rows")
         self._order = self._read_order(sizes)
+        known = {table.prefix + column.name for table in layout.TABLES for column in table.columns}
+        known.update(layout.PATH_KEYS, ("cir", "version", "order"))
+        self.left_out = [key for key in archive if key not in known]
         if archive.cut_short:
             self._problems.note("the file is cut short; reading what is there")
 
@@ -109,7 +112,7 @@ class Recording(Source):
             values = converted(load_key(self._archive, key), int if identity else float, key)
             if values.shape != (self._path_ends[-1],) or (counts < 0).any():
                 raise InputError(f"key {key!r} must be as long as the sum of 'mpc_count'")
-            self._paths.append(values)
+            self._paths.append(values.astype(np.int64) if identity else values)
 
     def _read_order(self, sizes: list[int]) -> Integers:
         if "order" in self._archive:
@@ -208,7 +211,8 @@ class Recording(Source):
 
     def _accepts(self, index: int, row: int, observation: Cir | Paths) -> bool:
         try:
-            if not self._raw:
+            # Without a stamp, not even a raw row has a place in a bag.
+            if not (self._raw and math.isfinite(observation.reception.stamp)):
                 with np.errstate(all="ignore"):
                     validate(observation)
         except InputError as error:
