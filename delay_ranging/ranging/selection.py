@@ -15,6 +15,7 @@ NEAR = 2.5  # metres: a range whose interval ends below this places the mobile
 CLOSE = 1.0  # metres: one such range is proof; otherwise it takes two
 DOUBTS_TO_SEARCH = 2  # frames in a row without proof
 KEPT_IN_SEARCH, TRIED_IN_SEARCH = 3, 10  # beacons a frame
+FRAMES_PER_TRY = 4  # of a distant beacon, in case the near ones only seem near
 NEAR_PEERS, TRIED_PEERS = 3, 2  # mobiles a frame
 PEER_REACH = 4.0  # metres
 
@@ -60,7 +61,9 @@ class Neighbourhood:
     def choose(self, beacons: Collection[str], peers: Sequence[str]) -> list[str]:
         """Which of the beacons and mobiles that share an observer with it to range to now."""
         searching = self._doubts >= DOUBTS_TO_SEARCH
-        kept, tried = (KEPT_IN_SEARCH, TRIED_IN_SEARCH) if searching else (self.nearest_beacons, 1)
+        kept, tried = self.nearest_beacons, int(self._frames % FRAMES_PER_TRY == 0)
+        if searching:
+            kept, tried = KEPT_IN_SEARCH, TRIED_IN_SEARCH
         near = [] if self._position is None else self.beacons.nearest(self._position, beacons, kept)
         others = [name for name in self.beacons.names if name in beacons and name not in near]
         chosen = near + self._longest_untried(

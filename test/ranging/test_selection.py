@@ -33,7 +33,7 @@ def test_a_robot_is_found_among_120_beacons_and_again_after_being_carried_away()
     for stamp in settled:
         nearest = sorted(GRID, key=lambda name: math.dist(GRID[name], robot(stamp)))
         assert set(nearest[:3]) <= frames[stamp]
-        assert len(frames[stamp]) == 8
+        assert len(frames[stamp]) in (6, 7)
     assert max(map(len, frames.values())) <= 13
     assert {each.b for each in run.ranges} == {"robot"}
     error, std = run.errors(5.5)

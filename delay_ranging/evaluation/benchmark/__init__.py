@@ -1,0 +1,1 @@
+"""Speed, memory and the cost of free-running clocks, measured on simulated data."""
