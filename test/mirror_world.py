@@ -7,7 +7,6 @@ import numpy as np
 
 from delay_ranging.channel.types import SPEED_OF_LIGHT, ClockMode, Paths, Reception
 from delay_ranging.installation import Mobile, Site
-from delay_ranging.ranging.methods import METHODS
 from delay_ranging.ranging.pipeline import Ranger, RangerSettings
 from delay_ranging.ranging.types import Estimate, Status
 
@@ -123,13 +122,9 @@ class Run:
 
     def __init__(self, world, events, flush=True, **settings):
         self.world, self._pairs = world, {}
-        METHODS["oracle"] = self._oracle
-        try:
-            self.ranger = Ranger(RangerSettings(method="oracle", **settings))
-            self.ranges = [each for event in events for each in self.ranger.push(event)]
-            self.ranges += self.ranger.flush() if flush else []
-        finally:
-            del METHODS["oracle"]
+        self.ranger = Ranger(RangerSettings(method=self._oracle, **settings))
+        self.ranges = [each for event in events for each in self.ranger.push(event)]
+        self.ranges += self.ranger.flush() if flush else []
         self.statistics = self.ranger.statistics
 
     def _oracle(self, pairs):

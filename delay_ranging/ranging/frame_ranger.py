@@ -49,7 +49,7 @@ class FrameRanger:
         self._statistics = statistics
         self._roster = Roster(settings, statistics)
         self._extractor = Extractor(settings.pulse)
-        self._method = METHODS[settings.method]
+        self._method = settings.method if callable(settings.method) else METHODS[settings.method]
         self._navigates = settings.skip_distant and bool(settings.site and settings.site.beacons)
 
     def take(self, frame: Frame) -> Request | None:

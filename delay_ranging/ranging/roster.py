@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections import OrderedDict
 from collections.abc import Collection, Iterable, Sequence
 
@@ -19,7 +20,8 @@ BEACON_PERIOD = 0.65  # seconds between the frames used of a beacon, when some m
 FIRST_FRAMES = 3  # of a beacon, all used so that the clocks are soon known
 GOLDEN_RATIO = 1.618034
 TEACHERS = 12  # beacons from which a pair of observers' clocks are learned
-TEACHER_SILENCE = 5.5  # seconds, after which another beacon takes its place
+GAP_TO_JOIN, GAP_TO_STAY = 0.085, 0.035  # seconds since the last frame of any of them
+SILENCE = 5.5  # seconds, after which a beacon loses its place among them
 MAX_UNLISTED_PARTNERS = 64  # the most recently heard, when pairs may be skipped
 
 
@@ -166,10 +168,12 @@ class Roster:
         self._teachers.move_to_end(pair)
         if len(self._teachers) > MAX_OBSERVERS**2 // 2:
             self._teachers.popitem(last=False)
-        if node.name not in teachers and len(teachers) == TEACHERS:
-            quietest = min(teachers, key=teachers.__getitem__)
-            if node.stamp - teachers[quietest] < TEACHER_SILENCE:
-                return False
-            del teachers[quietest]
+        for name in [name for name in teachers if abs(node.stamp - teachers[name]) > SILENCE]:
+            del teachers[name]
+        gap = min((abs(node.stamp - stamp) for stamp in teachers.values()), default=math.inf)
+        # Beyond a full set, a beacon is worth its cost only where it fills a gap in time.
+        needed_gap = GAP_TO_JOIN if teachers.pop(node.name, None) is None else GAP_TO_STAY
+        if len(teachers) >= TEACHERS and gap < needed_gap:
+            return False
         teachers[node.name] = node.stamp
         return True

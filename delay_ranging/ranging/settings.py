@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from delay_ranging.channel.pulse import Pulse
 from delay_ranging.errors import InputError
 from delay_ranging.installation import Site
-from delay_ranging.ranging.methods import DEFAULT_METHOD, METHODS
+from delay_ranging.ranging.methods import DEFAULT_METHOD, METHODS, Method
 
 MAX_FRAME_WAIT = 1.0
 
@@ -21,7 +21,8 @@ class RangerSettings:
     """Exactly these `(a, b)`, at every frame of `b`."""
     site: Site | None = None
     """Says which transmitters are static. A beacon is always the `a` of a pair with a mobile."""
-    method: str = DEFAULT_METHOD
+    method: str | Method = DEFAULT_METHOD
+    """A name in `METHODS`, or a function of your own from pairs to their estimates."""
     pulse: Pulse | None = None
     """The radios' measured pulse; learned from the CIRs if None."""
     mobiles: Collection[str] | None = None
@@ -34,7 +35,7 @@ class RangerSettings:
     """Seconds of stamp time for which a frame waits for a missing observer."""
 
     def __post_init__(self) -> None:
-        if self.method not in METHODS:
+        if not callable(self.method) and self.method not in METHODS:
             raise InputError(f"unknown method {self.method!r}; choose from {', '.join(METHODS)}")
         if not 0 < self.frame_wait <= MAX_FRAME_WAIT:
             raise InputError(f"frame_wait must be above 0 and at most {MAX_FRAME_WAIT:g} s")

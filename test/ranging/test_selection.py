@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 
 import numpy as np
-from mirror_world import Run, World
+from mirror_world import Run, World, rms
 
 from delay_ranging.channel.types import ClockMode
 from delay_ranging.installation import Mobile, Site
@@ -38,6 +38,7 @@ def test_a_robot_is_found_among_120_beacons_and_again_after_being_carried_away()
     assert {each.b for each in run.ranges} == {"robot"}
     error, std = run.errors(5.5)
     assert np.all(np.abs(error) < 5 * std)
+    assert rms(error) < 0.018
     assert run.timed_share(5.5) == 1
 
 
