@@ -8,7 +8,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from delay_ranging.arrays import Floats
-from delay_ranging.ranging import estimators
+from delay_ranging.ranging.estimators.error_free import unbiased_reach
+from delay_ranging.ranging.estimators.gaussian import gaussian_mle
+from delay_ranging.ranging.estimators.trials import check_request
+from delay_ranging.ranging.estimators.unbiased import weighted_mean
 
 PATH_COUNTS = (4, 6, 10, 14, 20, 30, 45)
 NOISE_AT_PATH_COUNTS = 0.5
@@ -40,17 +43,13 @@ def relative_errors(paths: int, noise: float, trials: int, seed: int) -> Floats:
     strata = rng.uniform(size=(2, trials, paths)).argsort(axis=1)
     direction, error = (strata + rng.uniform(size=strata.shape)) / trials
     shifts = 2 * direction - 1 + noise * ndtri(error)
-    synchronous = (
-        estimators.synchronous_umvue(shifts, speed=1.0),
-        estimators.noisy_synchronous_mle(shifts, noise, speed=1.0),
-        estimators.noisy_synchronous_unbiased(shifts, noise, speed=1.0),
-    )
-    asynchronous = (
-        estimators.asynchronous_umvue(shifts, speed=1.0).distance,
-        estimators.noisy_asynchronous_mle(shifts, noise, speed=1.0).distance,
-        estimators.noisy_asynchronous_unbiased(shifts, noise, speed=1.0).distance,
-    )
-    return np.asarray(np.array([synchronous, asynchronous]) - 1)
+    distances = []
+    for synchronous in (True, False):
+        # One level below the public estimators, so that the last two share a search.
+        drawn = check_request(shifts, synchronous=synchronous, speed=1.0, std=noise).trials
+        mle, _ = gaussian_mle(drawn)
+        distances.append((unbiased_reach(drawn), mle, weighted_mean(drawn, mle)))
+    return np.asarray(np.array(distances) - 1)
 
 
 def over_path_counts(trials: int, seed: int) -> Sweep:

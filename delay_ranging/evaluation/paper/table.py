@@ -13,7 +13,7 @@ from delay_ranging.simulation.paper_room import NODE_A, OBSERVERS, detect
 
 Row = tuple[str, ...]
 
-DIRECT_PATH_CM = 2.7
+WEAKER_DB = (2, 5)
 
 
 def comparison(one: Maps, three: Maps, circles: Circles) -> str:
@@ -25,9 +25,6 @@ def comparison(one: Maps, three: Maps, circles: Circles) -> str:
     low, high = 100 * np.quantile(circles.delay_errors, [0.05, 0.95])
     worst = 100 * circles.noisy[np.array(RADII) <= 2.0].max(axis=0)
     direct = 100 * SPEED_OF_LIGHT * detect(OBSERVERS[0], NODE_A[None])[3].min()
-    # The paper's direct path tells how much weaker its signals are than we assume.
-    weaker = (DIRECT_PATH_CM / direct) ** 2
-    fewer, _, weaker_rmse = on_circle(3.0, threshold=weaker)
     return _markdown(
         ("Quantity", "Paper", "Ours"),
         ("Standard deviation at K = 20, synchronous, eq. (13)", "4.77 %", _percent(synchronous)),
@@ -40,15 +37,10 @@ def comparison(one: Maps, three: Maps, circles: Circles) -> str:
         ("The same, asynchronous", "8.51 %", _percent(at_3_m[1])),
         ("Bias at 3 m, synchronous and asynchronous", "not given", _both(bias)),
         ("Delay errors: 5th to 95th percentile", "5 to 10 cm", f"{low:.1f} to {high:.1f} cm"),
-        ("Delay error of the direct path from A", f"{DIRECT_PATH_CM} cm", f"{direct:.1f} cm"),
+        ("Delay error of the direct path from A", "2.7 cm", f"{direct:.1f} cm"),
         ("Worst RMSE up to 2 m, noisy delays, synchronous", "under 20 cm", f"{worst[0]:.1f} cm"),
         ("The same, asynchronous", "under 20 cm", f"{worst[1]:.1f} cm"),
-        (
-            f"Mean K at 3 m with {-10 * np.log10(weaker):+.1f} dB of SINR",
-            "20 assumed",
-            f"{fewer:.1f}",
-        ),
-        ("RMSE there, synchronous and asynchronous", "4.39 %, 8.51 %", _both(weaker_rmse)),
+        *(row for decibels in WEAKER_DB for row in _weaker(decibels)),
     )
 
 
@@ -70,6 +62,15 @@ def bias_correction(over_paths: Sweep) -> str:
         if paths in (10, 20, 45)
     ]
     return _markdown(header, *rows)
+
+
+def _weaker(decibels: float) -> list[Row]:
+    """How much hangs on the noise level, which the paper does not give."""
+    paths, _, rmse = on_circle(3.0, threshold=10 ** (decibels / 10))
+    return [
+        (f"Mean K at 3 m, every SINR {decibels} dB lower", "20 assumed", f"{paths:.1f}"),
+        ("RMSE there, synchronous and asynchronous", "4.39 %, 8.51 %", _both(rmse)),
+    ]
 
 
 def _percent(share: float) -> str:
