@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Complexes = NDArray[np.complexfloating[Any, Any]]
-Samples = NDArray[np.inexact[Any]]
-Integers = NDArray[np.integer[Any]]
+Floats = NDArray["np.floating[Any]"]
+Complexes = NDArray["np.complexfloating[Any, Any]"]
+Samples = NDArray["np.inexact[Any]"]
+Integers = NDArray["np.integer[Any]"]
 Flags = NDArray[np.bool_]
