@@ -37,7 +37,7 @@ endforeach()
 if(BUILD_TESTING)
   find_package(ament_cmake_pytest REQUIRED)
   ament_add_pytest_test(pytest test TIMEOUT 1800 WORKING_DIRECTORY ${PROJECT_SOURCE_DIR}
-    ENV DELAY_RANGING_REQUIRE_ROS=1)
+    ENV DELAY_RANGING_REQUIRE_ROS=1 APPEND_ENV PYTHONPATH=${PROJECT_SOURCE_DIR}/test)
 endif()
 
 ament_export_dependencies(rosidl_default_runtime)

@@ -7,6 +7,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Without it, messages take arrays of the wrong type silently.
 os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
 
+pytest.register_assert_rewrite("office_runs", "ros_harness")
+
 HAS_ROS = all(map(importlib.util.find_spec, ("rclpy", "delay_ranging.msg")))
 collect_ignore = [] if HAS_ROS else ["nodes"]
 

@@ -33,6 +33,9 @@ class ManagedNode(BaseNode[P], LifecycleNode):
         self._phase = "unconfigured"
         self._failure: Exception | None = None
         super().__init__(name, parameter_type, **options)
+        for service in self.services:
+            if service.srv_name.endswith("/change_state"):
+                service.callback = _refusing_invalid_requests(service.callback)
 
     def configure(self) -> None:
         """Read files and build the state from `self.parameters`; may raise `InputError`."""
@@ -91,3 +94,16 @@ class ManagedNode(BaseNode[P], LifecycleNode):
 
     def _status_values(self) -> Mapping[str, object]:
         return {"state": self._phase, **(self.diagnose() if self._is_configured else {})}
+
+
+def _refusing_invalid_requests(change_state: Callable[[Any, Any], Any]) -> Callable[..., Any]:
+    """rclpy raises on a transition that the state does not allow, and leaves the client waiting."""
+
+    def answer(request: Any, response: Any) -> Any:
+        try:
+            return change_state(request, response)
+        except RuntimeError:
+            response.success = False
+            return response
+
+    return answer

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from builtin_interfaces.msg import Time
 from std_msgs.msg import Header
 
 from delay_ranging import msg
@@ -18,7 +19,7 @@ from delay_ranging.formats.tables import read_pairs
 from delay_ranging.nodes.inbox import Entry
 from delay_ranging.nodes.intake import IntakeNode, IntakeParameters
 from delay_ranging.nodes.parameters import parameter
-from delay_ranging.nodes.playback.followers import PROGRESS_TOPIC
+from delay_ranging.nodes.playback.progress import LEAD, NO_INPUT, PROGRESS_TOPIC
 from delay_ranging.nodes.running import run
 from delay_ranging.ranging.methods import DEFAULT_METHOD, METHODS
 from delay_ranging.ranging.pipeline import Ranger, RangerSettings
@@ -27,6 +28,7 @@ from delay_ranging.ranging.types import Range
 TICK = 0.025  # seconds
 IDLE_TICKS_PER_PROGRESS = 20
 CLOCK_OFFSET_PERIOD = 1.0  # seconds
+LATE_STREAK = 4  # reports in a row
 DROPS = {
     "late": "input comes too late for its frame; is an observer's host slow, or its clock wrong?",
     "duplicates": "input comes twice; are a CIR and its paths both subscribed to?",
@@ -74,7 +76,8 @@ class RangingNode(IntakeNode[RangingParameters]):
     def configure(self) -> None:
         super().configure()
         self._ranger = Ranger(self.parameters.ranger_settings())
-        self._reported_counts = dict.fromkeys([*DROPS, "time_jumps"], 0)
+        self._reported_counts: dict[str, int] = {}
+        self._streaks = dict.fromkeys([*DROPS, "time_jumps"], 0)
         self._latest_stamp = self._heard_at = -math.inf
         self._arrivals_at_tick = self._idle_ticks = 0
         self._offsets_stamp = -math.inf
@@ -112,17 +115,25 @@ class RangingNode(IntakeNode[RangingParameters]):
             for field in dataclasses.fields(statistics)
             if isinstance(value := getattr(statistics, field.name), int)
         }
-        for name, cause in DROPS.items():
-            if counts[name] > self._reported_counts[name]:
-                self.health.warn(name, f"dropped input: {cause}")
-        if counts["time_jumps"] > self._reported_counts["time_jumps"]:
-            self.get_logger().info("the stamps jumped back; starting afresh")
+        for name in self._streaks:
+            has_risen = counts[name] > self._reported_counts.get(name, 0)
+            self._streaks[name] = self._streaks[name] + 1 if has_risen else 0
         self._reported_counts = counts
+        for name, cause in DROPS.items():
+            # An observer that joins is late once for each transmitter, which is no trouble.
+            if self._streaks[name] >= (LATE_STREAK if name == "late" else 1):
+                self.health.warn(name, f"dropped input: {cause}")
+        if self._streaks["time_jumps"]:
+            self.get_logger().info("the stamps jumped back; starting afresh")
         values: dict[str, object] = {**super().diagnose(), **counts}
+        troubled: dict[str, list[str]] = {}
         for name, observer in statistics.observers.items():
             values[f"observer {name}"] = observer.problem or "ok"
             if observer.problem:
-                self.health.warn(f"observer {name}", f"observer {name} {observer.problem}")
+                troubled.setdefault(observer.problem, []).append(name)
+        for problem, names in troubled.items():
+            more = f" (also {', '.join(names[1:])})" if names[1:] else ""
+            self.health.warn(problem, f"observer {names[0]} {problem}{more}")
         return values
 
     def _tick(self) -> None:
@@ -132,9 +143,11 @@ class RangingNode(IntakeNode[RangingParameters]):
         self._idle_ticks = self._idle_ticks + 1 if is_idle else 0
         if is_idle and math.isfinite(self._latest_stamp):
             now = self.now()
-            self._publish(self._ranger.advance(min(now, self._latest_stamp + now - self._heard_at)))
+            complete = now - LEAD if self._progress.get_subscription_count() else now
+            elapsed = now - self._heard_at
+            self._publish(self._ranger.advance(min(complete, self._latest_stamp + elapsed)))
         if is_idle and self._idle_ticks % IDLE_TICKS_PER_PROGRESS == 0:
-            self._report_progress(self.get_clock().now().to_msg())
+            self._report_progress(Time(sec=NO_INPUT))
 
     def _publish(self, ranges: Iterable[Range]) -> None:
         for result in ranges:

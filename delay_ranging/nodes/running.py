@@ -60,8 +60,7 @@ def _spin(node: BaseNode[Any], stop: threading.Event) -> None:
         except InputError:
             raise
         except Exception as error:
-            # One message that trips a bug, or a lifecycle request that is not valid in this
-            # state, must not blind the robot.
+            # One message that trips a bug must not blind the robot.
             place = traceback.extract_tb(error.__traceback__)[-1]
             message = f"internal error at {place.filename}:{place.lineno}: {error!r}"
             node.health.count("internal_errors")

@@ -14,17 +14,18 @@ from std_msgs.msg import Header
 
 from delay_ranging.formats.messages import seconds_from
 from delay_ranging.nodes.base import BaseNode
+from delay_ranging.nodes.playback.progress import NO_INPUT, PROGRESS_TOPIC
 
-PROGRESS_TOPIC = "_progress"
-"""Hidden and internal: each ranging node says up to which stamp it has worked."""
-GONE_AFTER = 10.0  # seconds of silence
+GONE_AFTER = 5.0  # seconds without progress, after which a node is no longer waited for
 HOUSEKEEPING_TOPICS = ("/clock", "/parameter_events")
 
 
 @dataclass
 class _Progress:
-    heard: float = 0.0
     pending: deque[float] = field(default_factory=deque)
+    """Stamps of observations sent, but not yet worked on."""
+    awaited_since: float = 0.0
+    is_gone: bool = False
 
 
 @dataclass
@@ -43,7 +44,8 @@ class Followers:
         self._names = [name if name.startswith("/") else f"{prefix}/{name}" for name in names]
         self._progress: dict[str, _Progress] = {}
         self._activity: dict[str, _Activity] = {}
-        node.create_subscription(Header, PROGRESS_TOPIC, self._on_progress, 10)
+        if node.use_sim_time:
+            node.create_subscription(Header, PROGRESS_TOPIC, self._on_progress, 10)
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 20)
 
     def missing(self) -> list[str]:
@@ -52,6 +54,7 @@ class Followers:
         reporting = {
             f"{info.node_namespace.rstrip('/')}/{info.node_name}"
             for info in self._node.get_publishers_info_by_topic(topic)
+            if self._node.use_sim_time
         }
         return [
             name
@@ -62,6 +65,8 @@ class Followers:
     def note_sent(self, stamp: float) -> None:
         """Expect each ranging node to get this far."""
         for progress in self._present():
+            if not progress.pending:
+                progress.awaited_since = time.monotonic()
             progress.pending.append(stamp)
 
     def oldest_pending(self) -> float:
@@ -77,9 +82,11 @@ class Followers:
         )
 
     def _present(self) -> list[_Progress]:
-        now = time.monotonic()
-        self._progress = {n: p for n, p in self._progress.items() if now - p.heard < GONE_AFTER}
-        return list(self._progress.values())
+        for progress in self._progress.values():
+            if progress.pending and time.monotonic() - progress.awaited_since > GONE_AFTER:
+                progress.pending.clear()
+                progress.is_gone = True
+        return [progress for progress in self._progress.values() if not progress.is_gone]
 
     def _listens(self, name: str) -> bool:
         namespace, _, short = name.rpartition("/")
@@ -91,7 +98,9 @@ class Followers:
 
     def _on_progress(self, message: Header) -> None:
         progress = self._progress.setdefault(message.frame_id, _Progress())
-        progress.heard = time.monotonic()
+        if message.stamp.sec == NO_INPUT:
+            return
+        progress.awaited_since, progress.is_gone = time.monotonic(), False
         reached = seconds_from(message.stamp) + 1e-6
         while progress.pending and progress.pending[0] <= reached:
             progress.pending.popleft()

@@ -18,18 +18,19 @@ from delay_ranging.nodes.base import BaseNode
 from delay_ranging.nodes.parameters import parameter
 from delay_ranging.nodes.playback.followers import Followers
 from delay_ranging.nodes.playback.outlets import Outlets
+from delay_ranging.nodes.playback.progress import LEAD
 from delay_ranging.nodes.playback.schedule import Schedule
 
 # In real seconds.
 CLOCK_PERIOD = 0.02  # every Python node pays for each /clock message
 SHORTEST_PAUSE = 0.002
+HELD_PAUSE = 0.01
 POLL_PERIOD = 0.05
 SETTLING_TIME = 0.5  # for the followers to discover each other too, or to see the clock jump
 PATIENCE = 15.0
 LONGEST_STEP = 0.1  # after a stall, simulated time goes on from where it was
-# In seconds of the data.
-LEAD = 0.15  # over the slowest ranging node
-TAIL = 0.25  # after the last event, for frames that wait for an observer
+
+TAIL = 0.4  # seconds of /clock after the last event, for frames that wait for an observer
 EVENTS_PER_STEP = 200
 
 Steps = Iterator[float]
@@ -109,11 +110,11 @@ class SourceNode(BaseNode[P]):
         while schedule.due < math.inf:
             elapsed, stepped = time.monotonic() - stepped, time.monotonic()
             if self.use_sim_time:
-                limit = self._followers.oldest_pending() - self._shift + LEAD
-                target = min(self._position + min(elapsed, LONGEST_STEP) * rate, limit)
+                target = self._position + min(elapsed, LONGEST_STEP) * rate
             else:
                 target += elapsed * rate
             for _ in range(EVENTS_PER_STEP):
+                target = min(target, self._limit())
                 if (due := schedule.due) > target:
                     break
                 self._position = max(self._position, due)
@@ -121,7 +122,12 @@ class SourceNode(BaseNode[P]):
             if schedule.due < math.inf:
                 self._position = max(self._position, min(target, schedule.due))
             self._publish_clock()
-            yield min((schedule.due - self._position) / rate, CLOCK_PERIOD)
+            is_held = schedule.due > self._limit()
+            pause = HELD_PAUSE if is_held else (schedule.due - self._position) / rate
+            yield min(pause, CLOCK_PERIOD)
+
+    def _limit(self) -> float:
+        return self._followers.oldest_pending() - self._shift + LEAD
 
     def _publish(self, event: Event, lap: int) -> None:
         try:
