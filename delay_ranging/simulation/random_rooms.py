@@ -59,8 +59,8 @@ def random_room(rng: np.random.Generator, kind: str) -> tuple[Room, Floats]:
         wall_permittivity=list(walls),
         floor_permittivity=floor,
         ceiling_permittivity=ceiling,
-        scatterers=int(rng.integers(80, 250)),
-        scattering=0.13 * np.sqrt(size.prod()) * np.exp(rng.normal(0, 0.55)),
+        scatterers=int(rng.integers(120, 320)),
+        scattering=0.19 * np.sqrt(size.prod()) * np.exp(rng.normal(0, 0.55)),
         seed=int(rng.integers(2**31)),
     )
     return room, observers

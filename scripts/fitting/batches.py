@@ -15,10 +15,10 @@ from delay_ranging.simulation.random_rooms import OBSERVERS
 
 # Pairs in a batch, their observers, whether these share a clock offset, and the share of batches.
 SET_UPS = (
-    (36, 4, True, 0.42),
+    (36, 4, True, 0.41),
     (42, 3, True, 0.26),
     (42, 2, True, 0.09),
-    (24, 6, True, 0.03),
+    (24, 6, True, 0.04),
     (48, 1, True, 0.09),
     (24, 4, False, 0.06),
     (36, 2, False, 0.05),

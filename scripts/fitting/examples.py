@@ -33,7 +33,7 @@ def cached_rooms(cache: Path, chunk: int) -> dict[str, np.ndarray]:
 def make_room(seed: int) -> dict[str, np.ndarray]:
     """One room's paths by observer, position and slot, with lengths in metres since emission."""
     rng = np.random.default_rng([seed, 1])
-    kind = rng.choice(KINDS, p=[0.23, 0.28, 0.37, 0.12])
+    kind = rng.choice(KINDS, p=[0.22, 0.28, 0.36, 0.14])
     room, observers = random_room(rng, kind)
     radio = _random_radio(rng)
     pulse = SPEED_OF_LIGHT / radio.bandwidth
@@ -50,9 +50,17 @@ def make_room(seed: int) -> dict[str, np.ndarray]:
     untidy = kind == "partitioned" or pulse < 0.15 or rng.uniform() < 0.12
     reverberation = np.exp(rng.normal(-1.2, 0.5)) if untidy else 0.0
     unrest = rng.uniform(0, 0.6) if untidy or rng.uniform() < 0.1 else 0.0
-    compresses = untidy and pulse > 0.4 and rng.uniform() < 0.6
-    form = rng.choice(["complex", "magnitude", "rays"], p=[0.91, 0.055, 0.035])
     flicker = rng.uniform(0, 0.25) if rng.uniform() < 0.3 else 0.0
+    rough = rng.uniform() < 0.75
+    # A DW1000 rings more than one pulse width, and flattens its strongest paths.
+    compresses = untidy and pulse > 0.4 and rng.uniform() < 0.7
+    if compresses:
+        radio = replace(radio, ringing=_random_ringing(rng, echoes=4, span=5, gain=0.75))
+    form = rng.choice(["complex", "magnitude", "rays"], p=[0.9, 0.045, 0.055])
+    if form == "rays" and rng.uniform() < 0.5:  # as textbook simulators have it
+        room = replace(room, obstacles=(), bounces=3, bounce_loss_db=rng.uniform(2, 7))
+        radio = replace(radio, antenna=Antenna(dipole_exponent=0))
+    threshold, error = np.exp(rng.uniform(np.log([2.5, 0.2]), np.log([30, 1.5])))
     power = np.exp(rng.normal(0, rng.choice([0.0, 0.15, 0.5]), len(positions)))
     frames = rng.choice([1, 3, 4, 16], len(positions), p=[0.6, 0.1, 0.05, 0.25])
 
@@ -61,15 +69,8 @@ def make_room(seed: int) -> dict[str, np.ndarray]:
         rays = trace(room, observer, positions)
         if reverberation:
             rays = _with_reverberation(rng, rays, observer, positions, reverberation)
-        stirred = rng.uniform(size=len(rays.length)) < unrest * rng.uniform() ** 2
-        stir = 1 + stirred * (rng.normal(0, 0.6, (len(stirred), 2)) @ [1, 1j])
-        # Surfaces have gaps and edges that the plan lacks, so weak paths come and go.
-        weak = np.abs(rays.amplitude) * rays.length < 0.5
-        lost = (
-            weak & (rng.uniform(size=len(weak)) < flicker) & (rays.position < POSITIONS - CLUSTERS)
-        )
-        stir[lost & (rays.position % CLUSTER_SIZE > 0)] = 0
-        rays = replace(rays, amplitude=rays.amplitude * stir * power[rays.position])
+        gain = _disorder(rng, rays, unrest, flicker, rough) * power[rays.position]
+        rays = replace(rays, amplitude=rays.amplitude * gain)
         if pulse < 0.15:  # microphones colour the sound, each in its own way
             radio = replace(
                 radio, ringing=_random_ringing(rng, echoes=8, span=rng.uniform(6, 20), gain=0.4)
@@ -78,7 +79,10 @@ def make_room(seed: int) -> dict[str, np.ndarray]:
         start *= SPEED_OF_LIGHT
         strength = np.abs(radio.received(rays, yaw))
         if form == "rays":
-            fits = [_exact(rng, radio, rays, strength, k, start[k]) for k in range(len(start))]
+            fits = [
+                _exact(rng, rays, strength, k, start[k], pulse, threshold * radio.noise_std, error)
+                for k in range(len(start))
+            ]
         else:
             fits = _extract(rng, radio, taps, frames, CirKind(form), compresses)
         rows.append([_slots(f, pulse, start[k], rays, strength, k) for k, f in enumerate(fits)])
@@ -141,6 +145,25 @@ def _random_ringing(
     return list(zip(lags, gains * np.exp(2j * np.pi * rng.uniform(size=echoes)), strict=True))
 
 
+def _disorder(
+    rng: np.random.Generator, rays: Rays, unrest: float, flicker: float, rough: bool
+) -> np.ndarray:
+    """A gain for each ray, for what real rooms have and a floor plan lacks."""
+    count = len(rays.length)
+    # People move between any two frames.
+    stirred = rng.uniform(size=count) < unrest * rng.uniform() ** 2
+    gain = 1 + stirred * (rng.normal(0, 0.6, (count, 2)) @ [1, 1j])
+    # The rest is fixed in space, and so spares the two visits to each centre.
+    elsewhere = (rays.position < POSITIONS - CLUSTERS) & (rays.position % CLUSTER_SIZE > 0)
+    # Surfaces have gaps and edges, so reflections come and go.
+    weak = np.abs(rays.amplitude) * rays.length < 0.5
+    gain[elsewhere & weak & (rng.uniform(size=count) < flicker)] = 0
+    # A rough patch is many scatterers in one, and fades within centimetres.
+    fading = elsewhere & rough & (rays.identity == DIFFUSE)
+    gain[fading] *= rng.normal(0, 0.5**0.5, (fading.sum(), 2)) @ [1, 1j]
+    return gain
+
+
 def _with_reverberation(
     rng: np.random.Generator, rays: Rays, observer: np.ndarray, positions: np.ndarray, level: float
 ) -> Rays:
@@ -193,17 +216,24 @@ def _extract(
 
 
 def _exact(
-    rng: np.random.Generator, radio: Radio, rays: Rays, strength: np.ndarray, k: int, start: float
+    rng: np.random.Generator,
+    rays: Rays,
+    strength: np.ndarray,
+    k: int,
+    start: float,
+    pulse: float,
+    threshold: float,
+    error: float,
 ) -> Fit:
     """True specular paths with small errors, as a simulator or a super-resolution method gives."""
-    found = np.flatnonzero(
-        (rays.position == k) & (rays.identity != DIFFUSE) & (strength > 2.5 * radio.noise_std)
-    )
+    specular = (rays.position == k) & (rays.identity != DIFFUSE)
+    threshold = min(threshold, 0.3 * strength[specular].max(initial=0))
+    found = np.flatnonzero(specular & (strength > threshold))
     found = found[np.argsort(-strength[found])[:MOST_PATHS]]
-    found = found[np.argsort(rays.length[found])]
-    std = 0.4 * radio.noise_std / strength[found] + 0.02
-    delay = (rays.length[found] - start) * radio.bandwidth / SPEED_OF_LIGHT
-    return Fit(rng.normal(delay, std), std, strength[found], 0.0)
+    std = error * (0.25 * threshold / strength[found] + 0.04)
+    delay = rng.normal((rays.length[found] - start) / pulse, std)
+    order = np.argsort(delay)
+    return Fit(delay[order], std[order], strength[found[order]], 0.0)
 
 
 def _slots(

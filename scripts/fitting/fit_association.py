@@ -29,7 +29,7 @@ Parameters = dict[str, jax.Array]
 
 XLA_FLAGS = "--xla_cpu_prefer_vector_width=512 --xla_cpu_enable_fast_math=true"  # a third faster
 SLICES = 6  # of a batch; each then stays in the processor's cache
-LEARNING_RATE = 0.005
+LEARNING_RATE = 0.003
 OFFSET_WEIGHT, MATCH_WEIGHT = 0.3, 0.02
 REPORTS = 40
 
@@ -107,8 +107,8 @@ def fit(sampler: Sampler, steps: int, seed: int, output: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rooms", type=int, default=2400)
-    parser.add_argument("--steps", type=int, default=32_000)
+    parser.add_argument("--rooms", type=int, default=2200)
+    parser.add_argument("--steps", type=int, default=30_000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--cache", type=Path, help="folder that keeps the rooms for the next run")
     parser.add_argument("--output", type=Path, default=WEIGHTS_FILE)
