@@ -32,7 +32,7 @@ class Shift:
 def common_shift(earlier: Paths, later: Paths) -> Shift | None:
     """The shift that lays one list on the other; None if they are not the same channel."""
     width = 1 / later.reception.bandwidth
-    if len(earlier.delay) == len(later.delay) > 1:
+    if len(earlier.delay) == len(later.delay) and max(len(later.delay), later.frames_averaged) > 1:
         # An averaged channel keeps its paths and their order.
         shifts = later.delay - earlier.delay
         if shifts.max() - shifts.min() < 1e-4 * width:
@@ -51,7 +51,8 @@ def common_shift(earlier: Paths, later: Paths) -> Shift | None:
     distance = (difference - shift) ** 2 / reach
     nearest = (np.arange(len(new_delay)), distance.argmin(axis=1))
     found = distance[nearest] < 9
-    if share[nearest][found].sum() < MIN_SHARE:
+    # One path fits any other, such as the peak that an extractor finds in pure noise.
+    if found.sum() < 2 or share[nearest][found].sum() < MIN_SHARE:
         return None
 
     shifts, variance = difference[nearest][found], stated[nearest][found]

@@ -28,6 +28,7 @@ DOUBT_PER_OUTLIER, MAX_DOUBT = 2, 8
 DOUBT_LIFETIME = 15.0  # seconds
 SCATTER_FLOOR, SCATTER_CAP = 0.15, 10.0  # pulse widths, for clocks that should not drift at all
 SCATTER_MEMORY = 0.85
+UNLEARNED = PairNoise()
 STALE = 5.0  # seconds without an interval, after which a clock is no longer reported
 
 
@@ -94,11 +95,11 @@ class ObserverClocks:
                 self._append(observer, interval)
         return wrong
 
-    def retract(self, transmitter: str) -> None:
-        """Unlearn the intervals of a transmitter that has turned out to move."""
+    def retract(self, transmitter: str, since: float) -> None:
+        """Unlearn a transmitter's intervals after a stamp, since it has turned out to move."""
         for clock in self._clocks.values():
-            if any(interval.transmitter == transmitter for interval in clock.intervals):
-                kept = [each for each in clock.intervals if each.transmitter != transmitter]
+            kept = [i for i in clock.intervals if i.transmitter != transmitter or i.stamp <= since]
+            if len(kept) < len(clock.intervals):
                 clock.intervals, clock.fit = deque(kept, maxlen=WINDOW), None
 
     def forget(self, observer: str) -> None:
@@ -126,13 +127,17 @@ class ObserverClocks:
         scatter = self._clocks[observer].scatter
         return scatter if scatter > SCATTER_FLOOR**2 else 0.0
 
+    def jitter(self, first: str, second: str) -> float:
+        """Standard deviation, in pulse widths, of the difference of two observers' timestamps."""
+        return self._noise.get(frozenset((first, second)), UNLEARNED).jitter
+
     def pivot(self, observers: Collection[str]) -> str:
         """The observer whose clock the others are best compared with."""
 
         def flaws(observer: str) -> tuple[bool, bool, int, str]:
             clock = self._clocks[observer]
-            pairs = (frozenset((observer, other)) for other in observers if other != observer)
-            noisy = all(p in self._noise and self._noise[p].jitter > NOISY_JITTER for p in pairs)
+            others = (other for other in observers if other != observer)
+            noisy = all(self.jitter(observer, other) > NOISY_JITTER for other in others)
             return clock.doubt > 0, noisy, -min(len(clock.intervals), WINDOW // 4), observer
 
         return min(observers, key=flaws)
@@ -186,7 +191,7 @@ class ObserverClocks:
         gain, gain_variance = (
             x[row, 0] for x in fit.lead(np.array([now - step]), now, jitter=False)
         )
-        jitter = self._noise[frozenset((observer, reference))].jitter * anchor.pulse_width
+        jitter = self.jitter(observer, reference) * anchor.pulse_width
         return ClockEstimate(
             observer=observer,
             reference=reference,

@@ -21,6 +21,7 @@ from delay_ranging.ranging.views import Sighting, View
 MAX_MOVING_AGE = 0.27  # seconds between the frames of a pair, if `a` moves
 MAX_OBSERVER_AGE = 0.16  # the same, at an observer that moves
 OBSERVER_SPEED = 0.5  # metres per second at which a moving observer's paths change
+POOR_TIMING_STD = 0.3  # pulse widths
 MAX_TIMING_STD = 1.0  # pulse widths; a clock less sure than this counts as unknown
 MAX_DISAGREEMENT = 400.0  # pulse widths between first paths, which no distance explains
 
@@ -111,10 +112,11 @@ def _cancel_drift(pivot: str, group: Sequence[_Timing], view: View, clocks: Obse
         for observer in timing.times.keys() - {pivot}:
             lead, variance = (float(values[column]) for values in leads[observer])
             reception = timing.sightings[observer][1].paths.reception
-            if variance * reception.bandwidth**2 > 0.1:
+            if variance * reception.bandwidth**2 > POOR_TIMING_STD**2:
+                jitter = 2 * (clocks.jitter(pivot, observer) / reception.bandwidth) ** 2
                 rough = rough_rate(view.arrivals, pivot, observer, reception.propagation_speed)
-                if rough and rough[1] * elapsed**2 < variance:
-                    lead, variance = rough[0] * elapsed, rough[1] * elapsed**2
+                if rough and rough[1] * elapsed**2 + jitter < variance:
+                    lead, variance = rough[0] * elapsed, rough[1] * elapsed**2 + jitter
             timing.lead[observer], timing.variance[observer] = lead, variance
         # The variances are those of differences, to each of which the pivot adds the same.
         own = min(timing.variance.values()) / 2
@@ -153,6 +155,7 @@ def _aligned(timing: _Timing, clocks: ObserverClocks) -> Aligned:
         if variance * reception.bandwidth**2 <= MAX_TIMING_STD**2:
             timed[observer] = Link(a.paths, b.paths, timing.gap(observer), math.sqrt(variance))
 
+    timed = _without_poor_clocks(timed)
     synchronous = timing.mode is ClockMode.SYNCHRONOUS
     if len(timed) == 1 < len(timing.sightings) and not synchronous:
         timed = {}  # one clock shares its offset with nobody
@@ -166,3 +169,15 @@ def _aligned(timing: _Timing, clocks: ObserverClocks) -> Aligned:
         timing.mode if timed else ClockMode.PER_OBSERVER,
         unsynchronised=len(timed) < with_clock,
     )
+
+
+def _without_poor_clocks(links: dict[str, Link]) -> dict[str, Link]:
+    """Beside several good clocks, a poor one does more harm than none."""
+    if len(links) < 3:
+        return links
+    typical = statistics.median(link.timing_std for link in links.values())
+    return {
+        observer: link
+        for observer, link in links.items()
+        if link.timing_std <= max(3 * typical, POOR_TIMING_STD / link.b.reception.bandwidth)
+    }

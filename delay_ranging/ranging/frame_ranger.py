@@ -84,30 +84,26 @@ class FrameRanger:
         return all(node and not self._is_worth_awaiting(node.name, request.view) for node in nodes)
 
     def answer(self, request: Request) -> list[Range]:
-        """Range a frame: fetch the partners' paths, align the clocks, associate and estimate."""
-        view = request.view
-        newcomers = [
-            a for a in request.awaited if a not in request.partners and self._roster.get(a)
-        ]
-        partners = [*request.partners, *newcomers]
-        references = [self._reference(name, view) for name in partners]
-        aligned = align(references, view, self.clocks, self.observers)
-        pairs = [each.pair for each in aligned if each.pair.links]
-        estimates = iter(self._method(pairs) if pairs else ())
+        """The method, for one gathered frame: extract, align the clocks, associate and estimate."""
+        partners = self._final_partners(request)
+        references = [self._extracted_view(name, request.view) for name in partners]
+        aligned = align(references, request.view, self.clocks, self.observers)
+        estimates = self._estimate(aligned)
         ranges = [
-            Range(
-                a,
-                request.b.name,
-                view.stamp,
-                each.clock,
-                _flagged(next(estimates), each) if each.pair.links else _no_answer(reference, view),
-                reference_age=view.stamp - reference.stamp if each.pair.links else 0.0,
-                ranges_in_frame=len(partners),
-            )
-            for a, reference, each in zip(partners, references, aligned, strict=True)
+            _range(request, *each, len(partners))
+            for each in zip(partners, references, aligned, estimates, strict=True)
         ]
         self._roster.learn(request.b.name, ranges)
         return ranges
+
+    def _final_partners(self, request: Request) -> list[str]:
+        arrived = (name for name in request.awaited if self._roster.get(name))
+        return list(dict.fromkeys([*request.partners, *arrived]))
+
+    def _estimate(self, aligned: Sequence[Aligned]) -> list[Estimate | None]:
+        pairs = [each.pair for each in aligned if each.pair.links]
+        estimates = iter(self._method(pairs) if pairs else ())
+        return [next(estimates) if each.pair.links else None for each in aligned]
 
     def _extract(self, node: Transmitter, *, teaches: bool = False) -> None:
         while node.unread:
@@ -120,7 +116,7 @@ class FrameRanger:
         extracted = iter(self._extractor.extract(cirs))
         return {o: next(extracted) if isinstance(x, Cir) else x for o, x in observations.items()}
 
-    def _reference(self, name: str, view: View) -> View:
+    def _extracted_view(self, name: str, view: View) -> View:
         """The view of `a` that goes best with one of `b`."""
         a = self._roster.get(name)
         if a is None:
@@ -150,14 +146,20 @@ class FrameRanger:
         return age > MAX_MOVING_AGE or (until_next < age and until_next < PARTNER_WAIT)
 
 
-def _flagged(estimate: Estimate, aligned: Aligned) -> Estimate:
-    if aligned.unsynchronised and estimate.status in (Status.OK, Status.AMBIGUOUS):
-        return replace(estimate, status=Status.UNSYNCHRONISED)
-    return estimate
-
-
-def _no_answer(reference: View, view: View) -> Estimate:
-    pathless = (reference.observers & view.observers) - (
-        reference.sightings.keys() & view.sightings.keys()
-    )
-    return Estimate(Status.TOO_FEW_PATHS if pathless else Status.NO_COMMON_OBSERVER)
+def _range(
+    request: Request,
+    a: str,
+    reference: View,
+    aligned: Aligned,
+    estimate: Estimate | None,
+    count: int,
+) -> Range:
+    view = request.view
+    age = view.stamp - reference.stamp if estimate else 0.0
+    if estimate is None:
+        heard = reference.observers & view.observers
+        pathless = heard - (reference.sightings.keys() & view.sightings.keys())
+        estimate = Estimate(Status.TOO_FEW_PATHS if pathless else Status.NO_COMMON_OBSERVER)
+    elif aligned.unsynchronised and estimate.status in (Status.OK, Status.AMBIGUOUS):
+        estimate = replace(estimate, status=Status.UNSYNCHRONISED)
+    return Range(a, request.b.name, view.stamp, aligned.clock, estimate, age, count)

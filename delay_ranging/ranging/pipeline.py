@@ -1,4 +1,7 @@
-"""From a stream of observations to a stream of ranges."""
+"""From a stream of observations to a stream of ranges.
+
+This module decides when a frame is whole and when it is ranged; `FrameRanger.answer` ranges it.
+"""
 
 from __future__ import annotations
 

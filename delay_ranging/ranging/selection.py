@@ -78,10 +78,9 @@ class Neighbourhood:
 
         self._frames += 1
         self._peer_distance = {name: distance[name] for name in peers if name in distance}
+        present = {*self.beacons.place, *peers}
         self._last_tried = {
-            name: frame
-            for name, frame in self._last_tried.items()
-            if name in self.beacons.place or name in peers
+            name: frame for name, frame in self._last_tried.items() if name in present
         } | dict.fromkeys(chosen, self._frames)
         return chosen
 

@@ -153,7 +153,7 @@ class Transmitter:
         if still and rest is not self.views[-1]:
             still = _agree(_shifts(rest, sightings) or shifts)
             if not still:
-                clocks.retract(self.name)
+                clocks.retract(self.name, rest.stamp)
                 self._probation = min(2 * (stamp - rest.stamp), MAX_PROBATION)
         if not still:
             self._resting_view = None

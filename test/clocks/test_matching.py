@@ -43,6 +43,10 @@ def test_different_channels_seldom_match():
     assert sum(shift is not None for shift in found) < 20
 
 
+def test_a_lone_path_proves_nothing():
+    assert common_shift(paths(np.array([1e-8]), np.ones(1)), paths(np.zeros(1), np.ones(1))) is None
+
+
 def test_an_averaged_channel_gives_its_shift_exactly():
     delay, amplitude = channel(np.random.default_rng(2))
     found = common_shift(paths(delay, amplitude), paths(delay + 3e-9, amplitude))

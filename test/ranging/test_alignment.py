@@ -174,6 +174,7 @@ def test_mobiles_need_no_beacon_if_their_frames_are_close_in_time(observer_moves
     run = Run(world, altered(world.events(3), lambda r: True, observer_moves=observer_moves))
     assert run.statuses(0.5) == {Status.OK}
     assert rms(run.errors(0.5)[0]) < JITTER_ONLY
+    assert rms(np.divide(*run.errors(0.5))) < 1.3
     assert max(abs(each.reference_age) for each in run.ranges) < 0.01
 
 
