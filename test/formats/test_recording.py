@@ -140,6 +140,7 @@ def test_paths_extracted_from_recorded_cirs_are_left_out(tmp_path):
         ({"observer": np.full(6, 0x110000, np.uint32).view("U1")}, "not valid text"),
         ({"cir": np.ones((6, MAX_TAPS + 1), np.int8)}, "the limit is 16384"),
         ({"sample_period": 1.0}, "is it in seconds.*no usable row"),
+        ({"observer": np.zeros(10_000_001, np.int8)}, "more than 10000000 entries"),
         ({"version": 2}, "newer than 1"),
     ],
 )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -22,7 +23,7 @@ Columns = dict[str, Array]
 """By name without prefix; of no dimension where one value serves all rows."""
 
 
-def load_key(archive: Archive, key: str) -> Array:
+def load_key(archive: Archive, key: str, most: int = MAX_ROWS) -> Array:
     """An array that must be there and fit in memory."""
     if key not in archive:
         if archive.cut_short:
@@ -31,7 +32,12 @@ def load_key(archive: Archive, key: str) -> Array:
         raise InputError(
             f"the key {key!r} is missing" + (f"; is it {close[0]!r}?" if close else "")
         )
-    if archive.size(key) > MAX_COLUMN_BYTES:
+    with archive.stream(key) as stream:
+        count, dtype = math.prod(stream.shape), stream.dtype
+    if count > most:
+        raise InputError(f"key {key!r} has more than {most} entries")
+    # Bytes take four times the room once they are text.
+    if count * dtype.itemsize * (4 if dtype.kind == "S" else 1) > MAX_COLUMN_BYTES:
         raise InputError(f"key {key!r} unpacks to more than {MAX_COLUMN_BYTES >> 20} MiB")
     return archive.load(key)
 
@@ -47,8 +53,6 @@ def load_table(archive: Archive, table: Table) -> Columns:
         columns[column.name] = converted(values, column.type, key)
     columns["stamp"] = columns["stamp"].ravel()
     rows = len(columns["stamp"])
-    if rows > MAX_ROWS:
-        raise InputError(f"more than {MAX_ROWS} rows")
     for column in table.columns:
         columns[column.name] = _shaped(columns[column.name], column, table.prefix, rows, stamps)
     return columns

@@ -19,6 +19,7 @@ from delay_ranging.formats.events import Event, Source, without_extracted_copies
 from delay_ranging.formats.recording import layout
 from delay_ranging.formats.recording.archive import Archive, Array
 from delay_ranging.formats.recording.columns import (
+    MAX_COLUMN_BYTES,
     Columns,
     converted,
     load_key,
@@ -87,6 +88,8 @@ class Recording(Source):
         rows = len(columns["stamp"])
         with self._archive.stream("cir") as stream:
             shape, dtype = stream.shape, stream.dtype
+            if stream.by_column and self._archive.size("cir") > MAX_COLUMN_BYTES:
+                raise InputError("key 'cir' is too large for Fortran order; save it row by row")
         if len(shape) != 2 or shape[0] != rows or dtype.kind not in "iufc":
             raise InputError(f"key 'cir' must be {rows} rows of numbers, not {dtype} {shape}")
         if rows and not 0 < shape[1] <= MAX_TAPS:
@@ -109,7 +112,8 @@ class Recording(Source):
             identity = key == "mpc_identity"
             if identity and key not in self._archive:
                 continue
-            values = converted(load_key(self._archive, key), int if identity else float, key)
+            stored = load_key(self._archive, key, MAX_COLUMN_BYTES // 8)
+            values = converted(stored, int if identity else float, key)
             if values.shape != (self._path_ends[-1],) or (counts < 0).any():
                 raise InputError(f"key {key!r} must be as long as the sum of 'mpc_count'")
             self._paths.append(values.astype(np.int64) if identity else values)
