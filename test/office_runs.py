@@ -56,7 +56,7 @@ def assert_ranges_are_true(ranges, at_least, shift=0.0):
     ]
     true, distance, lower, upper = np.array([row for row in rows if row[0] <= 2]).reshape(-1, 4).T
     assert len(true) >= at_least
-    assert np.sqrt(np.mean((distance - true) ** 2)) < 0.5
+    assert np.sqrt(np.mean((distance - true) ** 2)) < 0.2
     assert np.mean((lower <= true) & (true <= upper)) > 0.75
 
 
@@ -64,7 +64,7 @@ def assert_poses_are_true(poses, at_least, shift=0.0):
     places = [(stamp(pose), pose.pose.pose.position) for pose in poses]
     errors = [math.dist((p.x, p.y), true_position(time - shift)[:2]) for time, p in places]
     assert len(errors) >= at_least
-    assert np.sqrt(np.mean(np.square(errors))) < 0.3
+    assert np.sqrt(np.mean(np.square(errors))) < 0.2
 
 
 def offline(command, *words, folder):

@@ -12,7 +12,7 @@ def test_the_demo_ends_by_itself_with_errors_and_a_picture(ros, tmp_path):
     assert len(re.findall(r"robot +beacon\d+ +\d\.\d\d", demo.log)) >= 2
     count, rmse = re.search(r"Poses of robot: (\d+).*RMSE ([\d.]+) m", demo.log).groups()
     assert int(count) >= 20
-    assert float(rmse) < 0.3
+    assert float(rmse) < 0.2
     assert imread(tmp_path / "output/demo.png").std() > 0.05
 
 

@@ -18,6 +18,8 @@ from office_runs import (
 )
 from rosgraph_msgs.msg import Clock
 
+from delay_ranging.formats.site import read_site
+
 
 def test_cir_and_mpc_input_side_by_side_in_two_namespaces(ros, tmp_path):
     heard = {
@@ -50,6 +52,7 @@ def test_cir_and_mpc_input_side_by_side_in_two_namespaces(ros, tmp_path):
     assert len(recorded(tmp_path / "bag", "/paths/ranges")) == len(ranges)
     assert len(recorded(tmp_path / "bag", "/paths/robot/ground_truth")) == 50
     assert len(recorded(tmp_path / "bag", "/paths/cir")) > 400
+    assert read_site(tmp_path / "bag.site.yaml") == OFFICE.site
 
 
 def descendant(launch, executable):
@@ -64,13 +67,14 @@ def descendant(launch, executable):
     return None
 
 
-def test_killed_nodes_are_restarted_and_right_again(ros):
+def test_killed_nodes_are_restarted_and_right_again(ros, tmp_path):
     poses = ros.listen(PoseWithCovarianceStamped, "robot/pose")
     ranges = ros.listen(RangeEstimate, "ranges")
     offsets = ros.listen(ClockOffsetArray, "clock_offsets")
-    launch = ros.launch("sim", extractor=True, rate=3)
+    launch = ros.launch("sim", extractor=True, rate=20, record=tmp_path / "bag")
     ros.wait_until(lambda: poses and offsets, "the first pose")
     assert {item.observer for item in offsets[-1].offsets} <= set(OFFICE.observers)
+    os.kill(descendant(launch, "recorder"), signal.SIGKILL)
     for executable in ("tracking", "ranging", "extractor"):
         victim = descendant(launch, executable)
         os.kill(victim, signal.SIGKILL)

@@ -62,6 +62,6 @@ def main() -> int:
                 print(f"{argument.name}:={default}\n    {argument.description}")
             return 0
         return Supervisor(planned_processes(args.file, parse_assignments(args.arguments))).run()
-    except InputError as error:
+    except (InputError, OSError) as error:
         print("delay-ranging-launch: error:", *str(error).split(), file=sys.stderr)
         return 2

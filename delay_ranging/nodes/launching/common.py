@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from delay_ranging.errors import InputError
+from delay_ranging.formats.topics import topic_token
 from delay_ranging.nodes.launching import rosbag2
 from delay_ranging.nodes.launching.plan import (
     Argument,
@@ -31,6 +33,11 @@ PLAYBACK_ARGUMENTS = (
     Argument("wait_for", "", "Further nodes that must listen before the start, as a,b."),
     Argument("rviz", "false", "Open RViz."),
 )
+SHARE_ARGUMENT = Argument(
+    "mobiles",
+    "",
+    "This computer's share of the mobiles, as a,b; its nodes are named after the first.",
+)
 RECORD_ARGUMENT = Argument("record", "", "Record inputs and results in a new bag at this path.")
 
 
@@ -47,22 +54,27 @@ def estimation(
     values: Values,
     site: Path | None,
     *,
+    mobiles: Sequence[str] | None = None,
     ranging: Mapping[str, Any] | None = None,
     tracking: Mapping[str, Any] | None = None,
     extractor: Mapping[str, Any] | None = None,
 ) -> list[Process]:
     """Ranging, an extractor if asked for, and tracking if there is a site.
 
-    Needs `ESTIMATION_ARGUMENTS`. The mappings are further parameters of each node.
+    Needs `ESTIMATION_ARGUMENTS`. `mobiles` is the value of `SHARE_ARGUMENT`, and the mappings
+    are further parameters of each node.
     """
-    ranging = {"site": site, "method": values.text("method") or None, **(ranging or {})}
+    suffix = f"_{topic_token(mobiles[0])}" if mobiles else ""
+    shared = {"site": site, "mobiles": mobiles}
+    ranging = {**shared, "method": values.text("method") or None, **(ranging or {})}
     processes: list[Process] = []
     if values.flag("extractor"):
         processes.append(values.node("extractor", extractor))
         ranging = {**ranging, "cir_topics": []}
-    processes.append(values.node("ranging", ranging))
+    processes.append(values.node("ranging", ranging, name=f"ranging{suffix}"))
     if site is not None:
-        processes.append(values.node("tracking", {"site": site, **(tracking or {})}))
+        tracking = {**shared, **(tracking or {})}
+        processes.append(values.node("tracking", tracking, name=f"tracking{suffix}"))
     return processes
 
 
@@ -78,7 +90,8 @@ def recording(values: Values) -> list[Process]:
     if rosbag2.is_installed():
         words = rosbag2.record_command(bag, topics, values.flag("use_sim_time"))
         return [Command(f"/{rosbag2.RECORDER_NODE}", words)]
-    return [values.node("recorder", {"bag": bag, "topics": topics}, ends_launch=True)]
+    # A second start would find the bag taken, and end the launch.
+    return [replace(values.node("recorder", {"bag": bag, "topics": topics}), restarts=False)]
 
 
 def playback(

@@ -38,10 +38,8 @@ def _action(process: Process) -> Any:
     from launch.actions import ExecuteProcess, Shutdown
     from launch_ros.actions import Node
 
-    ends_launch = isinstance(process, Command) or process.ends_launch
-
     def on_exit(event: Any, context: Any) -> Any:
-        if (ends_launch or event.returncode > 0) and not context.is_shutdown:
+        if (process.ends_launch or event.returncode > 0) and not context.is_shutdown:
             return Shutdown(reason=f"{process.name} has ended")
         return None
 
@@ -56,7 +54,7 @@ def _action(process: Process) -> Any:
         remappings=list(process.remappings.items()),
         arguments=list(process.arguments),
         output="screen",
-        respawn=not ends_launch,
+        respawn=process.restarts and not process.ends_launch,
         respawn_delay=RESTART_DELAY,
         on_exit=on_exit,
     )

@@ -45,14 +45,17 @@ class NodeProcess:
     arguments: Sequence[str] = ()
     ends_launch: bool = False
     """Whether everything stops when this process does."""
+    restarts: bool = True
 
 
 @dataclass(frozen=True)
 class Command:
-    """Any other program to start. The launch ends with it."""
+    """Any other program to start, once. If it exits with an error, the launch ends."""
 
     name: str
     words: Sequence[str]
+    ends_launch: bool = False
+    restarts: bool = False
 
 
 Process = NodeProcess | Command

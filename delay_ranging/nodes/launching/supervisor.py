@@ -99,6 +99,7 @@ class Supervisor:
         self._processes = processes
         self._commands = [command_line(process) for process in processes]
         self._interrupted = threading.Event()
+        self._given_up: set[str] = set()
 
     def run(self, idle: Callable[[float], object] | None = None) -> int:
         """Run until a signal or the launch's end, calling `idle(seconds)` to pass the time."""
@@ -121,9 +122,13 @@ class Supervisor:
             status = children[index].poll()
             if status is None or self._interrupted.is_set():
                 continue
-            if status > 0 or isinstance(process, Command) or process.ends_launch:
+            if status > 0 or process.ends_launch:
                 return status if status >= 0 else 128 - status
-            print(f"{process.name} was stopped; restarting it", file=sys.stderr)
-            time.sleep(RESTART_DELAY)
-            children[index] = spawn(self._commands[index])
+            if process.restarts:
+                print(f"{process.name} was stopped; restarting it", file=sys.stderr)
+                time.sleep(RESTART_DELAY)
+                children[index] = spawn(self._commands[index])
+            elif process.name not in self._given_up:
+                print(f"{process.name} was stopped; going on without it", file=sys.stderr)
+                self._given_up.add(process.name)
         return None

@@ -45,7 +45,8 @@ def test_every_launch_file_has_cases_and_described_arguments():
         assert all(argument.description.endswith(".") for argument in arguments)
 
 
-def test_launch_files_start_every_executable_with_parameters_that_it_takes(monkeypatch):
+def test_launch_files_start_every_executable_with_parameters_that_it_takes(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("delay_ranging.nodes.launching.rosbag2.is_installed", lambda: False)
     started = set()
     for name, given in ((name, given) for name, cases in CASES.items() for given in cases):
