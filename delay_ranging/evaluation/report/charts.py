@@ -61,7 +61,7 @@ def error_over_time(evaluation: Evaluation) -> str:
             note = None if index else "reach of the 95 % ellipse"
             axes.fill_between(time, 0, claimed, color=colour, alpha=0.15, lw=0, label=note)
             highest = max(highest, float(np.nanquantile(claimed, 0.9)))
-        highest = max(highest, float(np.nanmax(error, initial=0)))
+        highest = max(highest, float(np.nan_to_num(error).max(initial=0)))
     if evaluation.scoring.skip:
         axes.axvspan(0, evaluation.scoring.skip, color="#e4e4e4", zorder=0, label="not scored")
     axes.set_xlim(left=0)
