@@ -30,6 +30,8 @@ def is_table(path: Path) -> bool:
     """Whether a path is neither a recording nor a bag."""
     if not path.exists():
         raise InputError(f"{path}: no such file or folder")
+    if not (path.is_file() or path.is_dir()):
+        raise InputError(f"{path}: is read more than once, so it must be a file, not a pipe")
     is_bag = path.is_dir() or path.suffix.lower() in _BAG_SUFFIXES or path.name == "metadata.yaml"
     return not (is_bag or is_recording(path))
 
@@ -91,7 +93,8 @@ class Gathered:
 
             if not (required or bag.of_type(*OBSERVATIONS)):
                 return
-            named = [text for text in self._topics if bag.has(text)]
+            # Topics that a scored bag has taken need not be in this one.
+            named = [text for text in self._topics if bag.has(text) or not self._recorded_run]
             topics = [text for text in named if bag.choice(text)[1].type in OBSERVATIONS]
         self._problems.append(source := open_source(path, topics, raw=True))
         for event in read(source):

@@ -19,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_BINARY_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x89MCAP", b"SQLite format 3\0")
 _NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 _GROUPED = re.compile(
@@ -45,8 +46,12 @@ def read_lines(path: Path | str) -> Iterator[tuple[int, str]]:
     """
     try:
         with Path(path).open("rb") as binary:
-            encoding = detect_encoding(binary.peek(256)[:256])
-            stream = io.TextIOWrapper(binary, encoding, errors="replace")
+            head = binary.peek(256)[:256]
+            if head.startswith(_BINARY_MARKS):
+                raise InputError(
+                    f"{path}: is a spreadsheet, recording or bag, but plain text is needed here"
+                )
+            stream = io.TextIOWrapper(binary, detect_encoding(head), errors="replace")
             for number, line in enumerate(iter(lambda: stream.readline(MAX_LINE_BYTES + 1), ""), 1):
                 line = line.removesuffix("\n")
                 if len(line) > MAX_LINE_BYTES:

@@ -56,8 +56,9 @@ def test_saved_forms_read_alike(file, text, encoding):
         (CLEAN + "1" * (MAX_LINE_BYTES + 1), "line 4: longer than"),
         ("time,x,y,yaw\n", "has no rows"),
         ("", "no header line"),
+        ("PK\3\4", "is a spreadsheet"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_mistakes_name_place_and_cause(file, text, message):
     with pytest.raises(InputError, match=f"in.csv: .*{message}"):

@@ -28,6 +28,7 @@ figcaption b { color: #1c1c1c }
 .scroll { overflow-x: auto; margin: 12px 0 20px }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: 4px 12px; text-align: right; white-space: pre; border-bottom: 1px solid #eee }
+th { white-space: normal; overflow-wrap: normal; vertical-align: bottom }
 th:first-child, td:first-child { text-align: left }
 .grid { display: grid; gap: 24px;
   grid-template-columns: repeat(auto-fill, minmax(min(420px, 100%), 1fr)) }
