@@ -29,9 +29,11 @@ WALKS = {
     (5e-9, 0.0): 0.05,
     (2e-8, 0.0): 0.003,
     (3e-11, 1e-9): 1.0,
-    (3e-11, 5e-9): 0.5,
-    (3e-11, 2e-8): 1.0,
-    (3e-11, 8e-8): 0.05,
+    (3e-11, 4e-9): 0.5,
+    (3e-11, 1.2e-8): 0.6,
+    (3e-11, 2.4e-8): 0.6,
+    (3e-11, 5e-8): 0.1,
+    (3e-11, 1e-7): 0.02,
 }
 LEVELS = np.array([(jitter, *walk) for jitter in JITTERS for walk in WALKS]) ** 2
 LOG_PRIOR = np.log(np.outer(list(JITTERS.values()), list(WALKS.values()))).ravel()
@@ -45,12 +47,9 @@ class PairNoise:
         self._evidence: Floats = np.zeros(len(LEVELS))
         self.variances: Floats = np.zeros(3)
         """Of jitter, the rate's walk and the ramp's walk."""
-        self.weigh(self._evidence, 1.0)
-
-    @property
-    def jitter(self) -> float:
+        self.jitter = 0.0
         """Standard deviation, in pulse widths, of the difference of two timestamps."""
-        return float(np.sqrt(self.variances[0]))
+        self.weigh(self._evidence, 1.0)
 
     def weigh(self, log_likelihood: Floats, new_share: float) -> None:
         """Take in each level's log likelihood, given intervals of which a share is new."""
@@ -59,6 +58,7 @@ class PairNoise:
         posterior = self._evidence + LOG_PRIOR
         weight = np.exp(posterior - posterior.max())
         self.variances = (weight @ np.sqrt(LEVELS) / weight.sum()) ** 2
+        self.jitter = float(np.sqrt(self.variances[0]))
 
 
 class DriftFit:

@@ -23,7 +23,7 @@ MAX_FITTED = 32  # clocks in a fit: those that share most intervals with the piv
 NOISE_EVERY = 16  # intervals between looks at the noise levels
 GATE_STDS, GATE_PULSES = 5.0, 1.0  # an interval further off than their sum is a wrong timestamp
 SURPRISE_STDS = 4.0  # an interval this far off prompts a look at the noise levels
-NOISY_JITTER = 0.3  # pulse widths; such a clock is no pivot
+NOISY_JITTER = 0.15  # pulse widths; such a clock is no pivot if others are much better
 DOUBT_PER_OUTLIER, MAX_DOUBT = 2, 8
 DOUBT_LIFETIME = 15.0  # seconds
 SCATTER_FLOOR, SCATTER_CAP = 0.15, 10.0  # pulse widths, for clocks that should not drift at all
@@ -93,6 +93,7 @@ class ObserverClocks:
         if len(interval.spans) > 1:
             for observer in interval.spans:
                 self._append(observer, interval)
+            self._review_noise(interval.spans)
         return wrong
 
     def retract(self, transmitter: str, since: float) -> None:
@@ -133,11 +134,14 @@ class ObserverClocks:
 
     def pivot(self, observers: Collection[str]) -> str:
         """The observer whose clock the others are best compared with."""
+        jitter = {
+            name: min((self.jitter(name, o) for o in observers if o != name), default=0.0)
+            for name in observers
+        }
+        tolerable = max(2 * min(jitter.values()), NOISY_JITTER)
 
         def flaws(observer: str) -> tuple[bool, bool, int, str]:
-            clock = self._clocks[observer]
-            others = (other for other in observers if other != observer)
-            noisy = all(self.jitter(observer, other) > NOISY_JITTER for other in others)
+            clock, noisy = self._clocks[observer], jitter[observer] > tolerable
             return clock.doubt > 0, noisy, -min(len(clock.intervals), WINDOW // 4), observer
 
         return min(observers, key=flaws)
@@ -168,8 +172,7 @@ class ObserverClocks:
         while left:
             reference = self.pivot(left)
             left.remove(reference)
-            # A fit of its own, so that asking changes no later range.
-            if fit := self._new_fit(reference):
+            if fit := self._fit(reference):
                 estimates += [self._estimate(o, reference, fit) for o in fit.rows if o in left]
                 left -= fit.rows.keys()
         return estimates
@@ -230,14 +233,26 @@ class ObserverClocks:
             clock.unwrapper.restart()
             self._start_run(observer, clock)
 
+    def _review_noise(self, observers: Collection[str]) -> None:
+        """Only intervals set this off, so that the levels do not depend on who is ranged."""
+        pivot = self.pivot(observers)
+        for observer in observers:
+            clock = self._clocks[observer]
+            count = len(clock.intervals)
+            if observer == pivot:
+                due = min(NOISE_EVERY, count / 3)
+            else:  # it stands in only when the pivot misses a frame
+                due = 2 * WINDOW if count == WINDOW else WINDOW / 3
+            if count > 2 and clock.unweighed >= due and (fit := self._fit(observer)):
+                # Until the window is full, it holds all the evidence there is.
+                fit.learn_noise(clock.unweighed / count if count == WINDOW else 1.0)
+                for other in self._clocks.values():
+                    other.fit = None
+                clock.fit, clock.unweighed = fit, 0
+
     def _fit(self, pivot: str) -> DriftFit | None:
         clock = self._clocks[pivot]
-        if clock.fit is None:
-            clock.fit, count = self._new_fit(pivot), len(clock.intervals)
-            if clock.fit and count > 2 and clock.unweighed >= min(NOISE_EVERY, count / 3):
-                # Until the window is full, it holds all the evidence there is.
-                clock.fit.learn_noise(clock.unweighed / count if count == WINDOW else 1.0)
-                clock.unweighed = 0
+        clock.fit = clock.fit or self._new_fit(pivot)
         return clock.fit
 
     def _new_fit(self, pivot: str) -> DriftFit | None:
@@ -248,8 +263,9 @@ class ObserverClocks:
             for (observer, run), _ in sorted(heard.most_common(MAX_FITTED))
             if observer != pivot and observer in self._clocks and self._clocks[observer].run == run
         }
-        noise = [self._noise.get(frozenset((pivot, other))) or PairNoise() for other in runs]
-        self._noise.update(zip((frozenset((pivot, other)) for other in runs), noise, strict=True))
+        pairs = [frozenset((pivot, other)) for other in runs]
+        self._noise.update({pair: PairNoise() for pair in pairs if pair not in self._noise})
+        noise = [self._noise[pair] for pair in pairs]
         return DriftFit(intervals, pivot, runs, noise) if runs else None
 
     def _outliers(self, interval: Interval) -> set[str]:

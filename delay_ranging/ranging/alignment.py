@@ -7,6 +7,7 @@ import statistics
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
@@ -58,12 +59,12 @@ def align(
 ) -> list[Aligned]:
     """Pair each reference, as `a`, with one view of `b`. A pair may be left without links."""
     timings = [_timing(reference, view, clocks, observers) for reference in references]
-    pending = timings
+    pending, pivot_of = timings, cache(clocks.pivot)
     while pending:
         by_pivot: dict[str, list[_Timing]] = {}
         for timing in pending:
             if timing.mode is ClockMode.FREE_RUNNING and len(timing.times) > 1:
-                by_pivot.setdefault(clocks.pivot(timing.times), []).append(timing)
+                by_pivot.setdefault(pivot_of(tuple(timing.times)), []).append(timing)
         for pivot, group in by_pivot.items():
             _cancel_drift(pivot, group, view, clocks)
         # A wrong timestamp of the pivot puts the drift of all others at the wrong time.
@@ -179,5 +180,5 @@ def _without_poor_clocks(links: dict[str, Link]) -> dict[str, Link]:
     return {
         observer: link
         for observer, link in links.items()
-        if link.timing_std <= max(3 * typical, POOR_TIMING_STD / link.b.reception.bandwidth)
+        if link.timing_std <= max(4 * typical, POOR_TIMING_STD / link.b.reception.bandwidth)
     }

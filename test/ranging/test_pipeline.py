@@ -132,9 +132,9 @@ def test_results_are_causal_and_do_not_depend_on_idle_calls_or_the_origin_of_tim
 @pytest.mark.parametrize("skip_distant", [False, True])
 def test_instances_that_share_the_mobiles_give_the_ranges_of_one(skip_distant):
     robots = {f"robot{k}": (lambda time, k=k: circling(time + k)) for k in range(3)}
-    world = World({**BEACONS, **robots}, loss=0.05)
+    world = World({**BEACONS, **robots}, loss=0.1)
     site = Site(BEACONS, dict.fromkeys(robots, Mobile(1.0)))
-    events = world.events(2)
+    events = world.events(4)
 
     def ranged(*mobiles):
         ranger = Ranger(

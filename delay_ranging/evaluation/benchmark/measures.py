@@ -21,7 +21,8 @@ from delay_ranging.ranging.types import Link, Pair
 from delay_ranging.simulation.scenario import Scenario
 from delay_ranging.simulation.simulator import simulate
 from delay_ranging.tracking.replay import Replay
-from delay_ranging.tracking.tracker import Tracker, TrackerSettings
+from delay_ranging.tracking.settings import TrackerSettings
+from delay_ranging.tracking.tracker import Tracker
 from delay_ranging.tracking.types import Pose, TruePose
 
 WARM_UP = 3.0  # seconds in which clocks are learned and robots found
