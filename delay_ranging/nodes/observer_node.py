@@ -63,6 +63,7 @@ class ObserverNode(BaseNode[Parameters]):
         self._link = SerialLink(self._settings.port, self._settings.baud)
         self._publisher = self.advertise(CirMessage, "cir")
         self._port_problem = ""
+        self._unreported = ""  # a failure that may be over before the next report
         self._problem = ""
         self._disconnections = 0
         self._judged = time.monotonic()
@@ -78,14 +79,13 @@ class ObserverNode(BaseNode[Parameters]):
 
     def diagnose(self) -> Mapping[str, object]:
         """Report the port's state, and what became of its lines."""
-        if not self._reader.is_alive():
-            raise InputError(f"observer {self._name}: reading {self._settings.port} has failed")
         with self._lock:
             observer, interval = self._observer, time.monotonic() - self._judged
             if interval > JUDGED_EVERY:
                 self._problem, self._judged = observer.problem(interval), time.monotonic()
-            if problem := self._port_problem or self._problem:
-                key = "port" if self._port_problem else "data"
+            failure, self._unreported = self._port_problem or self._unreported, ""
+            if problem := failure or self._problem:
+                key = "port" if failure else "data"
                 self.health.warn(key, f"observer {self._name}: {problem}", is_error=key == "port")
             return {
                 "observer": self._name,
@@ -105,24 +105,30 @@ class ObserverNode(BaseNode[Parameters]):
         while not self._stopping.is_set():
             was_open = self._link.is_open
             try:
-                chunk = self._link.read()
-            except PortError as error:
-                self._note_failure(str(error), was_open)
+                self._read(was_open)
+            except Exception as error:  # not even a bug may end this thread and blind the robot
+                expected = isinstance(error, PortError)
+                self._link.close()
+                self._note_failure(
+                    str(error) if expected else f"internal error: {error!r}", was_open
+                )
                 self._stopping.wait(RETRY_PERIOD)
-                continue
-            arrival = time.monotonic()
-            with self._lock:
-                if not was_open:
-                    self.get_logger().info(f"{self._name}: reading {self._settings.port}")
-                    self._port_problem, self._problem, self._judged = "", "", arrival
-                cirs = self._observer.feed(chunk, arrival)
-            for cir in cirs:
-                self._publish(cir)
         self._link.close()
+
+    def _read(self, was_open: bool) -> None:
+        chunk = self._link.read()
+        arrival = time.monotonic()
+        with self._lock:
+            if not was_open:
+                self.get_logger().info(f"{self._name}: reading {self._settings.port}")
+                self._port_problem, self._problem, self._judged = "", "", arrival
+            cirs = self._observer.feed(chunk, arrival)
+        for cir in cirs:
+            self._publish(cir)
 
     def _note_failure(self, problem: str, was_open: bool) -> None:
         with self._lock:
-            self._port_problem = problem
+            self._port_problem = self._unreported = problem
             self._observer.disconnect()
             self._disconnections += was_open
 
