@@ -61,7 +61,8 @@ def assert_ranges_are_true(ranges, at_least, shift=0.0):
 
 
 def assert_poses_are_true(poses, at_least, shift=0.0):
-    places = [(stamp(pose), pose.pose.pose.position) for pose in poses]
+    """Poses count once each beacon has been heard twice, so that the clocks are known."""
+    places = [(stamp(p), p.pose.pose.position) for p in poses if stamp(p) - shift >= 2]
     errors = [math.dist((p.x, p.y), true_position(time - shift)[:2]) for time, p in places]
     assert len(errors) >= at_least
     assert np.sqrt(np.mean(np.square(errors))) < 0.2

@@ -40,6 +40,8 @@ class PlayerParameters(SourceParameters):
 class PlayerNode(SourceNode[PlayerParameters]):
     """Recorded ranges and poses are never played, so that they cannot mix with new ones."""
 
+    patience = 60.0  # a replay should be complete, however slow the computer
+
     def __init__(self, **options: Any) -> None:
         super().__init__("player", PlayerParameters, **options)
         self._child: subprocess.Popen[bytes] | None = None

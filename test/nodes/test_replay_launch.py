@@ -61,6 +61,8 @@ def test_same_answer_offline_and_live_at_two_rates(ros, tmp_path):
         assert_same(by_pair_and_time(ranges), expected_ranges, 1e-9)
         assert_same(positions(poses, until=max(expected_poses)), expected_poses, 1e-3)
     assert len(recorded(bags[1], "/robot/pose")) >= len(expected_poses)
+    for topic in ("/cir", "/robot/odom", "/robot/ground_truth"):
+        assert len(recorded(bags[1], topic)) == len(recorded(bags[0], topic))
 
 
 @pytest.mark.skipif(not APARTMENT.exists(), reason="needs the measured DW1000 data")
@@ -87,7 +89,7 @@ def test_each_lap_of_a_loop_starts_afresh(ros, tmp_path):
     _, second, third = lap_starts(ranges)[:3]
     assert second > 100
     assert_same(by_pair_and_time(ranges[second:third]), by_pair_and_time(ranges[:second]), 0)
-    office_runs.assert_poses_are_true(poses[lap_starts(poses)[1] :], at_least=10)
+    office_runs.assert_poses_are_true(poses[lap_starts(poses)[1] :], at_least=9)
     assert launch.log.count("[ranging]: the clock jumped back") == len(lap_starts(ranges)) - 1
 
 

@@ -47,7 +47,7 @@ def test_cir_and_mpc_input_side_by_side_in_two_namespaces(ros, tmp_path):
             true_position(stamp(truths[-1]) - shift)[0], abs=1e-3
         )
         assert_ranges_are_true(ranges, at_least=60, shift=shift)
-        assert_poses_are_true(poses, at_least=25, shift=shift)
+        assert_poses_are_true(poses, at_least=20, shift=shift)
     ranges = heard["paths"][0]
     assert len(recorded(tmp_path / "bag", "/paths/ranges")) == len(ranges)
     assert len(recorded(tmp_path / "bag", "/paths/robot/ground_truth")) == 50

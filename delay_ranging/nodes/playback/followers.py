@@ -16,7 +16,7 @@ from delay_ranging.formats.messages import seconds_from
 from delay_ranging.nodes.base import BaseNode
 from delay_ranging.nodes.playback.progress import NO_INPUT, PROGRESS_TOPIC
 
-GONE_AFTER = 5.0  # seconds without progress, after which a node is no longer waited for
+FIRST_REPORT_WITHIN = 5.0  # seconds; other packages' nodes may never report under their name
 HOUSEKEEPING_TOPICS = ("/clock", "/parameter_events")
 
 
@@ -33,13 +33,16 @@ class _Activity:
     heard: float = 0.0
     received: str = ""
     changed: float = 0.0
+    has_backlog: bool = False
 
 
 class Followers:
     """The nodes named in `names`, relative to the source's namespace, and all ranging nodes."""
 
-    def __init__(self, node: BaseNode[Any], names: Sequence[str]) -> None:
+    def __init__(self, node: BaseNode[Any], names: Sequence[str], patience: float) -> None:
+        """A node that gives no sign of work for `patience` seconds is no longer waited for."""
         self._node = node
+        self._patience = patience
         prefix = node.get_namespace().rstrip("/")
         self._names = [name if name.startswith("/") else f"{prefix}/{name}" for name in names]
         self._progress: dict[str, _Progress] = {}
@@ -50,17 +53,26 @@ class Followers:
 
     def missing(self) -> list[str]:
         """The nodes that do not listen yet."""
-        topic = self._node.resolve_topic_name(PROGRESS_TOPIC)
-        reporting = {
-            f"{info.node_namespace.rstrip('/')}/{info.node_name}"
-            for info in self._node.get_publishers_info_by_topic(topic)
-            if self._node.use_sim_time
-        }
+        reporting = self._publishers_of(PROGRESS_TOPIC) if self._node.use_sim_time else set()
         return [
             name
             for name in self._names
             if not self._listens(name) or (name in reporting and name not in self._progress)
         ]
+
+    def reported_since(self, moment: float) -> bool:
+        """Whether all have shown, after a `time.monotonic()`, that they are not stalled."""
+        waited = time.monotonic() - moment
+        return waited > self._patience or all(
+            self._activity[name].heard > moment
+            if name in self._activity
+            else waited > FIRST_REPORT_WITHIN
+            for name in self._publishers_of("/diagnostics").intersection(self._names)
+        )
+
+    def has_backlog(self) -> bool:
+        """Whether any has said that input is waiting."""
+        return any(activity.has_backlog for activity in self._alive())
 
     def note_sent(self, stamp: float) -> None:
         """Expect each ranging node to get this far."""
@@ -75,15 +87,20 @@ class Followers:
 
     def idle_since(self, moment: float) -> bool:
         """Whether all have reported, after a `time.monotonic()`, that nothing new came to them."""
-        return all(
-            activity.heard > max(activity.changed, moment)
-            or time.monotonic() - activity.heard > GONE_AFTER
-            for activity in self._activity.values()
-        )
+        return all(activity.heard > max(activity.changed, moment) for activity in self._alive())
+
+    def _alive(self) -> list[_Activity]:
+        now = time.monotonic()
+        return [each for each in self._activity.values() if now - each.heard < self._patience]
+
+    def _publishers_of(self, topic: str) -> set[str]:
+        infos = self._node.get_publishers_info_by_topic(self._node.resolve_topic_name(topic))
+        return {f"{info.node_namespace.rstrip('/')}/{info.node_name}" for info in infos}
 
     def _present(self) -> list[_Progress]:
-        for progress in self._progress.values():
-            if progress.pending and time.monotonic() - progress.awaited_since > GONE_AFTER:
+        for name, progress in self._progress.items():
+            if progress.pending and time.monotonic() - progress.awaited_since > self._patience:
+                self._node.health.warn("gone", f"{name} makes no progress; not waiting for it")
                 progress.pending.clear()
                 progress.is_gone = True
         return [progress for progress in self._progress.values() if not progress.is_gone]
@@ -111,6 +128,6 @@ class Followers:
                 activity = self._activity.setdefault(status.name, _Activity())
                 activity.heard = time.monotonic()
                 values = {item.key: item.value for item in status.values}
-                is_busy = float(values.get("backlog [s]", 0)) > 0
-                if is_busy or values.get("received", "") != activity.received:
+                activity.has_backlog = float(values.get("backlog [s]", 0)) > 0
+                if activity.has_backlog or values.get("received", "") != activity.received:
                     activity.received, activity.changed = values.get("received", ""), activity.heard

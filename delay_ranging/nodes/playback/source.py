@@ -26,8 +26,9 @@ CLOCK_PERIOD = 0.02  # every Python node pays for each /clock message
 SHORTEST_PAUSE = 0.002
 HELD_PAUSE = 0.01
 POLL_PERIOD = 0.05
-SETTLING_TIME = 0.5  # for the followers to discover each other too, or to see the clock jump
-PATIENCE = 15.0
+SETTLING_TIME = 0.3  # for late subscribers, and for all to see the clock jump
+WARN_AFTER = 15.0
+LONGEST_FAREWELL = 30.0  # to a follower that has no backlog, but input from elsewhere
 LONGEST_STEP = 0.1  # after a stall, simulated time goes on from where it was
 
 TAIL = 0.4  # seconds of /clock after the last event, for frames that wait for an observer
@@ -55,10 +56,13 @@ P = TypeVar("P", bound=SourceParameters)
 class SourceNode(BaseNode[P]):
     """With `use_sim_time` it publishes /clock and keeps the stamps; else it shifts them to now."""
 
+    patience = 5.0
+    """Real seconds for which a follower that has stalled is waited for."""
+
     def begin(self, mobiles: Sequence[str], steps: Steps) -> None:
         """Take the steps, which `play` and `await_followers` help to make up, and then finish."""
         self.outlets = Outlets(self, mobiles)
-        self._followers = Followers(self, self.parameters.wait_for)
+        self._followers = Followers(self, self.parameters.wait_for, self.patience)
         self._clock_output: Any = None
         self._clock_sent = self._position = self._shift = 0.0
         self._steps = steps
@@ -71,15 +75,23 @@ class SourceNode(BaseNode[P]):
         """Wait until the nodes of `wait_for` listen."""
         started = time.monotonic()
         while missing := self._followers.missing():
-            if time.monotonic() - started > PATIENCE:
+            if time.monotonic() - started > WARN_AFTER:
                 self.health.warn("waiting", f"waiting for {', '.join(missing)} to subscribe")
+            yield POLL_PERIOD
+        # By their next report they have had time to discover all our topics, and each other's.
+        listening = time.monotonic()
+        while not self._followers.reported_since(listening):
             yield POLL_PERIOD
 
     def await_idle_followers(self) -> Steps:
         """Wait until the nodes of `wait_for` have nothing left to do, or are busy with others."""
-        ended = time.monotonic()
+        ended = working = time.monotonic()
         yield SETTLING_TIME
-        while not self._followers.idle_since(ended) and time.monotonic() - ended < 4 * PATIENCE:
+        while time.monotonic() - working < LONGEST_FAREWELL:
+            if self._followers.idle_since(ended):
+                return
+            if self._followers.has_backlog():
+                working = time.monotonic()
             yield POLL_PERIOD
 
     def play(self, events: Iterable[Event], lap: int = 0) -> Steps:
@@ -89,7 +101,8 @@ class SourceNode(BaseNode[P]):
         if self.use_sim_time:
             self._clock_output = self._clock_output or self.advertise(Clock, "/clock", depth=1)
             self._shift = float(max(0, math.ceil(-schedule.start)))
-        yield from self.await_followers()
+        if lap == 0:
+            yield from self.await_followers()
         for _ in range(round(SETTLING_TIME / POLL_PERIOD)):
             self._publish_clock()
             yield POLL_PERIOD
