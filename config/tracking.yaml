@@ -8,6 +8,6 @@
     # Raise to about 1.0 for people, and for robots that dart about without odometry.
     acceleration_noise: 0.4
     # Raise for wheels that slip.
-    odometry_noise: 0.03
+    odometry_noise: 0.02
     late_window: 1.0
     max_coast: 30.0

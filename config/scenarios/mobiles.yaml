@@ -13,6 +13,3 @@ mobiles:
     route: [[4.6, 3.0], [4.0, 3.5], [4.9, 3.8]]
     height: 1.0
     speed: 0.3
-
-# Nothing stands still from which to learn free-running clocks, so these observers share theirs.
-clock: {mode: shared_offset}

@@ -67,8 +67,8 @@ class MobileOutput:
         """map to odom, if it is known at `now` on the stamps' clock."""
         return self._transform if self._current_pose(now) else None
 
-    def diagnose(self, now: float) -> tuple[dict[str, object], str | None]:
-        """Values, and what is wrong if anything is."""
+    def diagnose(self, now: float, settled: bool) -> tuple[dict[str, object], str | None]:
+        """Values, and what is wrong if anything is. Until `settled`, searching is normal."""
         pose = self._current_pose(now)
         values: dict[str, object] = {
             "state": pose.state.value if pose else "searching",
@@ -78,6 +78,9 @@ class MobileOutput:
             values["position_std [m]"] = f"{largest_std(pose.covariance):.3f}"
             values["odometry"] = "fused" if pose.odometry else "none"
             values["heading"] = "unknown" if pose.yaw is None else "known"
+        searching = pose is None or pose.state is not TrackState.TRACKING
+        if searching and not settled and not self._parameters.tf_broadcast:
+            return values, None
         return values, self._problem(pose)
 
     def _current_pose(self, now: float) -> Pose | None:
@@ -91,7 +94,7 @@ class MobileOutput:
                 "this name?)"
             )
         if pose.state is TrackState.LOST:
-            return "lost; the ranges point to several places (was it carried, or a beacon moved?)"
+            return "unsure of its place, as the ranges point to several; was it or a beacon moved?"
         if self._parameters.tf_broadcast and pose.yaw is None:
             topic = self._node.resolve_topic_name(f"{self.topic}/odom")
             if pose.odometry is None:

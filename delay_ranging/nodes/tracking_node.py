@@ -33,7 +33,7 @@ from delay_ranging.tracking.types import Pose
 TICK = 0.05  # s
 RANGES_QUEUED = 2000
 ODOMETRY_QUEUED = 2000
-START_UP = 3.0  # s during which a mobile may be without a position
+START_UP = 3.0  # s from the first range, during which a mobile may be without a position
 BEACON_REDRAW = 2.0  # s
 DROPS = {
     "late": "ranges come later than late_window; is a host overloaded, or its clock wrong?",
@@ -63,7 +63,7 @@ class TrackingNode(ManagedNode[TrackingParameters]):
         self._forget()
 
     def activate(self) -> None:
-        self._activated = self._beacons_drawn = time.monotonic()
+        self._beacons_drawn = time.monotonic()
         subscribe = partial(self.subscribe, reliable=self.parameters.reliable)
         for mobile in self._mobiles.values():
             mobile.advertise()
@@ -100,11 +100,12 @@ class TrackingNode(ManagedNode[TrackingParameters]):
                 self.health.warn(name, f"dropped input: {cause}")
         self._reported_counts = counts
         values: dict[str, object] = dict(counts)
-        running = self._phase == "active" and time.monotonic() - self._activated > START_UP
+        tracks = len(self._site.beacons) > 1  # else the site is for proximity or distances
+        settled = self._stamp_now - self._first_stamp > START_UP
         for name, mobile in self._mobiles.items():
-            own, problem = mobile.diagnose(self._stamp_now)
+            own, problem = mobile.diagnose(self._stamp_now, settled)
             values |= {f"{name}: {key}": value for key, value in own.items()}
-            if problem and running and len(self._site.beacons) > 1:
+            if problem and self._phase == "active" and (tracks or self.parameters.tf_broadcast):
                 self.health.warn(f"mobile {name}", f"{name}: {problem}")
         return values
 
@@ -124,7 +125,7 @@ class TrackingNode(ManagedNode[TrackingParameters]):
         return replace(site, mobiles={name: site.mobiles[name] for name in chosen})
 
     def _forget(self) -> None:
-        self._stamp_now = -math.inf
+        self._stamp_now, self._first_stamp = -math.inf, math.inf
         self._scene = Scene(self._site, self.parameters.map_frame)
         for mobile in self._mobiles.values():
             mobile.forget()
@@ -140,6 +141,7 @@ class TrackingNode(ManagedNode[TrackingParameters]):
             self._forget()
         if self._tracker.newest_stamp != newest:
             self._stamp_now = self._tracker.newest_stamp
+            self._first_stamp = min(self._first_stamp, self._stamp_now)
         self._publish(poses)
         strangers = [] if self._names is None else sorted({item.a, item.b} - self._names)
         if strangers:

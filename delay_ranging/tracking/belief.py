@@ -11,8 +11,9 @@ import numpy as np
 from delay_ranging.arrays import Floats
 from delay_ranging.installation import Mobile
 from delay_ranging.tracking.correction import correct
-from delay_ranging.tracking.evidence import Sighting
+from delay_ranging.tracking.evidence import Sighting, misfit
 from delay_ranging.tracking.hypothesis import (
+    VELOCITY,
     Hypothesis,
     hypothesis_at,
     rotation,
@@ -26,10 +27,13 @@ from delay_ranging.tracking.settings import TrackerSettings
 from delay_ranging.tracking.types import InitialPose, Odometry
 
 MAX_HYPOTHESES = 4
-EXPONENT = 0.6
-"""The ranges of a frame share the mobile's CIRs, so they are worth less than independent ones."""
 FRAME_SPACING = 0.08  # s; frames closer than this repeat each other's errors
-BIAS_SHARE = 0.8
+STILL_SPEED = 0.08  # m/s below which frames repeat them too
+STILL_WORTH = 0.15
+"""What a frame counts for while the odometry stands."""
+STILLNESS_MEMORY = 1.5  # s
+MISFIT_MEMORY = 3.0  # s
+BIAS_SHARE = 0.45
 """The slowly changing error, relative to the spread of a single frame's fix."""
 BIAS_LENGTH = 0.6  # m that the mobile moves while that error changes
 BIAS_LENGTH_PER_VARIANCE = 10.0  # m / m^2
@@ -64,6 +68,14 @@ class Belief:
     """Running mean of the covariance of single frames' fixes."""
     dissent: Floats = field(default_factory=lambda: np.zeros((3, 3)))
     """Running mean of those fixes' second moment about the track."""
+    misfit: float = 0.5
+    """Running mean of how badly the ranges agree with the track; 0.5 if as they promise."""
+    stillness: float = 1.0
+    """From 0 if the mobile has been moving to 1 if it has been standing."""
+    footing: float = 0.0
+    """How directly beacons place the mobile; see `network`."""
+    resumed: bool = False
+    """Whether an earlier track was given up, so that the initial yaw no longer holds."""
 
     @property
     def has_odometry(self) -> bool:
@@ -118,8 +130,13 @@ class Filter:
         elapsed = min(belief.stamp - belief.corrected, 1.0)
         kept = math.exp(-elapsed / SPREAD_MEMORY) if belief.spread.any() else 0.0
         spread = kept * belief.spread + (1 - kept) * fix.covariance if near else belief.spread
-        hypotheses = self._corrected(belief.hypotheses, sightings, spread, elapsed)
-        hypotheses += self._rivals(fix, hypotheses, -belief.confidence)
+        leader = belief.hypotheses[0]
+        still = math.exp(-((np.linalg.norm(leader.mean[VELOCITY]) / STILL_SPEED) ** 2))
+        worth = min(elapsed / FRAME_SPACING, 1.0)
+        if belief.has_odometry and leader.heading_found:
+            worth *= 1 - (1 - STILL_WORTH) * still
+        hypotheses = self._corrected(belief.hypotheses, sightings, spread, worth, elapsed)
+        hypotheses += self._rivals(fix, hypotheses, belief)
         fittest = self._fittest(hypotheses)
         gap = fix.position - fittest[0].position
         kept = math.exp(-elapsed / DISSENT_MEMORY) * self._same_place(fittest[0], hypotheses[0])
@@ -127,6 +144,10 @@ class Filter:
             belief,
             hypotheses=fittest,
             dissent=kept * belief.dissent + (1 - kept) * (fix.covariance + np.outer(gap, gap)),
+            misfit=_blend(
+                belief.misfit, misfit(sightings, fittest[0].position), elapsed / MISFIT_MEMORY
+            ),
+            stillness=_blend(belief.stillness, still, elapsed / STILLNESS_MEMORY),
             corrected=belief.stamp,
             confidence=min(belief.confidence + EVIDENCE_PER_SECOND * elapsed / 2, RIVAL_LOG_ODDS),
             spread=spread,
@@ -147,12 +168,14 @@ class Filter:
             hypotheses=(replace(hypothesis, heading_found=yaw_known),),
             odometry=belief.odometry if belief.has_odometry else None,
             confidence=RIVAL_LOG_ODDS,
+            placed=-math.inf,
+            dissent=np.zeros((3, 3)),
         )
 
     def _first_fix(self, belief: Belief, fix: Fix) -> Belief:
         return replace(
             belief,
-            hypotheses=self._fittest(self._rivals(fix, [], 0.0)),
+            hypotheses=self._fittest(self._rivals(fix, [], belief)),
             corrected=belief.stamp,
             spread=fix.covariance,
         )
@@ -162,11 +185,11 @@ class Filter:
         hypotheses: Sequence[Hypothesis],
         sightings: Sequence[Sighting],
         spread: Floats,
+        exponent: float,
         elapsed: float,
     ) -> list[Hypothesis]:
         variances, axes = np.linalg.eigh(spread)
         scale = BIAS_SHARE * (axes * np.sqrt(variances.clip(0, MAX_SPREAD**2))) @ axes.T
-        exponent = EXPONENT * min(elapsed / FRAME_SPACING, 1.0)
         results = [correct(h, sightings, scale, exponent, self.dimensions) for h in hypotheses]
         floor = max(evidence for _, evidence in results) - EVIDENCE_PER_SECOND * elapsed
         return [
@@ -174,15 +197,16 @@ class Filter:
             for h, evidence in results
         ]
 
-    def _rivals(self, fix: Fix, known: Sequence[Hypothesis], log_odds: float) -> list[Hypothesis]:
+    def _rivals(self, fix: Fix, known: Sequence[Hypothesis], belief: Belief) -> list[Hypothesis]:
         best = max((h.log_weight for h in known), default=0.0)
         rivals = []
         for peak in fix.peaks:
             rival = hypothesis_at(peak.position, 2 * peak.covariance, self.dimensions)
             if not any(self._same_place(rival, other) for other in known):
-                rivals.append(replace(rival, log_weight=best + log_odds + peak.log_share))
+                rivals.append(replace(rival, log_weight=best - belief.confidence + peak.log_share))
         # Later rivals may be a robot that was carried away, and turned.
-        if self._settings.initial_yaw is not None and log_odds > -RIVAL_LOG_ODDS:
+        at_start = belief.confidence < RIVAL_LOG_ODDS and not belief.resumed
+        if self._settings.initial_yaw is not None and at_start:
             return [with_heading(h, self._settings.initial_yaw, INITIAL_YAW_STD) for h in rivals]
         return rivals
 
@@ -206,3 +230,8 @@ class Filter:
 
     def _at_height(self, position: Floats) -> Floats:
         return position if self.height is None else np.r_[position[:2], self.height]
+
+
+def _blend(mean: float, value: float, age: float) -> float:
+    """The next running mean, after `age` times its memory."""
+    return value + (mean - value) * math.exp(-age)

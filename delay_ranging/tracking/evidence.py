@@ -20,6 +20,14 @@ OUTLIER_LEVEL = 0.003
 """No single range may rule a place out: its likelihood never falls below this share of the peak."""
 NEAR_ODDS = 1.5
 """Log odds against "far" from which a range places the mobile."""
+STRETCH, STRETCH_SHARE = 1.25, 0.2
+"""When the mobile itself is shadowed, all ranges of a frame come out too long together."""
+PULL = 1.5
+"""Each likelihood has a long tail towards "far" for the same reason. Multiplied as if they were
+independent, those tails push a mobile out of the beacons' field; this power of distance
+offsets that."""
+PULL_SPAN = (0.8, 4.3)  # m
+TRUSTED_REACH = 3.2  # m
 MIN_STD = 0.02  # m
 _BLUR_POINTS = 96
 
@@ -67,6 +75,16 @@ def curve_of(estimate: Estimate) -> Curve | None:
     return _curve(distance, np.logaddexp(log_value - peak, math.log(OUTLIER_LEVEL)))
 
 
+def sighting_of(anchor: Floats, curve: Curve) -> Sighting:
+    """A range to a place in the map frame, ready to be combined with others."""
+    distance, log_value = curve.likelihood.distance, curve.likelihood.log_value
+    nearness = min((log_value.max() - log_value[-1]) / NEAR_ODDS, 1.0)
+    pull = nearness * PULL * np.log(np.minimum(distance + PULL_SPAN[0], PULL_SPAN[1]))
+    pulled = np.log(np.maximum(np.exp(log_value) - OUTLIER_LEVEL, 1e-12)) - pull
+    pulled = np.logaddexp(pulled - pulled.max(), math.log(OUTLIER_LEVEL))
+    return Sighting(anchor, Curve(Likelihood(distance, pulled), curve.distance, curve.reach))
+
+
 def blurred(curve: Curve, std: float) -> Curve:
     """The curve of a range whose other end is known only to `std` metres."""
     if math.isinf(curve.reach):
@@ -89,10 +107,21 @@ def log_likelihood(sightings: Sequence[Sighting], points: Floats) -> Floats:
     anchors = np.array([sighting.anchor for sighting in sightings]) - origin
     points = points - origin
     squares = (points**2).sum(axis=1) - 2 * anchors @ points.T + (anchors**2).sum(axis=1)[:, None]
-    total = np.zeros(len(points))
-    for sighting, distance in zip(sightings, np.sqrt(np.abs(squares)), strict=True):
+    distances = np.sqrt(np.abs(squares))[:, None] * np.array([[1.0], [STRETCH]])
+    total = np.zeros((2, len(points)))
+    for sighting, distance in zip(sightings, distances, strict=True):
         total += sighting.curve.likelihood.log_at(distance)
-    return total
+    return np.asarray(np.log(np.array([1 - STRETCH_SHARE, STRETCH_SHARE]) @ np.exp(total)))
+
+
+def misfit(sightings: Sequence[Sighting], position: Floats) -> float:
+    """How far below its peak a near range is at `position`, in natural logarithms on average."""
+    near = [sighting for sighting in sightings if sighting.curve.reach < TRUSTED_REACH]
+    drops = [
+        -float(s.curve.likelihood.log_at(np.array(math.dist(position, s.anchor))))
+        for s in near or sightings[:1]
+    ]
+    return max(sum(drops) / len(drops), 0.0)
 
 
 def _curve(distance: Floats, log_value: Floats) -> Curve:

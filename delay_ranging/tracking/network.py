@@ -1,6 +1,6 @@
 """Network localisation: mobiles that know where they are serve as beacons for the others.
 
-Knowledge flows only away from the beacons, from a lower tier to a higher one. Otherwise two
+Knowledge flows only away from the beacons, to mobiles with a clearly weaker footing. Otherwise two
 mobiles would confirm each other's errors, and both grow ever surer.
 """
 
@@ -13,12 +13,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from delay_ranging.arrays import Floats
-from delay_ranging.tracking.evidence import MAX_RANGES, Curve, Sighting, blurred
+from delay_ranging.tracking.belief import Belief
+from delay_ranging.tracking.evidence import (
+    MAX_RANGES,
+    TRUSTED_REACH,
+    Curve,
+    Sighting,
+    blurred,
+    sighting_of,
+)
+from delay_ranging.tracking.hypothesis import VELOCITY
 
-WELL_PLACED = 3
-"""Near beacons with which a mobile needs no help."""
-UNPLACED = 8
-"""The tier of a mobile that nothing places; ends the count within an island of mobiles."""
+# A mobile's footing is the sum of 1 / reach^2 over three beacons, or a share of a neighbour's.
+FIRM = 1.2  # three beacons within about 1.5 m: no help is needed
+FAINT = 0.01  # ends the chain within an island of mobiles
+PER_HOP = 0.35
+ADVANTAGE = 1.4
+FOOTING_KEPT = 0.8  # from frame to frame
 MAX_PEER_STD = 1.0  # m
 
 
@@ -41,7 +52,7 @@ class Whereabouts:
     velocity: Floats
     std: float
     """Metres along the least certain axis."""
-    tier: int
+    footing: float
 
 
 Locate = Callable[[str, float], Whereabouts | None]
@@ -49,36 +60,38 @@ Locate = Callable[[str, float], Whereabouts | None]
 
 
 def with_peers(
-    beacons: Sequence[Sighting],
-    peers: Sequence[PeerRange],
-    locate: Locate,
-    stamp: float,
-    velocity: Floats,
-) -> tuple[list[Sighting], int]:
-    """The sightings of a frame at `stamp` with those of better placed mobiles, and its tier."""
-    near = sum(math.isfinite(sighting.curve.reach) for sighting in beacons)
-    if near >= WELL_PLACED:
-        return list(beacons), 0
+    beacons: Sequence[Sighting], peers: Sequence[PeerRange], locate: Locate, belief: Belief
+) -> tuple[list[Sighting], float]:
+    """A frame's sightings with those of better placed mobiles, and the mobile's new footing."""
+    reaches = sorted(sighting.curve.reach for sighting in beacons)
+    footing = sum(max(reach, 0.5) ** -2 for reach in reaches[:3])
+    near = sorted(
+        (peer for peer in peers if peer.curve.reach < TRUSTED_REACH and footing < FIRM),
+        key=lambda peer: (peer.curve.reach, peer.peer),
+    )
     known = [
         (peer, place)
-        for peer in sorted(peers, key=lambda peer: (peer.curve.reach, peer.peer))[:MAX_RANGES]
+        for peer in near[:MAX_RANGES]
         if (place := locate(peer.peer, peer.peer_stamp)) is not None and place.std < MAX_PEER_STD
     ]
-    tier = WELL_PLACED - near
-    if near == 0:
-        tiers = [place.tier + 1 for peer, place in known if math.isfinite(peer.curve.reach)]
-        tier = max(tier, min([*tiers, UNPLACED]))
+    footing = max([footing, *(PER_HOP * place.footing for _, place in known)])
+    if belief.hypotheses:
+        footing += FOOTING_KEPT * (belief.footing - footing)
+    velocity = belief.hypotheses[0].mean[VELOCITY] if belief.hypotheses else np.zeros(3)
     helpers = [
-        Sighting(
+        sighting_of(
             place.position
             + place.velocity * (peer.peer_stamp - place.stamp)
-            + velocity * (stamp - peer.own_stamp),
+            + velocity * (belief.stamp - peer.own_stamp),
             blurred(peer.curve, place.std),
         )
         for peer, place in known
-        if place.tier < min(tier, UNPLACED - 1)
+        if place.footing > max(ADVANTAGE * footing, FAINT)
     ]
-    return [*beacons, *helpers], tier
+    if helpers:
+        # Beyond the useful range, the ranges to all beacons err alike, and would outvote the peers.
+        beacons = [sighting for sighting in beacons if sighting.curve.reach < TRUSTED_REACH]
+    return [*beacons, *helpers], footing
 
 
 def largest_std(covariance: Floats) -> float:

@@ -13,6 +13,9 @@ from delay_ranging.tracking.types import Pose, TrackState
 
 MIN_STD = 0.01  # m and m/s
 MAX_YAW_STD = 0.6  # rad
+FACTOR_AT_PERFECT_FIT, FACTOR_PER_MISFIT = 0.15, 1.3
+FACTOR_MEMORY = 1.0  # s
+STILL_SHARE = 0.5
 USUAL_DISSENT = 0.5  # m
 LOST_SHARE = 0.05
 """Probability of being somewhere else from which a track counts as lost."""
@@ -34,9 +37,15 @@ def pose_of(name: str, belief: Belief, antenna: Floats) -> Pose:
     position = view @ leader.mean
     weights = np.exp([hypothesis.log_weight for hypothesis in belief.hypotheses])
     weights /= weights.sum()
+    # As in least squares, the residuals tell how large the errors really are in this room.
+    factor = FACTOR_AT_PERFECT_FIT + FACTOR_PER_MISFIT * belief.misfit
+    if factor < 1:  # which says nothing of the errors that coasting adds
+        factor = 1 - (1 - factor) * math.exp((belief.placed - belief.stamp) / FACTOR_MEMORY)
+    # Standing still, the filter takes one error repeated for many, and averages nothing away.
+    covariance += factor * STILL_SHARE * belief.stillness * belief.spread
     for weight, hypothesis in zip(weights, belief.hypotheses, strict=True):
         gap = view @ hypothesis.mean - position
-        covariance += weight * (view @ hypothesis.covariance @ view.T + np.outer(gap, gap))
+        covariance += weight * (factor * view @ hypothesis.covariance @ view.T + np.outer(gap, gap))
 
     if not leader.heading_found:
         # Smooth motion alone cannot choose between mirror images, though it soon seems to.

@@ -22,7 +22,7 @@ SILENCE = 3.0  # s without a range after which a pair has parted
 MAX_PAIRS = 4 * MAX_TRANSMITTERS
 WANDER = 0.5  # m by which the distance changes in a second
 SURPRISE = 0.01  # per second: the distance is anything at all
-MEMORY = 0.25  # s over which successive ranges repeat each other's errors
+MEMORY = 0.1  # s over which successive ranges repeat each other's errors
 _CELLS = 80
 _CELLS_WITHIN = 20
 

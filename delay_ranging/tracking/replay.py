@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Iterable
 
@@ -12,6 +13,7 @@ from delay_ranging.tracking.tracker import Tracker
 from delay_ranging.tracking.types import Odometry, Pose
 
 CLOCK_VOTES = 8
+TICK = 0.01  # s; each tick visits every mobile
 
 
 class Replay:
@@ -21,6 +23,7 @@ class Replay:
         self._ranger = ranger
         self._tracker = tracker
         self._stamps: deque[float] = deque(maxlen=CLOCK_VOTES)
+        self._ticked = -math.inf
 
     def push(self, item: Observation | Odometry) -> list[Pose]:
         """Take the next item in order of arrival; raises `InputError` if it is bad."""
@@ -32,6 +35,9 @@ class Replay:
             self._stamps.append(item.reception.stamp)
         # The earliest of several, so that an observer with stamps in the future cannot rush us.
         now = min(self._stamps)
+        if abs(now - self._ticked) < TICK:
+            return poses
+        self._ticked = now
         if isinstance(item, Odometry):
             poses += self._track(self._ranger.advance(now))
         return poses + self._tracker.advance(now)

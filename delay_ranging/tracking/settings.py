@@ -23,7 +23,7 @@ class TrackerSettings:
 
     acceleration_noise: float = 0.4
     """Metres per second by which the velocity changes in a second; used without odometry."""
-    odometry_noise: float = 0.03
+    odometry_noise: float = 0.02
     """Metres of random error that the odometry gathers over a metre."""
     late_window: float = 1.0
     """Seconds by which a range may trail the newest one and still be used."""

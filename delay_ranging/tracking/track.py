@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_left, bisect_right
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,9 +18,7 @@ from delay_ranging.installation import Mobile
 from delay_ranging.limits import MAX_TRANSMITTERS
 from delay_ranging.tracking.belief import Belief, Filter
 from delay_ranging.tracking.evidence import Sighting, most_telling
-from delay_ranging.tracking.hypothesis import VELOCITY
 from delay_ranging.tracking.network import (
-    UNPLACED,
     Locate,
     PeerRange,
     Whereabouts,
@@ -108,6 +106,9 @@ class Track:
         """Take a sample, which may be late."""
         self.odometry.add(sample)
         self._redo_from(bisect_left(self._frames, sample.stamp, key=_stamp))
+        coasted = self._coasting.stamp if self._coasting else -math.inf
+        if sample.stamp <= coasted < self._beliefs[-1].stamp + self._settings.late_window:
+            self._coasting = None
 
     def place(self, initial: InitialPose, stamp: float) -> None:
         """Start over from a user's pose at `stamp`, or just after the last pose or frame."""
@@ -153,20 +154,17 @@ class Track:
     def _take(self, frame: Frame, poses: list[Pose]) -> None:
         belief = self._coast(frame.stamp - COAST_PERIOD / 5, poses)
         if frame.stamp - self._beliefs[-1].stamp > max(self._settings.max_coast, 2.0):
-            belief = Belief(frame.stamp)
+            belief = Belief(frame.stamp, resumed=belief.resumed or bool(belief.hypotheses))
         belief = self._filter.move(belief, frame.stamp, self.odometry.at(frame.stamp))
         if frame.initial is not None:
             belief = self._filter.restart(belief, frame.initial)
-        velocity = belief.hypotheses[0].mean[VELOCITY] if belief.hypotheses else np.zeros(3)
-        sightings, tier = with_peers(
-            frame.beacons, frame.peers, self._locate, frame.stamp, velocity
-        )
-        belief = self._filter.observe(belief, most_telling(sightings))
+        sightings, footing = with_peers(frame.beacons, frame.peers, self._locate, belief)
+        belief = self._filter.observe(replace(belief, footing=footing), most_telling(sightings))
         self._beliefs.append(belief)
         self._coasting = None
         pose = self._publish(belief, poses)
         if frame.stamp > self._newest_filtered():
-            self._trail.append(_whereabouts(belief, pose, tier))
+            self._trail.append(_whereabouts(belief, pose))
 
     def _coast(self, until: float, poses: list[Pose]) -> Belief:
         """Fill the time after the last frame with predictions, on a grid that it fixes."""
@@ -222,11 +220,13 @@ class Track:
         self.odometry.forget_before(self._beliefs[0].stamp)
 
 
-def _whereabouts(belief: Belief, pose: Pose | None, tier: int) -> Whereabouts:
+def _whereabouts(belief: Belief, pose: Pose | None) -> Whereabouts:
     if pose is None:
-        return Whereabouts(belief.stamp, np.zeros(3), np.zeros(3), math.inf, UNPLACED)
+        return Whereabouts(belief.stamp, np.zeros(3), np.zeros(3), math.inf, 0.0)
     position = belief.hypotheses[0].position
-    return Whereabouts(belief.stamp, position, pose.velocity, largest_std(pose.covariance), tier)
+    return Whereabouts(
+        belief.stamp, position, pose.velocity, largest_std(pose.covariance), belief.footing
+    )
 
 
 def _stamp(item: Frame | Whereabouts) -> float:

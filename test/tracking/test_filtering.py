@@ -187,6 +187,14 @@ def test_the_initial_yaw_setting_gives_a_heading_without_driving():
     assert yaw_errors(poses, standing).max() < 0.01
 
 
+def test_the_initial_yaw_is_not_assumed_again_after_a_long_absence():
+    tracker = Tracker(SITE, TrackerSettings(initial_yaw=0.7, max_coast=1.0))
+    ranges = [frame for frame in frames(4, standing) if not 0.5 < frame[0].stamp < 3]
+    poses = track(tracker, in_order(ranges, wheel_odometry(4, standing)))
+    assert poses[0].yaw is not None
+    assert poses[-1].yaw is None
+
+
 def test_a_wrong_initial_yaw_is_overruled_by_driving():
     tracker = Tracker(SITE, TrackerSettings(initial_yaw=oval(0)[3] + 3))
     poses = track(tracker, in_order(frames(9), wheel_odometry(9)))
