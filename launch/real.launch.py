@@ -18,6 +18,7 @@ ARGUMENTS = [
     Argument("observers", "all", "The observers plugged into this computer: names, all or none."),
     Argument("ranging", "true", "If false, start only the observers, each with its extractor."),
     *common.ESTIMATION_ARGUMENTS,
+    common.SHARE_ARGUMENT,
     common.RECORD_ARGUMENT,
     *common.common_arguments(use_sim_time=False),
 ]
@@ -46,7 +47,8 @@ def plan(values: Values) -> list[Process]:
             processes.append(values.node("extractor", name=f"extractor_{token}", remappings=topics))
     if ranges_here:
         # Until beacons and mobiles are entered, all pairs are ranged and nothing is tracked.
-        processes += common.estimation(values, path if site.mobiles else None)
+        tracked = path if site.mobiles else None
+        processes += common.estimation(values, tracked, mobiles=values.names("mobiles"))
     return [*processes, *common.recording(values)]
 
 

@@ -128,7 +128,9 @@ class ObserverNode(BaseNode[Parameters]):
 
     def _note_failure(self, problem: str, was_open: bool) -> None:
         with self._lock:
-            self._port_problem = self._unreported = problem
+            self._port_problem = problem
+            if was_open:
+                self._unreported = problem
             self._observer.disconnect()
             self._disconnections += was_open
 

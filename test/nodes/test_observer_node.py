@@ -147,7 +147,7 @@ def test_four_observers_track_the_robot_and_one_comes_back(ros, tmp_path):
         victim = boards["north_east"]
         ros.status("/observer_north_east", lambda status: status.count("published") > 100)
         victim.cut_next = "head"
-        lost = ros.status("/observer_north_east", lambda status: not connected(status))
+        lost = ros.status("/observer_north_east", lambda status: status.level == 2)
         victim.plug()
         ros.status("/observer_north_east", connected)
         victim.cut_next = "tail"
@@ -164,7 +164,7 @@ def test_four_observers_track_the_robot_and_one_comes_back(ros, tmp_path):
     print(f"median errors {np.median(before):.3f} and {np.median(after):.3f} m")
     assert max(np.median(before), np.median(after)) < 0.25
     assert max(before.max(), after.max()) < 1.0
-    assert (lost.level, "north_east" in lost.message) == (2, True)
+    assert (connected(lost), "observer north_east" in lost.message) == (False, True)
     assert back.count("disconnections") == 1
 
 
@@ -173,7 +173,7 @@ def test_messages_diagnostics_and_a_port_that_comes_late(ros, board, tmp_path):
     write_site(tmp_path / "site.yaml", site)
     cirs = ros.listen(Cir, "/cir")
     ros.host(ObserverNode, {"observer": "north", "site": str(tmp_path / "site.yaml")})
-    assert "does not exist: plug the board in" in ros.status("/observer").message
+    ros.status("/observer", lambda status: "does not exist: plug the board in" in status.message)
     board.plug()
     ros.status("/observer", connected)
 
@@ -200,7 +200,7 @@ def test_messages_diagnostics_and_a_port_that_comes_late(ros, board, tmp_path):
         return "frozen" in status.message
 
     status = ros.status("/observer", frozen)
-    assert status.message.startswith("observer north: dropped")
+    assert "observer north: dropped" in status.message
     assert (status.values["unnamed senders"], len(cirs)) == ("0xbeef", 2)
 
     board.close()
@@ -248,6 +248,7 @@ def test_what_the_example_site_starts(tmp_path):
     observers = [f"observer_{name}" for name in read_site(site).observers]
     assert names() == [*observers, "ranging", "tracking"]
     assert names(observers="none") == ["ranging", "tracking"]
+    assert names(observers="none", mobiles="robot") == ["ranging_robot", "tracking_robot"]
     assert "recorder" in names(record=str(tmp_path / "bag"))[-1]
     with pytest.raises(InputError, match="did you mean 'east'"):
         names(observers="west,eats")
