@@ -46,7 +46,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--method",
-        choices=list(METHODS),
         default=DEFAULT_METHOD,
         metavar="NAME",
         help=f"one of {', '.join(METHODS)} (default: %(default)s)",

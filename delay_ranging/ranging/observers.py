@@ -43,12 +43,12 @@ class Observers:
     def __contains__(self, observer: str) -> bool:
         return observer in self._statistics.observers
 
-    def admit(self, reception: Reception, now: float) -> None:
+    def admit(self, reception: Reception) -> None:
         """Count an observation. Raises `InputError` if there is no room for its observer."""
         known = self._statistics.observers
         if reception.observer not in known:
             if len(known) >= MAX_OBSERVERS:
-                self._make_room(now)
+                self._make_room(reception.stamp)
             known[reception.observer] = ObserverHealth(last_stamp=reception.stamp)
         known[reception.observer].received += 1
 
@@ -123,10 +123,10 @@ class Observers:
             watch.by_transmitter.popitem(last=False)
         return bool(content) and (same_as_last or same_on_link)
 
-    def _make_room(self, now: float) -> None:
+    def _make_room(self, stamp: float) -> None:
         known = self._statistics.observers
         # A flood of new names must push out its own kind, and not a radio that is resting.
-        silent = [name for name, health in known.items() if abs(now - health.last_stamp) > SILENCE]
+        silent = [name for name, each in known.items() if abs(stamp - each.last_stamp) > SILENCE]
         if not silent:
             raise InputError(f"more than {MAX_OBSERVERS} observers at one time")
         observer = min(silent, key=lambda name: known[name].received)

@@ -48,7 +48,7 @@ class Ranger:
         """
         try:
             validate(observation)
-            self._core.observers.admit(observation.reception, self._timeline.now)
+            self._core.observers.admit(observation.reception)
         except InputError:
             self._statistics.refused += 1
             raise

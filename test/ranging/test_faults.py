@@ -157,8 +157,8 @@ def test_too_many_observers_are_refused_until_some_fall_silent():
         push(f"o{k}", 0.0)
     with pytest.raises(InputError, match=f"more than {MAX_OBSERVERS} observers"):
         push("one more", 0.0)
-    for name in ("o0", "o1", "one more"):
-        push(name, 6.0)
+    push("one more", 6.0)
+    assert "one more" in ranger.statistics.observers
     assert len(ranger.statistics.observers) == MAX_OBSERVERS
 
 
