@@ -74,6 +74,8 @@ class Belief:
     """From 0 if the mobile has been moving to 1 if it has been standing."""
     footing: float = 0.0
     """How directly beacons place the mobile; see `network`."""
+    inherited: float = 0.0
+    """Square metres of error taken over from the mobiles that place this one."""
     resumed: bool = False
     """Whether an earlier track was given up, so that the initial yaw no longer holds."""
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -61,8 +61,8 @@ Locate = Callable[[str, float], Whereabouts | None]
 
 def with_peers(
     beacons: Sequence[Sighting], peers: Sequence[PeerRange], locate: Locate, belief: Belief
-) -> tuple[list[Sighting], float]:
-    """A frame's sightings with those of better placed mobiles, and the mobile's new footing."""
+) -> tuple[list[Sighting], Belief]:
+    """A frame's sightings with those of better placed mobiles, and the belief's new footing."""
     reaches = sorted(sighting.curve.reach for sighting in beacons)
     footing = sum(max(reach, 0.5) ** -2 for reach in reaches[:3])
     near = sorted(
@@ -78,6 +78,9 @@ def with_peers(
     if belief.hypotheses:
         footing += FOOTING_KEPT * (belief.footing - footing)
     velocity = belief.hypotheses[0].mean[VELOCITY] if belief.hypotheses else np.zeros(3)
+    known = [
+        (peer, place) for peer, place in known if place.footing > max(ADVANTAGE * footing, FAINT)
+    ]
     helpers = [
         sighting_of(
             place.position
@@ -86,12 +89,13 @@ def with_peers(
             blurred(peer.curve, place.std),
         )
         for peer, place in known
-        if place.footing > max(ADVANTAGE * footing, FAINT)
     ]
+    inherited = min((place.std**2 for _, place in known), default=0.0)
+    inherited += FOOTING_KEPT * (belief.inherited - inherited)
     if helpers:
         # Beyond the useful range, the ranges to all beacons err alike, and would outvote the peers.
         beacons = [sighting for sighting in beacons if sighting.curve.reach < TRUSTED_REACH]
-    return [*beacons, *helpers], footing
+    return [*beacons, *helpers], replace(belief, footing=footing, inherited=inherited)
 
 
 def largest_std(covariance: Floats) -> float:

@@ -13,7 +13,7 @@ from delay_ranging.tracking.types import Pose, TrackState
 
 MIN_STD = 0.01  # m and m/s
 MAX_YAW_STD = 0.6  # rad
-FACTOR_AT_PERFECT_FIT, FACTOR_PER_MISFIT = 0.15, 1.3
+FACTOR_AT_PERFECT_FIT, FACTOR_PER_MISFIT = 0.55, 0.65
 FACTOR_MEMORY = 1.0  # s
 STILL_SHARE = 0.5
 USUAL_DISSENT = 0.5  # m
@@ -37,6 +37,7 @@ def pose_of(name: str, belief: Belief, antenna: Floats) -> Pose:
     position = view @ leader.mean
     weights = np.exp([hypothesis.log_weight for hypothesis in belief.hypotheses])
     weights /= weights.sum()
+    covariance[:2, :2] += belief.inherited * np.eye(2)
     # As in least squares, the residuals tell how large the errors really are in this room.
     factor = FACTOR_AT_PERFECT_FIT + FACTOR_PER_MISFIT * belief.misfit
     if factor < 1:  # which says nothing of the errors that coasting adds

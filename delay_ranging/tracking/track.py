@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_left, bisect_right
 from collections import deque
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -158,8 +158,8 @@ class Track:
         belief = self._filter.move(belief, frame.stamp, self.odometry.at(frame.stamp))
         if frame.initial is not None:
             belief = self._filter.restart(belief, frame.initial)
-        sightings, footing = with_peers(frame.beacons, frame.peers, self._locate, belief)
-        belief = self._filter.observe(replace(belief, footing=footing), most_telling(sightings))
+        sightings, belief = with_peers(frame.beacons, frame.peers, self._locate, belief)
+        belief = self._filter.observe(belief, most_telling(sightings))
         self._beliefs.append(belief)
         self._coasting = None
         pose = self._publish(belief, poses)
