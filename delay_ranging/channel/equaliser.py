@@ -89,7 +89,7 @@ class PulseLearner:
     def _spread(self, spectra: Complexes) -> float:
         """Low if the energy lies in few paths."""
         size = np.abs(self._band.signal(spectra, self._band.samples // 4))
-        return float(np.mean(np.log(np.sum(size**2, axis=1) ** 2 / np.sum(size**4, axis=1))))
+        return float(np.mean(np.log(size.sum(axis=1) / np.linalg.norm(size, axis=1))))
 
 
 def _waves(frequency: Floats, lags: int) -> Complexes:

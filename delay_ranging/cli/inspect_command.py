@@ -7,8 +7,9 @@ import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from delay_ranging.channel.types import Cir, Paths
+from delay_ranging.channel.types import Cir
 from delay_ranging.cli import common
+from delay_ranging.cli.range_command import stream_ranges
 from delay_ranging.errors import InputError
 from delay_ranging.evaluation.inspection import FORMATS, describe, draw_pair
 from delay_ranging.formats.events import Source
@@ -86,7 +87,7 @@ def _answers(args: argparse.Namespace, source: Source) -> Iterator[tuple[Range, 
     ranger = Ranger(RangerSettings(pairs=[(a, b)], site=site, method=watched, pulse=pulse))
     heard: set[str] = set()
     answered, cause = False, "no frame of the second was ranged"
-    for each in _ranges(source, ranger, heard):
+    for each in stream_ranges(source, ranger, heard.add):
         if each.estimate.likelihood:
             answered = True
             yield each, seen.pop(0)
@@ -98,14 +99,3 @@ def _answers(args: argparse.Namespace, source: Source) -> Iterator[tuple[Range, 
         raise InputError(f"{args.recording}: no transmitter named {missing[0]!r}; it has {names}")
     if not answered:
         raise InputError(f"{args.recording}: {a} and {b} never got a range: {cause}")
-
-
-def _ranges(source: Source, ranger: Ranger, heard: set[str]) -> Iterator[Range]:
-    for event in common.read_with_progress(source):
-        if isinstance(event, Cir | Paths):
-            heard.add(event.reception.transmitter)
-            try:
-                yield from ranger.push(event)
-            except InputError as error:
-                source.skip(str(error))
-    yield from ranger.flush()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import heapq
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from delay_ranging.channel.types import Cir, Paths
@@ -72,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
     unheard = dict.fromkeys(name for pair in settings.pairs or () for name in pair)
     with open_output(args.output, (args.recording, args.pairs, args.site, args.pulse)) as stream:
         table = TableWriter(stream, COLUMNS)
-        for each in _in_order(_ranges(source, ranger, unheard)):
+        for each in _in_order(stream_ranges(source, ranger, lambda name: unheard.pop(name, None))):
             estimate = each.estimate
             lengths = (round(x, 4) for x in (estimate.distance, estimate.lower, estimate.upper))
             table.write(each.a, each.b, round(each.stamp, 9), *lengths, estimate.status.value)
@@ -90,10 +90,11 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _ranges(source: Source, ranger: Ranger, unheard: dict[str, None]) -> Iterator[Range]:
+def stream_ranges(source: Source, ranger: Ranger, hear: Callable[[str], object]) -> Iterator[Range]:
+    """Range a whole source, telling `hear` the transmitter of each observation."""
     for event in common.read_with_progress(source):
         if isinstance(event, Cir | Paths):
-            unheard.pop(event.reception.transmitter, None)
+            hear(event.reception.transmitter)
             try:
                 yield from ranger.push(event)
             except InputError as error:
