@@ -32,10 +32,10 @@ STILL_SPEED = 0.08  # m/s below which frames repeat them too
 STILL_WORTH = 0.15
 """What a frame counts for while the odometry stands."""
 STILLNESS_MEMORY = 1.5  # s
-MISFIT_MEMORY = 3.0  # s
-BIAS_SHARE = 0.45
+MISFIT_MEMORY = 1.0  # s
+BIAS_SHARE = 0.55
 """The slowly changing error, relative to the spread of a single frame's fix."""
-BIAS_LENGTH = 0.6  # m that the mobile moves while that error changes
+BIAS_LENGTH = 0.35  # m that the mobile moves while that error changes
 BIAS_LENGTH_PER_VARIANCE = 10.0  # m / m^2
 SPREAD_MEMORY = 0.3  # s
 DISSENT_MEMORY = 1.0  # s

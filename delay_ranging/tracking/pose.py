@@ -13,7 +13,7 @@ from delay_ranging.tracking.types import Pose, TrackState
 
 MIN_STD = 0.01  # m and m/s
 MAX_YAW_STD = 0.6  # rad
-FACTOR_AT_PERFECT_FIT, FACTOR_PER_MISFIT = 0.55, 0.65
+FACTOR_AT_PERFECT_FIT, FACTOR_PER_MISFIT = 0.45, 0.7
 FACTOR_MEMORY = 1.0  # s
 STILL_SHARE = 0.5
 USUAL_DISSENT = 0.5  # m
