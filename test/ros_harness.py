@@ -66,6 +66,7 @@ class Child:
     def wait(self, timeout=TIMEOUT):
         """Spin until the process ends; its exit status."""
         self._graph.wait_until(lambda: not self.alive, "a process to end", timeout)
+        self._graph.drain()
         return self.process.returncode
 
     def stop(self, number=signal.SIGINT):
@@ -87,6 +88,7 @@ class Graph:
         self.children = []
         self._hosted = []
         self._clock = None
+        self._heard = []
         self._statuses = {}
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._note_statuses, 100)
 
@@ -120,6 +122,7 @@ class Graph:
     def listen(self, message_type, topic, *, latched=False):
         """A list that grows by each message on a topic."""
         messages = []
+        self._heard.append(messages)
         durability = DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE
         qos = QoSProfile(depth=100_000, durability=durability)
         self.node.create_subscription(message_type, topic, lambda m: messages.append(m), qos)
@@ -148,6 +151,15 @@ class Graph:
         self._executor.spin_once(timeout_sec=min(duration, 0.02))
         while time.monotonic() < end:
             self._executor.spin_once(timeout_sec=0.02)
+
+    def drain(self):
+        """Take the messages that wait for `listen`, or a few thousand if they keep coming."""
+        for _ in range(100):
+            count = sum(map(len, self._heard))
+            for _ in range(50):
+                self.spin()
+            if sum(map(len, self._heard)) == count:
+                return
 
     def wait_until(self, condition, what="a condition", timeout=TIMEOUT):
         """Run callbacks until `condition()` is true, and return it; else fail the test."""

@@ -16,9 +16,7 @@ from delay_ranging.nodes.inbox import Entry, Inbox
 from delay_ranging.nodes.managed import ManagedNode, ManagedParameters
 from delay_ranging.nodes.parameters import parameter
 
-# DDS drops uncounted what overflows its queue, so emptying that comes before the work.
-LONGEST_FETCH = 0.1  # seconds
-LONGEST_WORK = 0.02
+LONGEST_WORK = 0.02  # seconds
 BATCH = 8  # messages
 DEPTH = 1_000  # messages
 RELIABLE_DEPTH = 5_000
@@ -53,8 +51,7 @@ class IntakeNode(ManagedNode[P]):
     def configure(self) -> None:
         self.inbox = Inbox(self.parameters.max_backlog)
         self.arrivals = 0
-        self._fetched = 0
-        self._fetching_since: float | None = None
+        self._arrivals_at_call = self._arrivals_at_work = 0
         self._shed_reported = 0
 
     def take_in(self, topics: Mapping[Any, Sequence[str]]) -> None:
@@ -91,16 +88,16 @@ class IntakeNode(ManagedNode[P]):
         self._work_soon()
 
     def _work(self) -> None:
-        now = time.monotonic()
-        self._fetching_since = self._fetching_since or now
-        more_may_wait, self._fetched = self._fetched != self.arrivals, self.arrivals
+        """Emptying the queue of DDS comes first, as a backlog there is neither timed nor shed."""
+        more_may_wait = self._arrivals_at_call < self.arrivals < self._arrivals_at_work + DEPTH
+        self._arrivals_at_call = self.arrivals
         try:
-            if not more_may_wait or now - self._fetching_since > LONGEST_FETCH:
-                self._fetching_since = None
-                while time.monotonic() - now < LONGEST_WORK and (entries := self.inbox.take(BATCH)):
+            if not more_may_wait:
+                self._arrivals_at_work, end = self.arrivals, time.monotonic() + LONGEST_WORK
+                while entries := self.inbox.take(BATCH):
                     self.process(entries)
+                    if time.monotonic() > end:
+                        break
         finally:
             if self.inbox:
                 self._work_soon()
-            else:
-                self._fetching_since = None

@@ -191,6 +191,16 @@ def test_overload_sheds_old_frames_first_and_passes(ros, tmp_path, monkeypatch):
     assert_ranges_are_true(bench.since(4), at_least=20)
 
 
+def test_no_backlog_hides_in_dds_while_the_node_works(ros, tmp_path, monkeypatch):
+    bench = Bench(ros, tmp_path)
+    seen = []
+    monkeypatch.setattr(bench.node, "process", lambda _: seen.append(bench.node.arrivals))
+    source = ros.publisher(msg.Cir, "cir")
+    for index in range(400):
+        source.publish(altered(index))
+    assert ros.wait_until(lambda: seen)[0] == 400
+
+
 def test_the_extractor_serves_its_observers_and_refuses_bad_cirs(ros):
     ros.host(ExtractorNode, {"observers": ["north_east"], "max_backlog": 0, "reliable": True})
     extracted = ros.listen(msg.MpcArray, "mpcs")

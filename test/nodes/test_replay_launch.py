@@ -69,9 +69,8 @@ def test_same_answer_offline_and_live_at_two_rates(ros, tmp_path):
 def test_measured_cirs_give_the_ranges_of_the_command(ros, tmp_path):
     recording, pairs = APARTMENT / "recording.npz", APARTMENT / "pairs.csv"
     ranges = ros.listen(RangeEstimate, "ranges")
-    launch = ros.launch("replay", bag=recording, pairs=pairs, rate=20, wait_for="probe")
     expected = offline_ranges(recording, "--pairs", pairs, folder=tmp_path)
-    assert launch.wait() == 0
+    assert ros.launch("replay", bag=recording, pairs=pairs, rate=20, wait_for="probe").wait() == 0
     assert len(expected) > 500
     assert_same(by_pair_and_time(ranges), expected, 1e-4)
 
