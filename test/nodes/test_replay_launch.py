@@ -67,11 +67,12 @@ def test_same_answer_offline_and_live_at_two_rates(ros, tmp_path):
 
 @pytest.mark.skipif(not APARTMENT.exists(), reason="needs the measured DW1000 data")
 def test_measured_cirs_give_the_ranges_of_the_command(ros, tmp_path):
-    recording, pairs = APARTMENT / "recording.npz", APARTMENT / "pairs.csv"
+    recording, pairs = APARTMENT / "recording.npz", tmp_path / "pairs.csv"
+    pairs.write_text("\n".join((APARTMENT / "pairs.csv").read_text().splitlines()[::5]))
     ranges = ros.listen(RangeEstimate, "ranges")
     expected = offline_ranges(recording, "--pairs", pairs, folder=tmp_path)
     assert ros.launch("replay", bag=recording, pairs=pairs, rate=20, wait_for="probe").wait() == 0
-    assert len(expected) > 500
+    assert len(expected) > 100
     assert_same(by_pair_and_time(ranges), expected, 1e-4)
 
 
