@@ -106,7 +106,7 @@ def test_initialpose_starts_the_transform_and_diagnostics_say_what_is_missing(ro
     ros.wait_until(lambda: len(bench.poses) == 11, "the pose that was given")
     ros.set_clock(1.0)
     ros.wait_until(lambda: transforms, "a transform")
-    assert max(chain_error(transforms[0], odometry[-1], standing(0))) < 1e-6
+    assert max(chain_error(transforms[0], odometry[-2], standing(0))) < 1e-6
 
 
 def effective_parameters(process):
