@@ -75,8 +75,8 @@ def curve_of(estimate: Estimate) -> Curve | None:
     return _curve(distance, np.logaddexp(log_value - peak, math.log(OUTLIER_LEVEL)))
 
 
-def sighting_of(anchor: Floats, curve: Curve) -> Sighting:
-    """A range to a place in the map frame, ready to be combined with others."""
+def _pulled(sighting: Sighting) -> Sighting:
+    anchor, curve = sighting.anchor, sighting.curve
     distance, log_value = curve.likelihood.distance, curve.likelihood.log_value
     nearness = min((log_value.max() - log_value[-1]) / NEAR_ODDS, 1.0)
     pull = nearness * PULL * np.log(np.minimum(distance + PULL_SPAN[0], PULL_SPAN[1]))
@@ -96,9 +96,9 @@ def blurred(curve: Curve, std: float) -> Curve:
 
 
 def most_telling(sightings: Sequence[Sighting]) -> list[Sighting]:
-    """The sightings worth using, nearest first, in an order that arrival does not affect."""
+    """The sightings worth using, ready to be combined; nearest first, however they arrived."""
     ranked = sorted(sightings, key=lambda s: (s.curve.reach, s.curve.distance, *s.anchor))
-    return ranked[:MAX_RANGES]
+    return [_pulled(sighting) for sighting in ranked[:MAX_RANGES]]
 
 
 def log_likelihood(sightings: Sequence[Sighting], points: Floats) -> Floats:

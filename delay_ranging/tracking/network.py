@@ -20,7 +20,6 @@ from delay_ranging.tracking.evidence import (
     Curve,
     Sighting,
     blurred,
-    sighting_of,
 )
 from delay_ranging.tracking.hypothesis import VELOCITY
 
@@ -28,9 +27,10 @@ from delay_ranging.tracking.hypothesis import VELOCITY
 FIRM = 1.2  # three beacons within about 1.5 m: no help is needed
 FAINT = 0.01  # ends the chain within an island of mobiles
 PER_HOP = 0.35
-ADVANTAGE = 1.4
+ADVANTAGE = 1.25
 FOOTING_KEPT = 0.8  # from frame to frame
 MAX_PEER_STD = 1.0  # m
+USEFUL_REACH = 1.8  # m
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -82,7 +82,7 @@ def with_peers(
         (peer, place) for peer, place in known if place.footing > max(ADVANTAGE * footing, FAINT)
     ]
     helpers = [
-        sighting_of(
+        Sighting(
             place.position
             + place.velocity * (peer.peer_stamp - place.stamp)
             + velocity * (belief.stamp - peer.own_stamp),
@@ -94,7 +94,7 @@ def with_peers(
     inherited += FOOTING_KEPT * (belief.inherited - inherited)
     if helpers:
         # Beyond the useful range, the ranges to all beacons err alike, and would outvote the peers.
-        beacons = [sighting for sighting in beacons if sighting.curve.reach < TRUSTED_REACH]
+        beacons = [sighting for sighting in beacons if sighting.curve.reach < USEFUL_REACH]
     return [*beacons, *helpers], replace(belief, footing=footing, inherited=inherited)
 
 
