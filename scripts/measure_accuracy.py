@@ -7,10 +7,13 @@ import argparse
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from tqdm import tqdm
 
+from delay_ranging.arrays import Floats
 from delay_ranging.ranging.methods import DEFAULT_METHOD, METHODS
 from delay_ranging.ranging.types import Pair
 from delay_ranging.simulation.radio import Radio
@@ -21,31 +24,49 @@ RADIOS = {
     "1 GHz": Radio(),
     "500 MHz": Radio(bandwidth=499.2e6, sample_period=1 / 998.4e6, taps=128),
 }
-# Name, radio, observers, clocks.
-SET_UPS = (
-    ("1 GHz", "1 GHz", 4, "shared_offset"),
-    ("500 MHz", "500 MHz", 4, "shared_offset"),
-    ("synchronous", "1 GHz", 4, "synchronous"),
-    ("3 observers", "1 GHz", 3, "shared_offset"),
-    ("1 observer", "1 GHz", 1, "shared_offset"),
-    ("no timestamps", "1 GHz", 4, "per_observer"),
-)
-BASELINES = ("first_arrival", "signal_strength", "nearest")
 NO_ANSWER = 2.0  # metres of error
 
 
-def restricted(pair: Pair, observers: int, clock: str) -> Pair:
-    links = pair.links[:observers]
-    if clock == "per_observer":
+class SetUp(NamedTuple):
+    name: str
+    method: str = DEFAULT_METHOD
+    radio: str = "1 GHz"
+    observers: int = 4
+    spread: bool = True
+    clock: str = "shared_offset"
+
+
+SET_UPS = (
+    SetUp("1 GHz"),
+    SetUp("500 MHz", radio="500 MHz"),
+    SetUp("3 observers", observers=3),
+    SetUp("`synchronous`", clock="synchronous"),
+    SetUp("Observers anywhere", spread=False),
+    SetUp("1 observer", observers=1),
+    SetUp("`per_observer`", clock="per_observer"),
+    *(SetUp(f"`--method {m}`", m) for m in ("first_arrival", "signal_strength", "nearest")),
+)
+
+
+@cache
+def cases(kind: str, radio: str, spread: bool, rooms: int, seed: int) -> tuple[list[Pair], Floats]:
+    """Pairs and their true distances."""
+    generators = [np.random.default_rng([seed, room, 2]) for room in range(rooms)]
+    drawn = [random_pairs(rng, kind, RADIOS[radio], spread=spread) for rng in generators]
+    return [pair for pairs, _ in drawn for pair in pairs], np.hstack([truth for _, truth in drawn])
+
+
+def restricted(pair: Pair, set_up: SetUp) -> Pair:
+    links = pair.links[: set_up.observers]
+    if set_up.clock == "per_observer":
         links = tuple(replace(link, timing_std=math.inf) for link in links)
-    return Pair(links, clock == "synchronous")
+    return Pair(links, set_up.clock == "synchronous")
 
 
-def figures(method: str, pairs: Sequence[Pair], truth: np.ndarray) -> str:
+def figures(set_up: SetUp, pairs: Sequence[Pair], truth: Floats) -> str:
     """RMSE up to 2 m, coverage, and the share of pairs beyond 2 m put under 1 m."""
-    distance, lower, upper = np.array(
-        [(e.distance, e.lower, e.upper) for e in METHODS[method](pairs)]
-    ).T
+    estimates = METHODS[set_up.method]([restricted(pair, set_up) for pair in pairs])
+    distance, lower, upper = np.array([(e.distance, e.lower, e.upper) for e in estimates]).T
     error = np.nan_to_num(distance - truth, nan=NO_ANSWER)
     rmse = np.sqrt(np.mean(error[truth <= 2] ** 2))
     coverage = np.mean((lower <= truth) & (truth <= upper))
@@ -54,29 +75,17 @@ def figures(method: str, pairs: Sequence[Pair], truth: np.ndarray) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rooms", type=int, default=20, help="of each kind")
+    parser.add_argument("--rooms", type=int, default=30, help="of each kind, with 24 pairs each")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
-    cases = {}
-    for kind, radio in tqdm([(k, r) for k in KINDS for r in RADIOS], leave=False, disable=None):
-        rooms = [
-            random_pairs(np.random.default_rng([args.seed, room, 2]), kind, RADIOS[radio])
-            for room in range(args.rooms)
-        ]
-        cases[kind, radio] = (
-            [p for pairs, _ in rooms for p in pairs],
-            np.hstack([d for _, d in rooms]),
-        )
-
-    print("RMSE in metres up to 2 m / coverage of the 90 % interval / far pairs called near\n")
-    print("| method | set-up |", " | ".join(KINDS), "|\n|" + " --- |" * (2 + len(KINDS)))
-    rows = [(DEFAULT_METHOD, *each) for each in SET_UPS] + [(m, *SET_UPS[0]) for m in BASELINES]
-    for method, name, radio, observers, clock in rows:
+    print("RMSE in metres up to 2 m / coverage of the 90 % interval / false near\n")
+    print("| |", " | ".join(KINDS), "|\n|" + " --- |" * (1 + len(KINDS)))
+    for set_up in tqdm(SET_UPS, leave=False, disable=None):
         cells = [
-            figures(method, [restricted(pair, observers, clock) for pair in pairs], truth)
-            for pairs, truth in (cases[kind, radio] for kind in KINDS)
+            figures(set_up, *cases(kind, set_up.radio, set_up.spread, args.rooms, args.seed))
+            for kind in KINDS
         ]
-        print(f"| `{method}` | {name} |", " | ".join(cells), "|", flush=True)
+        tqdm.write(f"| {set_up.name} | {' | '.join(cells)} |")
 
 
 if __name__ == "__main__":

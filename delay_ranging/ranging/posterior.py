@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,26 +24,62 @@ FAR_FROM = 3.0  # metres
 DEEPEST = -30.0  # of the log likelihood
 
 
+@dataclass(frozen=True)
+class Reading:
+    """How a distance and its interval are read off a posterior; by default, as its quantiles.
+
+    A tilt weighs the posterior with (distance + 0.5 m) to the minus that power.
+    """
+
+    sharpening: float = 1.0
+    """Power of the likelihood."""
+    lower_tilt: float = 0.0
+    distance_tilt: float = 0.0
+    upper_tilt: float = 0.0
+    least_share_of_upper: float = 0.0
+    """Keeps a distance from claiming nearness that its interval does not back."""
+    binned: bool = False
+    """Whether the likelihood is that of whole bins, which blurs a narrow one noticeably."""
+
+    def read(self, log_likelihood: Floats) -> tuple[float, float, float]:
+        """Lower end, distance and upper end in metres, for a log likelihood over `DISTANCES`."""
+        tilts = np.array([[self.lower_tilt], [self.distance_tilt], [self.upper_tilt]])
+        weights = np.exp(self.sharpening * log_likelihood) * PRIOR * (DISTANCES + 0.5) ** -tilts
+        lower, distance, upper = (
+            float(np.interp(level * total[-1], np.concatenate([[0.0], total]), EDGES))
+            for level, total in zip((0.05, 0.5, 0.95), np.cumsum(weights, axis=1), strict=True)
+        )
+        distance = max(distance, lower, self.least_share_of_upper * upper)
+        if self.binned and lower > EDGES[1]:
+            # Sheppard's correction, once for filling the bins and once for reading within them.
+            variance = ((upper - lower) / 3.29) ** 2
+            shrink = math.sqrt(max(1 - DISTANCES[1] ** 2 / 6 / variance, 0.5))
+            lower, upper = (distance + shrink * (end - distance) for end in (lower, upper))
+        return lower, distance, upper
+
+
+QUANTILES = Reading()
+
+
 def summarise(
     log_likelihood: Floats,
     paths_used: int,
     observers_used: int,
     clock_offset: float = math.nan,
     clock_offset_std: float = math.nan,
+    reading: Reading = QUANTILES,
 ) -> Estimate:
-    """The posterior's median and central 90 % interval, for a log likelihood over `DISTANCES`."""
+    """The estimate for a log likelihood over `DISTANCES`."""
     log_value = np.maximum(log_likelihood - log_likelihood.max(), DEEPEST)
+    lower, distance, upper = reading.read(log_value)
     posterior = np.exp(log_value) * PRIOR
     posterior /= posterior.sum()
-    cumulative = np.concatenate([[0.0], np.cumsum(posterior)])
-    lower, distance, upper = np.interp([0.05, 0.5, 0.95], cumulative, EDGES).tolist()
-    variance = posterior @ ((DISTANCES - posterior @ DISTANCES) ** 2 + np.diff(EDGES) ** 2 / 12)
-    if distance > FAR_FROM and lower > FAR_FROM / 2:
+    variance = posterior @ ((DISTANCES - distance) ** 2 + np.diff(EDGES) ** 2 / 12)
+    wide = upper - lower > 0.5 + 0.5 * distance
+    if lower > FAR_FROM / 2 and (wide or distance > FAR_FROM):
         status = Status.FAR
-    elif upper - lower > 0.5 + 0.5 * distance:
-        status = Status.AMBIGUOUS
     else:
-        status = Status.OK
+        status = Status.AMBIGUOUS if wide else Status.OK
     return Estimate(
         status,
         distance,

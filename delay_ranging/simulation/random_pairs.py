@@ -14,10 +14,13 @@ from delay_ranging.simulation.tracing import trace
 
 
 def random_pairs(
-    rng: np.random.Generator, kind: str, radio: Radio, count: int = 24
+    rng: np.random.Generator, kind: str, radio: Radio, count: int = 24, spread: bool = True
 ) -> tuple[list[Pair], Floats]:
-    """Pairs heard by four observers, with a clock offset of zero, and their distances in metres."""
-    room, observers = random_room(rng, kind)
+    """Pairs heard by four observers, with a clock offset of zero, and their distances in metres.
+
+    The observers are near the corners if `spread`, and otherwise anywhere.
+    """
+    room, observers = random_room(rng, kind, float(spread))
     positions = random_cluster(rng, room, count + 1)
     extractor, heard = Extractor(), []
     for index, observer in enumerate(observers[:4]):

@@ -23,17 +23,17 @@ OBSERVERS = 6
 CLEARANCE = 0.15  # metres between an antenna and any face
 
 
-def random_room(rng: np.random.Generator, kind: str) -> tuple[Room, Floats]:
+def random_room(rng: np.random.Generator, kind: str, spread: float = 0.8) -> tuple[Room, Floats]:
     """A room of one of `KINDS`, and rows of observer positions in metres.
 
-    The first four observers are usually spread towards the corners, as installers place them.
+    With probability `spread`, the first four observers are near the corners; else anywhere.
     """
     size = np.array([1.0, rng.uniform(0.5, 1.0)]) * rng.triangular(4.5, 10, 18)
     size = np.maximum(size, 3.5)
     height = rng.triangular(2.4, 3.0, 4.5)
     outline = _outline(rng, size)
     shell = Room(outline, height)
-    observers = _observers(rng, shell, size)
+    observers = _observers(rng, shell, size, rng.uniform() < spread)
 
     obstacles = [_furniture(rng, size) for _ in range(rng.integers(0, 8))]
     if kind == "screened":
@@ -99,8 +99,7 @@ def _outline(rng: np.random.Generator, size: Floats) -> list[Corner]:
     return [_corner(corner * size) for corner in corners]
 
 
-def _observers(rng: np.random.Generator, shell: Room, size: Floats) -> Floats:
-    spread = rng.uniform() < 0.8
+def _observers(rng: np.random.Generator, shell: Room, size: Floats, spread: bool) -> Floats:
     high = rng.choice([1.3, 2.3], p=[0.15, 0.85])
     observers: list[Floats] = []
     for index in range(OBSERVERS):

@@ -16,13 +16,25 @@ from delay_ranging.channel.fitting import MOST_PATHS
 from delay_ranging.ranging.association.candidates import find_candidates
 from delay_ranging.ranging.association.features import PathTable, slots
 from delay_ranging.ranging.association.model import OFFSETS, SPANS, Model
-from delay_ranging.ranging.posterior import DISTANCES, PRIOR, summarise
+from delay_ranging.ranging.posterior import DISTANCES, PRIOR, Reading, summarise
 from delay_ranging.ranging.types import Estimate, Link, Pair, Status
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
 LARGEST_GROUP = 6  # observers that the model has seen together
 USELESS_TIMING = 0.6  # metres; a clock that is known less well counts as unknown
 LINKS_PER_BATCH = 16  # more would spill out of the processor's cache
+
+# The lower end allows for nodes that are nearer than the prior expects, and the distance keeps the
+# relative error small. So with few observers, where the prior matters, the interval is generous.
+FEW_OBSERVERS = Reading(lower_tilt=1, distance_tilt=2, least_share_of_upper=1 / 3)
+ENOUGH_OBSERVERS = 3
+
+
+def surrounded(sharpening: float = 1.15, tilt: float = 1.0) -> Reading:
+    """For `ENOUGH_OBSERVERS` around the nodes, as scripts/fitting/fit_reading.py finds it."""
+    return Reading(
+        sharpening, tilt + 1, tilt + 2, tilt, FEW_OBSERVERS.least_share_of_upper, binned=True
+    )
 
 
 @dataclass(eq=False)
@@ -129,7 +141,8 @@ def _estimate(groups: Sequence[_Group], verdicts: Sequence[_Verdict]) -> Estimat
     log_likelihood = _model().combine(curves, sizes / sizes.sum())
     matched = round(sum(float(verdict.match.sum()) for verdict in verdicts))
     offset = _offset(groups[0], verdicts[0], log_likelihood)
-    return summarise(log_likelihood, matched, int(sizes.sum()), *offset)
+    reading = surrounded() if sizes[0] >= ENOUGH_OBSERVERS else FEW_OBSERVERS
+    return summarise(log_likelihood, matched, int(sizes.sum()), *offset, reading)
 
 
 def _offset(group: _Group, verdict: _Verdict, log_likelihood: Floats) -> tuple[float, float]:
