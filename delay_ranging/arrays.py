@@ -1,6 +1,6 @@
 """Names for the array types used throughout."""
 
-from typing import Any
+from typing import Any  # noqa: F401 - the aliases are quoted, as NumPy 1.21 cannot evaluate them
 
 import numpy as np
 from numpy.typing import NDArray

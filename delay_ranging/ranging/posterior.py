@@ -75,8 +75,8 @@ def summarise(
     posterior = np.exp(log_value) * PRIOR
     posterior /= posterior.sum()
     variance = posterior @ ((DISTANCES - distance) ** 2 + np.diff(EDGES) ** 2 / 12)
-    wide = upper - lower > 0.5 + 0.5 * distance
-    if lower > FAR_FROM / 2 and (wide or distance > FAR_FROM):
+    wide = upper - lower > 0.4 + 0.4 * distance
+    if lower > FAR_FROM / 2 and (wide or upper > FAR_FROM):
         status = Status.FAR
     else:
         status = Status.AMBIGUOUS if wide else Status.OK

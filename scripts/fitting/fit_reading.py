@@ -35,7 +35,7 @@ def main() -> None:
                 curves.append(estimate.likelihood.log_value)
                 distances.append(distance)
     truth, rows = np.array(distances), []
-    for sharpening, tilt in itertools.product(np.arange(1, 1.65, 0.05), (0, 0.5, 1)):
+    for sharpening, tilt in itertools.product(np.arange(1, 1.41, 0.01), (0, 0.5, 1)):
         lower, _, upper = np.array([surrounded(sharpening, tilt).read(c) for c in curves]).T
         coverage = np.mean((lower <= truth) & (truth <= upper))
         rows.append((np.mean(upper - lower), coverage, sharpening, tilt))

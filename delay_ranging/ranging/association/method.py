@@ -30,7 +30,7 @@ FEW_OBSERVERS = Reading(lower_tilt=1, distance_tilt=2, least_share_of_upper=1 / 
 ENOUGH_OBSERVERS = 3
 
 
-def surrounded(sharpening: float = 1.15, tilt: float = 1.0) -> Reading:
+def surrounded(sharpening: float = 1.17, tilt: float = 1.0) -> Reading:
     """For `ENOUGH_OBSERVERS` around the nodes, as scripts/fitting/fit_reading.py finds it."""
     return Reading(
         sharpening, tilt + 1, tilt + 2, tilt, FEW_OBSERVERS.least_share_of_upper, binned=True
