@@ -11,9 +11,9 @@ from delay_ranging.tracking.belief import Belief
 from delay_ranging.tracking.hypothesis import HEADING, POSITION, SIZE, VELOCITY, as_product
 from delay_ranging.tracking.types import Pose, TrackState
 
-MIN_STD = 0.01  # m and m/s
+MIN_STD = 0.017  # m and m/s; an error of about this size remains however long one averages
 MAX_YAW_STD = 0.6  # rad
-FACTOR_AT_PERFECT_FIT, FACTOR_PER_MISFIT = 0.45, 0.7
+FACTOR_AT_PERFECT_FIT, FACTOR_PER_MISFIT = 0.37, 0.68
 FACTOR_MEMORY = 1.0  # s
 STILL_SHARE = 0.5
 USUAL_DISSENT = 0.5  # m
