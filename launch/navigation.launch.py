@@ -47,9 +47,10 @@ def plan(values: Values) -> list[Process]:
         **{name: values.text(name) or None for name in ("map_frame", "odom_frame", "base_frame")},
     }
     topics = {f"{topic_token(mobile)}/odom": values.text("odom_topic"), **_tf_topics(values)}
-    processes: list[Process] = [values.node("tracking", tracking, remappings=topics)]
+    ours: list[Process] = [values.node("tracking", tracking, remappings=topics)]
     if values.flag("ranging"):
-        processes += common.estimation(values, None, ranging={"site": site, "mobiles": [mobile]})
+        ours += common.estimation(values, None, ranging={"site": site, "mobiles": [mobile]})
+    processes: list[Process] = []
     if not direct:
         processes.append(_ekf(values, mobile))
     if map_file := values.path("map"):
@@ -62,7 +63,8 @@ def plan(values: Values) -> list[Process]:
     if values.flag("rviz"):
         view = ["-d", str(share("config", "delay_ranging.rviz")), "-f", values.text("map_frame")]
         processes.append(_foreign(values, "rviz2", "rviz2", {}, arguments=view, ends_launch=True))
-    return processes
+    # Ours come last: when a package is missing, launch gives up but leaves earlier nodes running.
+    return [*processes, *ours]
 
 
 def _mobile(values: Values, site: Path) -> str:
