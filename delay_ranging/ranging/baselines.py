@@ -9,7 +9,7 @@ import numpy as np
 
 from delay_ranging.arrays import Floats, Integers
 from delay_ranging.channel.types import Paths
-from delay_ranging.ranging.posterior import DISTANCES, summarise
+from delay_ranging.ranging.posterior import DISTANCES, Reading, summarise
 from delay_ranging.ranging.types import Estimate, Link, Pair, Status
 
 ONSET_LEVEL = 0.2  # of the strongest path's amplitude; anything earlier and weaker may be noise
@@ -18,6 +18,7 @@ AMPLITUDE_COST = 1.0  # metres of shift that weigh as much as a factor e in ampl
 GATE = 4.0  # metres
 SHADOWING = 0.2  # standard deviation of the log of a link's amplitude
 TYPICAL_OBSERVER_DISTANCE = 5.0  # metres
+READING = Reading(distance_tilt=2)  # keeps the relative error small, as the default method does
 
 
 def best_assignment(pair: Pair) -> list[tuple[Integers, Integers]]:
@@ -62,7 +63,9 @@ def _first_arrival(pair: Pair) -> Estimate:
     error = np.hypot(0.1 / links[0].a.reception.bandwidth, max(link.timing_std for link in links))
     shifts = np.array([_onset_gap(link) for link in links]) * speed
     log_likelihood = _projections(shifts, float(error * speed), not pair.synchronous)
-    return summarise(log_likelihood, paths_used=len(links), observers_used=len(links))
+    return summarise(
+        log_likelihood, paths_used=len(links), observers_used=len(links), reading=READING
+    )
 
 
 def _signal_strength(pair: Pair) -> Estimate:
