@@ -31,7 +31,7 @@ ENOUGH_OBSERVERS = 3
 
 
 def surrounded(sharpening: float = 1.17, tilt: float = 1.0) -> Reading:
-    """For `ENOUGH_OBSERVERS` around the nodes, as scripts/fitting/fit_reading.py finds it."""
+    """For `ENOUGH_OBSERVERS` fixed around the nodes, as scripts/fitting/fit_reading.py finds it."""
     return Reading(
         sharpening, tilt + 1, tilt + 2, tilt, FEW_OBSERVERS.least_share_of_upper, binned=True
     )
@@ -141,7 +141,8 @@ def _estimate(groups: Sequence[_Group], verdicts: Sequence[_Verdict]) -> Estimat
     log_likelihood = _model().combine(curves, sizes / sizes.sum())
     matched = round(sum(float(verdict.match.sum()) for verdict in verdicts))
     offset = _offset(groups[0], verdicts[0], log_likelihood)
-    reading = surrounded() if sizes[0] >= ENOUGH_OBSERVERS else FEW_OBSERVERS
+    installed = sum(not link.b.reception.observer_moves for link in groups[0].links)
+    reading = surrounded() if installed >= ENOUGH_OBSERVERS else FEW_OBSERVERS
     return summarise(log_likelihood, matched, int(sizes.sum()), *offset, reading)
 
 
