@@ -47,9 +47,14 @@ def own_network():
                 raise OSError(ctypes.get_errno(), "cannot return to the first network namespace")
 
 
-def loopback_discovery(domain):
+def loopback_discovery(domain, isolated=False):
     """Environment variables for discovery on this machine alone; None means unset."""
     is_humble = os.environ.get("ROS_DISTRO") == "humble"
+    if isolated and not is_humble:
+        # A killed process leaves Fast DDS's shared memory in a state that stalls others, also in
+        # later tests. LOCALHOST always uses it; here the subnet is loopback anyway.
+        udp = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
+        return {**loopback_discovery(domain), **udp}
     return {
         "ROS_DOMAIN_ID": str(domain),
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",

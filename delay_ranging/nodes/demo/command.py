@@ -54,7 +54,8 @@ class Monitor:
     def _pose_reader(self, name: str) -> Any:
         def read(message: PoseWithCovarianceStamped) -> None:
             place = message.pose.pose.position
-            self._run.fixes[name].append(Fix(seconds_from(message.header.stamp), place.x, place.y))
+            fix = Fix(seconds_from(message.header.stamp), place.x, place.y)
+            self._run.add_fix(name, fix, message.pose.covariance[0] + message.pose.covariance[7])
 
         return read
 

@@ -14,6 +14,7 @@ from delay_ranging.ranging.types import Range
 from delay_ranging.simulation.scenario import Scenario
 
 NEAR = 2.0  # metres up to which ranges are meant to be accurate
+FOUND_WITHIN = 0.3  # metres of standard deviation
 LINE_PERIOD = 1.0  # simulated seconds
 KEPT = 200_000  # newest results of each kind, so that an endless demo stays small
 
@@ -58,6 +59,14 @@ class DemoRun:
         before = self._nearest.get(result.b)
         if before is None or result.stamp > before[0].stamp or true < before[1]:
             self._nearest[result.b] = (result, true)
+
+    def add_fix(self, name: str, fix: Fix, variance: float) -> None:
+        """Take a position and its variance in square metres, once the mobile has been found.
+
+        Before that, the tracker has heard one or two beacons and says that it is unsure.
+        """
+        if self.fixes[name] or variance < FOUND_WITHIN**2:
+            self.fixes[name].append(fix)
 
     def true_path(self, name: str) -> Floats:
         """Rows of a mobile's true x and y at the stamps of its fixes."""
@@ -106,7 +115,7 @@ class DemoRun:
         for name in (name for name, fixes in self.fixes.items() if fixes):
             errors = self.position_errors(name)
             lines.append(
-                f"Poses of {name}: {len(errors)}, the first at {self.fixes[name][0].stamp:.1f} s. "
+                f"Poses of {name}: {len(errors)}, since found at {self.fixes[name][0].stamp:.1f} s. "
                 f"RMSE {_rms(errors):.3f} m, largest error {errors.max():.3f} m."
             )
         return "\n".join(lines)

@@ -69,7 +69,7 @@ def test_less_evidence_gives_wider_intervals_that_still_hold(cases, set_up):
 
 
 def test_one_observer_with_wrong_timestamps_does_not_mislead_within_2_m(cases):
-    """Further apart, an undeclared 3 m looks like distance; the clocks must find it from beacons."""
+    """Further apart, an undeclared 3 m looks like distance; only beacons can reveal it."""
     pairs, truth = cases
     wrong = with_links(pairs, lambda k, x: replace(x, origin_gap=x.origin_gap + 1e-8 * (k == 1)))
     distance, lower, upper = columns(soft_association(wrong))
