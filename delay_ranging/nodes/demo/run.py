@@ -115,7 +115,7 @@ class DemoRun:
         for name in (name for name, fixes in self.fixes.items() if fixes):
             errors = self.position_errors(name)
             lines.append(
-                f"Poses of {name}: {len(errors)}, since found at {self.fixes[name][0].stamp:.1f} s. "
+                f"Poses of {name}: {len(errors)}, found at {self.fixes[name][0].stamp:.1f} s. "
                 f"RMSE {_rms(errors):.3f} m, largest error {errors.max():.3f} m."
             )
         return "\n".join(lines)
