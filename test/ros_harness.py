@@ -109,6 +109,12 @@ class Graph:
         assignments = [f"{key}:={value}" for key, value in arguments.items()]
         return self.run([*words, f"{name}.launch.py", *assignments])
 
+    def open_gate(self, node_name):
+        """Release a source with `wait_for="gate"`, once that node's messages reach the probe."""
+        self.wait_until(lambda: node_name in self._statuses, f"diagnostics of {node_name}")
+        self._gate = rclpy.create_node("gate", context=self._context)
+        self._gate.create_subscription(DiagnosticArray, "gate", lambda _: None, 1)
+
     def host(self, node_type, parameters=None, **options):
         """Run a node in this process: quicker than `start`, and its exceptions fail the test."""
         overrides = [Parameter(name, value=value) for name, value in (parameters or {}).items()]

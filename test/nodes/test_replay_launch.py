@@ -71,7 +71,9 @@ def test_measured_cirs_give_the_ranges_of_the_command(ros, tmp_path):
     pairs.write_text("\n".join((APARTMENT / "pairs.csv").read_text().splitlines()[::5]))
     ranges = ros.listen(RangeEstimate, "ranges")
     expected = offline_ranges(recording, "--pairs", pairs, folder=tmp_path)
-    assert ros.launch("replay", bag=recording, pairs=pairs, rate=20, wait_for="probe").wait() == 0
+    launch = ros.launch("replay", bag=recording, pairs=pairs, rate=20, wait_for="gate")
+    ros.open_gate("/ranging")  # the player may discover the probe seconds before ranging does
+    assert launch.wait() == 0
     assert len(expected) > 100
     assert_same(by_pair_and_time(ranges), expected, 1e-4)
 
