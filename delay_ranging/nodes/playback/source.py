@@ -27,6 +27,7 @@ SHORTEST_PAUSE = 0.002
 HELD_PAUSE = 0.01
 POLL_PERIOD = 0.05
 SETTLING_TIME = 0.3  # for late subscribers, and for all to see the clock jump
+DISCOVERY_TIME = 3.5  # followers that missed each other meet at the next DDS announcement
 WARN_AFTER = 15.0
 LONGEST_FAREWELL = 30.0  # to a follower that has no backlog, but input from elsewhere
 LONGEST_STEP = 0.1  # after a stall, simulated time goes on from where it was
@@ -80,7 +81,8 @@ class SourceNode(BaseNode[P]):
             yield POLL_PERIOD
         # By their next report they have had time to discover all our topics, and each other's.
         listening = time.monotonic()
-        while not self._followers.reported_since(listening):
+        discovered = listening + (DISCOVERY_TIME if self.parameters.wait_for else 0.0)
+        while time.monotonic() < discovered or not self._followers.reported_since(listening):
             yield POLL_PERIOD
 
     def await_idle_followers(self) -> Steps:
