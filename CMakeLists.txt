@@ -28,9 +28,9 @@ endfunction()
 
 install_executable(delay-ranging cli.main bin)
 install_executable(delay-ranging-launch nodes.launching.command bin)
-file(GLOB nodes CONFIGURE_DEPENDS ${PROJECT_NAME}/nodes/*_node.py)
+file(GLOB nodes CONFIGURE_DEPENDS ${PROJECT_NAME}/nodes/*_node*)
 foreach(node ${nodes})
-  string(REGEX REPLACE ".*/(.*)_node\\.py" "\\1" name ${node})
+  string(REGEX REPLACE ".*/(.*)_node.*" "\\1" name ${node})
   install_executable(${name} nodes.${name}_node)
 endforeach()
 

@@ -8,10 +8,10 @@ from delay_ranging.errors import InputError
 from delay_ranging.formats.site import read_site
 from delay_ranging.formats.text import suggestion
 from delay_ranging.formats.topics import topic_token
-from delay_ranging.installation import Site
 from delay_ranging.nodes.launching import common
 from delay_ranging.nodes.launching.description import describe
 from delay_ranging.nodes.launching.plan import Argument, Process, Values
+from delay_ranging.site import Site
 
 ARGUMENTS = [
     Argument("site", None, "Site file with beacons, mobiles, observers and addresses."),

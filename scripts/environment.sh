@@ -108,7 +108,7 @@ build() {
 # Python comes straight from the checkout and other files are links, so only these need a build.
 build_inputs() {
   cd "$root" && cat package.xml CMakeLists.txt scripts/executable.in msg/*.msg &&
-    find launch config delay_ranging/nodes/*_node.py -type f -not -name '*.pyc' 2>/dev/null | LC_ALL=C sort
+    { find launch config -type f -not -name '*.pyc'; ls -d delay_ranging/nodes/*_node*; } | LC_ALL=C sort
 }
 
 enter_ros() {

@@ -14,11 +14,11 @@ import numpy as np
 
 from delay_ranging.arrays import Floats
 from delay_ranging.channel.types import Cir, Paths
-from delay_ranging.installation import Site
 from delay_ranging.ranging.pipeline import Ranger, RangerSettings
 from delay_ranging.ranging.types import Range
 from delay_ranging.simulation import load_scenario, simulate
 from delay_ranging.simulation.scenario import Scenario
+from delay_ranging.site import Site
 from delay_ranging.tracking.proximity import Crossing, ProximityDetector
 from delay_ranging.tracking.tracker import Tracker
 from delay_ranging.tracking.types import Odometry, Pose

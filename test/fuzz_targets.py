@@ -13,17 +13,17 @@ from delay_ranging.errors import InputError
 from delay_ranging.evaluation.doctor.advice import advise
 from delay_ranging.evaluation.doctor.checkup import examine
 from delay_ranging.formats import tables
-from delay_ranging.formats.logs import files
-from delay_ranging.formats.logs.conversion import Converter
-from delay_ranging.formats.logs.decoder import Decoder
-from delay_ranging.formats.logs.live import LiveObserver
-from delay_ranging.formats.logs.merging import ObserverLog, merge
 from delay_ranging.formats.site import read_site
 from delay_ranging.formats.sources import open_source, write_events
-from delay_ranging.installation import Site
+from delay_ranging.radio import files
+from delay_ranging.radio.conversion import Converter
+from delay_ranging.radio.decoder import Decoder
+from delay_ranging.radio.live import LiveObserver
+from delay_ranging.radio.merging import ObserverLog, merge
 from delay_ranging.simulation import load_scenario, simulate
 from delay_ranging.simulation.radio import Radio
 from delay_ranging.simulation.scenario import DEFAULT_SCENARIO
+from delay_ranging.site import Site
 
 CONFIG = Path(__file__).parents[1] / "config"
 HEARD = [

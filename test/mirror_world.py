@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from delay_ranging.channel.types import SPEED_OF_LIGHT, ClockMode, Paths, Reception
-from delay_ranging.installation import Mobile, Site
 from delay_ranging.ranging.pipeline import Ranger, RangerSettings
 from delay_ranging.ranging.types import Estimate, Status
+from delay_ranging.site import Mobile, Site
 
 WRAP = 2**40 / (128 * 499.2e6)
 OBSERVERS = ("o0", "o1", "o2", "o3")

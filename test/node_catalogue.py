@@ -7,7 +7,7 @@ from typing import get_args
 from delay_ranging import nodes
 
 NODE_NAMES = sorted(
-    path.stem.removesuffix("_node") for path in Path(nodes.__file__).parent.glob("*_node.py")
+    path.stem.removesuffix("_node") for path in Path(nodes.__file__).parent.glob("*_node*")
 )
 
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from delay_ranging.channel.types import ClockMode
-from delay_ranging.installation import Mobile, Site
 from delay_ranging.ranging.types import Estimate, Likelihood, Range, Status
+from delay_ranging.site import Mobile, Site
 from delay_ranging.tracking.types import Odometry
 
 BEACONS = {f"b{4 * j + i}": (1.7 * i, 1.7 * j, 1.0 + 0.15 * i) for j in range(3) for i in range(4)}

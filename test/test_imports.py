@@ -10,9 +10,9 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "delay_ranging"
 # Each may use those before it. Loose modules at the top, such as `errors`, are open to all.
-LAYERS = ["channel", "clocks", "ranging", "tracking", "formats", "simulation", "evaluation"]
+PURE_LAYERS = ["channel", "clocks", "stream", "ranging", "tracking"]
+LAYERS = [*PURE_LAYERS, "formats", "radio", "simulation", "evaluation"]
 FRONT_ENDS = ["nodes", "cli"]
-PURE_LAYERS = LAYERS[:4]
 IMPURE = {"time", "datetime", "threading", "asyncio", "multiprocessing", "concurrent", "subprocess"}
 IMPURE |= {"os", "io", "socket", "shutil", "tempfile", "logging", "serial", "yaml", "matplotlib"}
 ROSDEP_KEYS = {

@@ -10,15 +10,15 @@ from pathlib import Path
 from delay_ranging.channel.types import Cir
 from delay_ranging.cli.common import add_storage_argument, progress, warn
 from delay_ranging.errors import InputError
-from delay_ranging.formats.logs import files
-from delay_ranging.formats.logs.decoder import PARSERS, describe
-from delay_ranging.formats.logs.merging import ObserverLog, merge
-from delay_ranging.formats.logs.records import BANDWIDTHS, Drop
-from delay_ranging.formats.logs.window_rule import WINDOW_RULES
 from delay_ranging.formats.output import check_output
 from delay_ranging.formats.site import read_site
 from delay_ranging.formats.sources import write_events
-from delay_ranging.installation import Site
+from delay_ranging.radio import files
+from delay_ranging.radio.decoder import PARSERS, describe
+from delay_ranging.radio.merging import ObserverLog, merge
+from delay_ranging.radio.records import BANDWIDTHS, Drop
+from delay_ranging.radio.window_rule import WINDOW_RULES
+from delay_ranging.site import Site
 
 _TOLERATED_DROPS = 0.1
 _NAMES_SHOWN = 24

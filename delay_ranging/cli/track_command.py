@@ -17,9 +17,9 @@ from delay_ranging.formats.output import open_output
 from delay_ranging.formats.site import read_site
 from delay_ranging.formats.tables import TableWriter, read_odometry, read_pulse, tum_line
 from delay_ranging.formats.topics import topic_token
-from delay_ranging.installation import Site
 from delay_ranging.ranging.methods import DEFAULT_METHOD, METHODS
 from delay_ranging.ranging.pipeline import Ranger, RangerSettings
+from delay_ranging.site import Site
 from delay_ranging.tracking.replay import Replay
 from delay_ranging.tracking.settings import TrackerSettings
 from delay_ranging.tracking.tracker import Tracker

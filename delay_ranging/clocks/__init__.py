@@ -1,4 +1,4 @@
-"""Frames and a common time base from observers with clocks of their own."""
+"""Observers' clocks: counting their wraps, and learning their drift."""
 
 from delay_ranging.clocks.types import ClockEstimate
 

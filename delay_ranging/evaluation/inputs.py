@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from delay_ranging.channel.types import Observation
 from delay_ranging.errors import InputError
-from delay_ranging.evaluation.observers import ObserverSurvey
+from delay_ranging.evaluation.observer_cards import ObserverSurvey
 from delay_ranging.evaluation.runs import Run, add_bag, add_table
 from delay_ranging.evaluation.truth import Truth
 from delay_ranging.formats.events import Event, Problems, Source
@@ -16,7 +16,7 @@ from delay_ranging.formats.messages import true_pose_from
 from delay_ranging.formats.sources import is_recording, open_source, require_rosbags
 from delay_ranging.formats.text import suggestion
 from delay_ranging.formats.topics import topic_token
-from delay_ranging.installation import Site
+from delay_ranging.site import Site
 from delay_ranging.tracking.types import TruePose
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from delay_ranging.evaluation.runs import LARGEST, Series
 from delay_ranging.formats.csv_file import has_columns, read_rows
 from delay_ranging.formats.tables import read_truth
 from delay_ranging.formats.topics import topic_token
-from delay_ranging.installation import Site
+from delay_ranging.site import Site
 from delay_ranging.tracking.types import TruePose
 
 EDGE_SECONDS = 0.01

@@ -11,8 +11,8 @@ import yaml
 from delay_ranging.formats.output import Inputs, open_output
 from delay_ranging.formats.text import quoted
 from delay_ranging.formats.yaml_file import Value, load_yaml
-from delay_ranging.installation import Mobile, SerialObserver, Site
 from delay_ranging.limits import MAX_OBSERVERS, MAX_TRANSMITTERS
+from delay_ranging.site import Mobile, SerialObserver, Site
 
 SITE_VERSION = 1
 SITE_KEYS = ("beacons", "mobiles", "observers", "addresses")

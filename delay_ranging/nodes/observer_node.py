@@ -11,19 +11,19 @@ from typing import Any
 
 from delay_ranging.channel.types import Cir
 from delay_ranging.errors import InputError
-from delay_ranging.formats.logs.conversion import Converter
-from delay_ranging.formats.logs.live import LiveObserver
-from delay_ranging.formats.logs.records import BANDWIDTH, BANDWIDTHS
-from delay_ranging.formats.logs.serial_link import PortError, SerialLink
-from delay_ranging.formats.logs.window_rule import WINDOW_RULES
 from delay_ranging.formats.messages import fill_cir
 from delay_ranging.formats.site import read_site
 from delay_ranging.formats.text import parse_name, suggestion
-from delay_ranging.installation import SerialObserver, Site
 from delay_ranging.msg import Cir as CirMessage
 from delay_ranging.nodes.base import BaseNode
 from delay_ranging.nodes.parameters import parameter
 from delay_ranging.nodes.running import run
+from delay_ranging.radio.conversion import Converter
+from delay_ranging.radio.live import LiveObserver
+from delay_ranging.radio.records import BANDWIDTH, BANDWIDTHS
+from delay_ranging.radio.serial_link import PortError, SerialLink
+from delay_ranging.radio.window_rule import WINDOW_RULES
+from delay_ranging.site import SerialObserver, Site
 
 RETRY_PERIOD = 0.5  # seconds between attempts to open the port
 JUDGED_EVERY = 2.5  # seconds: long enough to hear beacons that send at 1 Hz

@@ -15,9 +15,9 @@ from delay_ranging.channel.types import ClockMode
 from delay_ranging.clocks.observer_clocks import ObserverClocks
 from delay_ranging.clocks.rough_rates import rough_rate
 from delay_ranging.clocks.types import LocalTime
-from delay_ranging.ranging.observers import Observers
 from delay_ranging.ranging.types import Link, Pair
-from delay_ranging.ranging.views import Sighting, View
+from delay_ranging.stream.observers import Observers
+from delay_ranging.stream.views import Sighting, View
 
 MAX_MOVING_AGE = 0.27  # seconds between the frames of a pair, if `a` moves
 MAX_OBSERVER_AGE = 0.16  # the same, at an observer that moves

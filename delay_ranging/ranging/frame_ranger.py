@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 
 from delay_ranging.channel.extractor import Extractor
 from delay_ranging.channel.types import Cir, Observation, Paths
-from delay_ranging.clocks.frames import Frame
 from delay_ranging.clocks.observer_clocks import ObserverClocks
 from delay_ranging.ranging.alignment import MAX_MOVING_AGE, Aligned, align
 from delay_ranging.ranging.methods import METHODS
-from delay_ranging.ranging.observers import Observers
 from delay_ranging.ranging.roster import Roster
 from delay_ranging.ranging.settings import RangerSettings
-from delay_ranging.ranging.statistics import Statistics
-from delay_ranging.ranging.transmitter import Role, TimedFrame, Transmitter
 from delay_ranging.ranging.types import Estimate, Range, Status
-from delay_ranging.ranging.views import View
+from delay_ranging.stream.frames import Frame
+from delay_ranging.stream.observers import Observers
+from delay_ranging.stream.statistics import Statistics
+from delay_ranging.stream.transmitter import Role, TimedFrame, Transmitter
+from delay_ranging.stream.views import View
 
 PARTNER_WAIT = 0.125  # seconds for which a frame of `b` waits for one of `a`
 AGE_PER_OBSERVER = 0.05  # seconds of age that one more observer is worth in a moving node's frame

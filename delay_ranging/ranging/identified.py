@@ -39,7 +39,7 @@ class Doubt:
 
 
 @dataclass(frozen=True, eq=False)
-class Matches:
+class MatchedPaths:
     """The matched paths of one pair, one array entry each."""
 
     shift: Floats
@@ -53,7 +53,7 @@ class Matches:
     speed: float
 
 
-def match(pair: Pair, use_identities: bool = True) -> Matches | None:
+def match(pair: Pair, use_identities: bool = True) -> MatchedPaths | None:
     """The pair's delay differences; None if they are too few for an estimate."""
     indices = [_by_identity(link) for link in pair.links] if use_identities else []
     # One guessed match can undo all identified ones, so the two are never mixed.
@@ -96,7 +96,7 @@ def _by_identity(link: Link) -> tuple[Integers, Integers]:
 
 def _gather(
     pair: Pair, indices: Sequence[tuple[Integers, Integers]], identified: bool
-) -> Matches | None:
+) -> MatchedPaths | None:
     links = [(link, a, b) for link, (a, b) in zip(pair.links, indices, strict=False) if len(a)]
     timed = [entry for entry in links if math.isfinite(entry[0].timing_std)]
     synchronous = pair.synchronous and bool(timed)
@@ -112,10 +112,12 @@ def _gather(
         groups.append(np.full(len(a), group))
     speed = links[0][0].a.reception.propagation_speed
     shift, std = np.concatenate(shifts) * speed, np.concatenate(stds) * speed
-    return Matches(shift, std, np.concatenate(groups), len(groups), identified, synchronous, speed)
+    return MatchedPaths(
+        shift, std, np.concatenate(groups), len(groups), identified, synchronous, speed
+    )
 
 
-def _stack(batch: Sequence[Matches]) -> Trials:
+def _stack(batch: Sequence[MatchedPaths]) -> Trials:
     from delay_ranging.ranging.estimators.trials import Trials
 
     counts = np.array([len(matches.shift) for matches in batch])
@@ -138,7 +140,7 @@ def _apply(estimator: str, trials: Trials) -> tuple[Floats, Floats]:
     return weighted_mean(trials, distance) if estimator == "unbiased" else distance, offset
 
 
-def _describe(matches: Matches, distance: float, offset: float, doubt: Doubt) -> Estimate:
+def _describe(matches: MatchedPaths, distance: float, offset: float, doubt: Doubt) -> Estimate:
     """The estimator's distance, within an interval that allows for what the paper neglects."""
     if matches.identified:
         log_likelihood = _identified_likelihood(matches, doubt)
@@ -162,7 +164,7 @@ def _describe(matches: Matches, distance: float, offset: float, doubt: Doubt) ->
     return replace(summary, clock_offset=float(offset) / matches.speed, clock_offset_std=spread)
 
 
-def _identified_likelihood(matches: Matches, doubt: Doubt) -> Floats:
+def _identified_likelihood(matches: MatchedPaths, doubt: Doubt) -> Floats:
     from delay_ranging.ranging.estimators.gaussian import with_positive_std
     from delay_ranging.ranging.estimators.marginal import log_marginal
 

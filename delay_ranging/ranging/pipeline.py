@@ -10,14 +10,14 @@ from collections.abc import Iterable
 
 from delay_ranging.channel.types import Observation
 from delay_ranging.channel.validation import validate
-from delay_ranging.clocks.frames import Fate, Frame, FrameGatherer
-from delay_ranging.clocks.timeline import Admission, Timeline
 from delay_ranging.clocks.types import ClockEstimate
 from delay_ranging.errors import InputError
 from delay_ranging.ranging.frame_ranger import FrameRanger, Request
 from delay_ranging.ranging.settings import RangerSettings
-from delay_ranging.ranging.statistics import Statistics
 from delay_ranging.ranging.types import Range
+from delay_ranging.stream.frames import Fate, Frame, FrameGatherer
+from delay_ranging.stream.statistics import Statistics
+from delay_ranging.stream.timeline import Admission, Timeline
 
 __all__ = ["Ranger", "RangerSettings"]
 

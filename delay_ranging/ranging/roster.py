@@ -7,14 +7,14 @@ import math
 from collections import OrderedDict
 from collections.abc import Collection, Iterable, Sequence
 
-from delay_ranging.installation import Site
 from delay_ranging.limits import MAX_OBSERVERS, MAX_TRANSMITTERS
 from delay_ranging.ranging.alignment import MAX_MOVING_AGE
 from delay_ranging.ranging.selection import BeaconMap, Neighbourhood
 from delay_ranging.ranging.settings import RangerSettings
-from delay_ranging.ranging.statistics import Statistics
-from delay_ranging.ranging.transmitter import Role, Transmitter
 from delay_ranging.ranging.types import Range
+from delay_ranging.site import Site
+from delay_ranging.stream.statistics import Statistics
+from delay_ranging.stream.transmitter import Role, Transmitter
 
 BEACON_PERIOD = 0.65  # seconds between the frames used of a beacon, when some may be skipped
 FIRST_FRAMES = 3  # of a beacon, all used so that the clocks are soon known

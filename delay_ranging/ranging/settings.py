@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from delay_ranging.channel.pulse import Pulse
 from delay_ranging.errors import InputError
-from delay_ranging.installation import Site
 from delay_ranging.ranging.methods import DEFAULT_METHOD, METHODS, Method
+from delay_ranging.site import Site
 
 MAX_FRAME_WAIT = 1.0
 

@@ -13,15 +13,15 @@ from delay_ranging.arrays import Floats
 from delay_ranging.errors import InputError
 from delay_ranging.formats.text import quoted
 from delay_ranging.formats.yaml_file import Value, load_yaml
-from delay_ranging.installation import Mobile, Site
 from delay_ranging.limits import MAX_OBSERVERS, MAX_TRANSMITTERS
 from delay_ranging.simulation import sections
 from delay_ranging.simulation.clocks import ClockModel
 from delay_ranging.simulation.diffuse import DoubleExponential
-from delay_ranging.simulation.motion import OdometryErrors, Point, Route
+from delay_ranging.simulation.driving import OdometryErrors, Point, Route
 from delay_ranging.simulation.radio import Radio
 from delay_ranging.simulation.room import Room
 from delay_ranging.simulation.traffic import Traffic
+from delay_ranging.site import Mobile, Site
 
 SCENARIO_VERSION = 1
 DEFAULT_SCENARIO = Path(__file__).with_name("default.yaml")

@@ -14,8 +14,8 @@ import numpy as np
 from delay_ranging.channel.types import Observation, Reception
 from delay_ranging.formats.events import Event
 from delay_ranging.simulation.clocks import ObserverClock
+from delay_ranging.simulation.driving import DeadReckoning, Point
 from delay_ranging.simulation.links import Channel, channels
-from delay_ranging.simulation.motion import DeadReckoning, Point
 from delay_ranging.simulation.scenario import Scenario
 from delay_ranging.simulation.traffic import turns
 from delay_ranging.tracking.types import Odometry, TruePose

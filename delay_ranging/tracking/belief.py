@@ -9,9 +9,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from delay_ranging.arrays import Floats
-from delay_ranging.installation import Mobile
+from delay_ranging.site import Mobile
 from delay_ranging.tracking.correction import correct
-from delay_ranging.tracking.evidence import Sighting, misfit
+from delay_ranging.tracking.evidence import AnchorRange, misfit
 from delay_ranging.tracking.hypothesis import (
     VELOCITY,
     Hypothesis,
@@ -113,18 +113,18 @@ class Filter:
             belief, stamp=stamp, hypotheses=tuple(moved), odometry=odometry or belief.odometry
         )
 
-    def observe(self, belief: Belief, sightings: Sequence[Sighting]) -> Belief:
+    def observe(self, belief: Belief, ranges: Sequence[AnchorRange]) -> Belief:
         """Take in a frame's ranges, nearest first."""
-        near = bool(sightings) and math.isfinite(sightings[0].curve.reach)
-        if not (near or (sightings and belief.hypotheses)):
+        near = bool(ranges) and math.isfinite(ranges[0].curve.reach)
+        if not (near or (ranges and belief.hypotheses)):
             return belief
         if near:
-            start = starting_point(sightings, self.height)
+            start = starting_point(ranges, self.height)
             centre, reach = self._at_height(start.anchor), start.curve.reach
             belief = replace(belief, placed=belief.stamp)
         else:
             centre, reach = belief.hypotheses[0].position, math.inf
-        fix = search(sightings, centre, reach, self.dimensions)
+        fix = search(ranges, centre, reach, self.dimensions)
         if not belief.hypotheses:
             vague = fix.covariance.trace() > self.dimensions * MAX_SPREAD**2
             return belief if vague else self._first_fix(belief, fix)
@@ -137,7 +137,7 @@ class Filter:
         worth = min(elapsed / FRAME_SPACING, 1.0)
         if belief.has_odometry and leader.heading_found:
             worth *= 1 - (1 - STILL_WORTH) * still
-        hypotheses = self._corrected(belief.hypotheses, sightings, spread, worth, elapsed)
+        hypotheses = self._corrected(belief.hypotheses, ranges, spread, worth, elapsed)
         hypotheses += self._rivals(fix, hypotheses, belief)
         fittest = self._fittest(hypotheses)
         gap = fix.position - fittest[0].position
@@ -147,7 +147,7 @@ class Filter:
             hypotheses=fittest,
             dissent=kept * belief.dissent + (1 - kept) * (fix.covariance + np.outer(gap, gap)),
             misfit=_blend(
-                belief.misfit, misfit(sightings, fittest[0].position), elapsed / MISFIT_MEMORY
+                belief.misfit, misfit(ranges, fittest[0].position), elapsed / MISFIT_MEMORY
             ),
             stillness=_blend(belief.stillness, still, elapsed / STILLNESS_MEMORY),
             corrected=belief.stamp,
@@ -185,14 +185,14 @@ class Filter:
     def _corrected(
         self,
         hypotheses: Sequence[Hypothesis],
-        sightings: Sequence[Sighting],
+        ranges: Sequence[AnchorRange],
         spread: Floats,
         exponent: float,
         elapsed: float,
     ) -> list[Hypothesis]:
         variances, axes = np.linalg.eigh(spread)
         scale = BIAS_SHARE * (axes * np.sqrt(variances.clip(0, MAX_SPREAD**2))) @ axes.T
-        results = [correct(h, sightings, scale, exponent, self.dimensions) for h in hypotheses]
+        results = [correct(h, ranges, scale, exponent, self.dimensions) for h in hypotheses]
         floor = max(evidence for _, evidence in results) - EVIDENCE_PER_SECOND * elapsed
         return [
             replace(settle_heading(h), log_weight=h.log_weight + max(evidence - floor, 0.0))

@@ -15,7 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from delay_ranging.arrays import Floats
-from delay_ranging.tracking.evidence import Sighting, log_likelihood
+from delay_ranging.tracking.evidence import AnchorRange, log_likelihood
 from delay_ranging.tracking.hypothesis import BIAS, POSITION, SIZE, Hypothesis
 from delay_ranging.tracking.search import ball, moments
 
@@ -26,7 +26,7 @@ _PASSES = 2
 
 def correct(
     hypothesis: Hypothesis,
-    sightings: Sequence[Sighting],
+    ranges: Sequence[AnchorRange],
     bias_scale: Floats,
     exponent: float,
     dimensions: int,
@@ -54,7 +54,7 @@ def correct(
         nodes = mean + grid @ frame.T
         points = np.tile(apparent, (len(nodes), 1))
         points[:, free] += nodes @ root.T
-        weight = np.exp(exponent * log_likelihood(sightings, points) - (nodes**2).sum(axis=1) / 2)
+        weight = np.exp(exponent * log_likelihood(ranges, points) - (nodes**2).sum(axis=1) / 2)
         evidence = weight.sum() * np.prod(spacing * np.diag(frame) / math.sqrt(math.tau))
         mean, covariance = moments(nodes, weight / weight.sum())
         cell = spacing**2 * frame @ frame.T

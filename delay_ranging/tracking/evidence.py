@@ -44,7 +44,7 @@ class Curve:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Sighting:
+class AnchorRange:
     """A range to a known place."""
 
     anchor: Floats
@@ -75,14 +75,14 @@ def curve_of(estimate: Estimate) -> Curve | None:
     return _curve(distance, np.logaddexp(log_value - peak, math.log(OUTLIER_LEVEL)))
 
 
-def _pulled(sighting: Sighting) -> Sighting:
-    anchor, curve = sighting.anchor, sighting.curve
+def _pulled(anchor_range: AnchorRange) -> AnchorRange:
+    anchor, curve = anchor_range.anchor, anchor_range.curve
     distance, log_value = curve.likelihood.distance, curve.likelihood.log_value
     nearness = min((log_value.max() - log_value[-1]) / NEAR_ODDS, 1.0)
     pull = nearness * PULL * np.log(np.minimum(distance + PULL_SPAN[0], PULL_SPAN[1]))
     pulled = np.log(np.maximum(np.exp(log_value) - OUTLIER_LEVEL, 1e-12)) - pull
     pulled = np.logaddexp(pulled - pulled.max(), math.log(OUTLIER_LEVEL))
-    return Sighting(anchor, Curve(Likelihood(distance, pulled), curve.distance, curve.reach))
+    return AnchorRange(anchor, Curve(Likelihood(distance, pulled), curve.distance, curve.reach))
 
 
 def blurred(curve: Curve, std: float) -> Curve:
@@ -95,31 +95,31 @@ def blurred(curve: Curve, std: float) -> Curve:
     return _curve(distance, np.log(value / value.max()))
 
 
-def most_telling(sightings: Sequence[Sighting]) -> list[Sighting]:
-    """The sightings worth using, ready to be combined; nearest first, however they arrived."""
-    ranked = sorted(sightings, key=lambda s: (s.curve.reach, s.curve.distance, *s.anchor))
-    return [_pulled(sighting) for sighting in ranked[:MAX_RANGES]]
+def most_telling(ranges: Sequence[AnchorRange]) -> list[AnchorRange]:
+    """The ranges worth using, ready to be combined; nearest first, however they arrived."""
+    ranked = sorted(ranges, key=lambda s: (s.curve.reach, s.curve.distance, *s.anchor))
+    return [_pulled(each) for each in ranked[:MAX_RANGES]]
 
 
-def log_likelihood(sightings: Sequence[Sighting], points: Floats) -> Floats:
+def log_likelihood(ranges: Sequence[AnchorRange], points: Floats) -> Floats:
     """Of the antenna being at each of `points` (N x 3, metres)."""
-    origin = sightings[0].anchor  # keeps the squares small on a site with large coordinates
-    anchors = np.array([sighting.anchor for sighting in sightings]) - origin
+    origin = ranges[0].anchor  # keeps the squares small on a site with large coordinates
+    anchors = np.array([each.anchor for each in ranges]) - origin
     points = points - origin
     squares = (points**2).sum(axis=1) - 2 * anchors @ points.T + (anchors**2).sum(axis=1)[:, None]
     distances = np.sqrt(np.abs(squares))[:, None] * np.array([[1.0], [STRETCH]])
     total = np.zeros((2, len(points)))
-    for sighting, distance in zip(sightings, distances, strict=True):
-        total += sighting.curve.likelihood.log_at(distance)
+    for each, distance in zip(ranges, distances, strict=True):
+        total += each.curve.likelihood.log_at(distance)
     return np.asarray(np.log(np.array([1 - STRETCH_SHARE, STRETCH_SHARE]) @ np.exp(total)))
 
 
-def misfit(sightings: Sequence[Sighting], position: Floats) -> float:
+def misfit(ranges: Sequence[AnchorRange], position: Floats) -> float:
     """How far below its peak a near range is at `position`, in natural logarithms on average."""
-    near = [sighting for sighting in sightings if sighting.curve.reach < TRUSTED_REACH]
+    near = [each for each in ranges if each.curve.reach < TRUSTED_REACH]
     drops = [
         -float(s.curve.likelihood.log_at(np.array(math.dist(position, s.anchor))))
-        for s in near or sightings[:1]
+        for s in near or ranges[:1]
     ]
     return max(sum(drops) / len(drops), 0.0)
 

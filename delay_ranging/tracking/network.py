@@ -17,8 +17,8 @@ from delay_ranging.tracking.belief import Belief
 from delay_ranging.tracking.evidence import (
     MAX_RANGES,
     TRUSTED_REACH,
+    AnchorRange,
     Curve,
-    Sighting,
     blurred,
 )
 from delay_ranging.tracking.hypothesis import VELOCITY
@@ -60,10 +60,10 @@ Locate = Callable[[str, float], Whereabouts | None]
 
 
 def with_peers(
-    beacons: Sequence[Sighting], peers: Sequence[PeerRange], locate: Locate, belief: Belief
-) -> tuple[list[Sighting], Belief]:
-    """A frame's sightings with those of better placed mobiles, and the belief's new footing."""
-    reaches = sorted(sighting.curve.reach for sighting in beacons)
+    beacons: Sequence[AnchorRange], peers: Sequence[PeerRange], locate: Locate, belief: Belief
+) -> tuple[list[AnchorRange], Belief]:
+    """A frame's ranges with those of better placed mobiles, and the belief's new footing."""
+    reaches = sorted(each.curve.reach for each in beacons)
     footing = sum(max(reach, 0.5) ** -2 for reach in reaches[:3])
     near = sorted(
         (peer for peer in peers if peer.curve.reach < TRUSTED_REACH and footing < FIRM),
@@ -82,7 +82,7 @@ def with_peers(
         (peer, place) for peer, place in known if place.footing > max(ADVANTAGE * footing, FAINT)
     ]
     helpers = [
-        Sighting(
+        AnchorRange(
             place.position
             + place.velocity * (peer.peer_stamp - place.stamp)
             + velocity * (belief.stamp - peer.own_stamp),
@@ -94,7 +94,7 @@ def with_peers(
     inherited += FOOTING_KEPT * (belief.inherited - inherited)
     if helpers:
         # Beyond the useful range, the ranges to all beacons err alike, and would outvote the peers.
-        beacons = [sighting for sighting in beacons if sighting.curve.reach < USEFUL_REACH]
+        beacons = [each for each in beacons if each.curve.reach < USEFUL_REACH]
     return [*beacons, *helpers], replace(belief, footing=footing, inherited=inherited)
 
 

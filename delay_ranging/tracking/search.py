@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from delay_ranging.arrays import Floats
-from delay_ranging.tracking.evidence import Sighting, log_likelihood
+from delay_ranging.tracking.evidence import AnchorRange, log_likelihood
 
 MAX_PEAKS = 3
 PEAK_SEPARATION = 0.9  # m
@@ -44,12 +44,12 @@ class Fix:
     covariance: Floats
 
 
-def search(sightings: Sequence[Sighting], centre: Floats, reach: float, dimensions: int) -> Fix:
+def search(ranges: Sequence[AnchorRange], centre: Floats, reach: float, dimensions: int) -> Fix:
     """Look within about `reach` metres of `centre`, whose height holds if `dimensions` is 2."""
     radius = min(max(reach + 1.0, RADIUS[0]), RADIUS[1])
     cells = _CELLS_PER_RADIUS[dimensions]
     points = centre + radius * ball(cells, dimensions)
-    log_value = log_likelihood(sightings, points)
+    log_value = log_likelihood(ranges, points)
     log_value -= log_value.max()
     weight = np.exp(log_value)
     weight /= weight.sum()
@@ -70,13 +70,13 @@ def search(sightings: Sequence[Sighting], centre: Floats, reach: float, dimensio
     return Fix(peaks, mean, covariance + cell)
 
 
-def starting_point(sightings: Sequence[Sighting], height: float | None) -> Sighting:
-    """The nearest sighting whose circle the others do not contradict. The first must be near."""
-    near = [s for s in sightings[:STARTS] if math.isfinite(s.curve.reach)]
+def starting_point(ranges: Sequence[AnchorRange], height: float | None) -> AnchorRange:
+    """The nearest range whose circle the others do not contradict. The first must be near."""
+    near = [s for s in ranges[:STARTS] if math.isfinite(s.curve.reach)]
     circles = np.array([s.anchor + s.curve.distance * _CIRCLE for s in near])
     if height is not None:
         circles[..., 2] = height
-    support = log_likelihood(sightings, circles.reshape(-1, 3)).reshape(len(near), -1).max(axis=1)
+    support = log_likelihood(ranges, circles.reshape(-1, 3)).reshape(len(near), -1).max(axis=1)
     return near[int(np.argmax(support > support.max() - START_ODDS))]
 
 

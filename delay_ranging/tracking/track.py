@@ -14,10 +14,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from delay_ranging.installation import Mobile
 from delay_ranging.limits import MAX_TRANSMITTERS
+from delay_ranging.site import Mobile
 from delay_ranging.tracking.belief import Belief, Filter
-from delay_ranging.tracking.evidence import Sighting, most_telling
+from delay_ranging.tracking.evidence import AnchorRange, most_telling
 from delay_ranging.tracking.network import (
     Locate,
     PeerRange,
@@ -39,14 +39,14 @@ PEER_MEMORY = 0.5  # s
 
 
 @dataclass(slots=True, eq=False)
-class Frame:
+class RangeBatch:
     """What has arrived for one instant."""
 
     stamp: float
     expected: int | None = 0
     """Ranges that make it complete; None if unknown."""
     heard: set[str] = field(default_factory=set)
-    beacons: list[Sighting] = field(default_factory=list)
+    beacons: list[AnchorRange] = field(default_factory=list)
     peers: list[PeerRange] = field(default_factory=list)
     initial: InitialPose | None = None
 
@@ -66,7 +66,7 @@ class Track:
 
     def restart(self) -> None:
         """Forget everything but the odometry."""
-        self._frames: list[Frame] = []
+        self._frames: list[RangeBatch] = []
         self._beliefs = [Belief(-math.inf)]  # before each frame, as far as they are up to date
         self._coasting: Belief | None = None
         self._published = -math.inf
@@ -74,7 +74,7 @@ class Track:
         self._borrowed: dict[str, PeerRange] = {}
         self._trail: deque[Whereabouts] = deque(maxlen=64)
 
-    def frame_for(self, other: str, stamp: float, expected: int) -> Frame | None:
+    def frame_for(self, other: str, stamp: float, expected: int) -> RangeBatch | None:
         """The frame that a range to `other` belongs in; None if it is too late or a duplicate."""
         if self.too_late(stamp):
             return None
@@ -151,15 +151,15 @@ class Track:
         superseded = frame.stamp < self._own_frame
         return (complete or superseded) and not self.odometry.awaited(frame.stamp)
 
-    def _take(self, frame: Frame, poses: list[Pose]) -> None:
+    def _take(self, frame: RangeBatch, poses: list[Pose]) -> None:
         belief = self._coast(frame.stamp - COAST_PERIOD / 5, poses)
         if frame.stamp - self._beliefs[-1].stamp > max(self._settings.max_coast, 2.0):
             belief = Belief(frame.stamp, resumed=belief.resumed or bool(belief.hypotheses))
         belief = self._filter.move(belief, frame.stamp, self.odometry.at(frame.stamp))
         if frame.initial is not None:
             belief = self._filter.restart(belief, frame.initial)
-        sightings, belief = with_peers(frame.beacons, frame.peers, self._locate, belief)
-        belief = self._filter.observe(belief, most_telling(sightings))
+        ranges, belief = with_peers(frame.beacons, frame.peers, self._locate, belief)
+        belief = self._filter.observe(belief, most_telling(ranges))
         self._beliefs.append(belief)
         self._coasting = None
         pose = self._publish(belief, poses)
@@ -195,7 +195,7 @@ class Track:
         """Of the frame at `stamp`, which is made if there is none."""
         index = bisect_left(self._frames, stamp, key=_stamp)
         if index == len(self._frames) or self._frames[index].stamp != stamp:
-            self._frames.insert(index, Frame(stamp))
+            self._frames.insert(index, RangeBatch(stamp))
             self._redo_from(index)
         return index
 
@@ -204,7 +204,7 @@ class Track:
             del self._beliefs[index + 1 :]
             self._coasting = None
 
-    def _hand_over_borrowed(self, frame: Frame) -> None:
+    def _hand_over_borrowed(self, frame: RangeBatch) -> None:
         if frame is self._frames[-1]:
             frame.peers += [
                 peer
@@ -229,5 +229,5 @@ def _whereabouts(belief: Belief, pose: Pose | None) -> Whereabouts:
     )
 
 
-def _stamp(item: Frame | Whereabouts) -> float:
+def _stamp(item: RangeBatch | Whereabouts) -> float:
     return item.stamp

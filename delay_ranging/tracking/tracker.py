@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from delay_ranging.errors import InputError
-from delay_ranging.installation import Site
 from delay_ranging.ranging.types import Range
-from delay_ranging.tracking.evidence import Curve, Sighting, curve_of
+from delay_ranging.site import Site
+from delay_ranging.tracking.evidence import AnchorRange, Curve, curve_of
 from delay_ranging.tracking.network import PeerRange, Whereabouts
 from delay_ranging.tracking.settings import TrackerSettings
 from delay_ranging.tracking.stamp_gate import StampGate
@@ -143,7 +143,7 @@ class Tracker:
             self.statistics.duplicates += not late
             return []
         if curve is not None and other in self._beacons:
-            frame.beacons.append(Sighting(self._beacons[other], curve))
+            frame.beacons.append(AnchorRange(self._beacons[other], curve))
         elif curve is not None:
             other_stamp = stamp - item.reference_age
             frame.peers.append(PeerRange(other, other_stamp, stamp, curve))

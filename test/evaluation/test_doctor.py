@@ -14,11 +14,11 @@ from delay_ranging.evaluation.doctor import links
 from delay_ranging.evaluation.doctor.advice import advise
 from delay_ranging.evaluation.doctor.checkup import examine
 from delay_ranging.formats.sources import write_events
-from delay_ranging.installation import Mobile, SerialObserver
 from delay_ranging.simulation import load_scenario, simulate
 from delay_ranging.simulation.clocks import ClockModel
 from delay_ranging.simulation.radio import Radio
 from delay_ranging.simulation.traffic import Traffic
+from delay_ranging.site import Mobile, SerialObserver
 
 VICTIM = "south_west"
 

@@ -6,7 +6,7 @@ import pytest
 from sample_events import assert_same, everything
 
 from delay_ranging.formats import open_source, read_site
-from delay_ranging.installation import Mobile, SerialObserver, Site
+from delay_ranging.site import Mobile, SerialObserver, Site
 
 DATA = Path(__file__).parent / "data"
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from delay_ranging.errors import InputError
 from delay_ranging.formats import read_site
 from delay_ranging.formats.site import write_site
-from delay_ranging.installation import Mobile, SerialObserver, Site
+from delay_ranging.site import Mobile, SerialObserver, Site
 
 CLEAN = "beacons:\n  Tür: [0.0, 1.5, 1.2]\nmobiles:\n  robot: {height: 1.25}\n"
 SITE = Site({"Tür": (0.0, 1.5, 1.2)}, {"robot": Mobile(1.25)})

@@ -13,9 +13,9 @@ from tf2_msgs.msg import TFMessage
 from tracking_bench import PATIENT, Bench, planar, site_file
 
 from delay_ranging.errors import InputError
-from delay_ranging.installation import Mobile, Site
 from delay_ranging.nodes.launching.command import planned_processes
 from delay_ranging.nodes.quaternions import from_yaw
+from delay_ranging.site import Mobile, Site
 
 OFF_CENTRE = Site(BEACONS, {"robot": Mobile(1.2, antenna_offset=(0.3, 0.1))})
 

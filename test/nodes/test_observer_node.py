@@ -17,10 +17,10 @@ from ros_harness import seconds
 
 from delay_ranging.errors import InputError
 from delay_ranging.formats.site import read_site, write_site
-from delay_ranging.installation import SerialObserver, Site
 from delay_ranging.nodes.launching.command import planned_processes
 from delay_ranging.nodes.launching.plan import share
 from delay_ranging.nodes.observer_node import ObserverNode
+from delay_ranging.site import SerialObserver, Site
 
 BYTE = 10 / 460_800  # seconds on the link
 GARBLED = "dropped: partial or garbled"

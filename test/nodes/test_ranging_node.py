@@ -122,7 +122,7 @@ def test_an_endless_supply_of_names_is_bounded(ros, tmp_path, capfd):
 
 
 def test_clock_offsets_and_a_silent_observer(ros, tmp_path, monkeypatch):
-    monkeypatch.setattr("delay_ranging.ranging.observers.SILENCE", 1.0)
+    monkeypatch.setattr("delay_ranging.stream.observers.SILENCE", 1.0)
     bench = Bench(ros, tmp_path)
     reports = ros.listen(msg.ClockOffsetArray, "clock_offsets")
     bench.play(0, 3)

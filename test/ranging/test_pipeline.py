@@ -9,9 +9,9 @@ from mirror_world import BEACONS, SITE, Run, World, altered, circling, summary
 
 from delay_ranging.channel.types import ClockMode
 from delay_ranging.errors import InputError
-from delay_ranging.installation import Mobile, Site
 from delay_ranging.ranging.pipeline import Ranger, RangerSettings
 from delay_ranging.ranging.types import Status
+from delay_ranging.site import Mobile, Site
 
 STATIC = {"a": (0, 0, 1), "b": (1, 0, 1), "c": (0, 1, 1)}
 

@@ -7,7 +7,7 @@ import numpy as np
 from mirror_world import Run, World, rms
 
 from delay_ranging.channel.types import ClockMode
-from delay_ranging.installation import Mobile, Site
+from delay_ranging.site import Mobile, Site
 
 GRID = {f"beacon{k}": (1.7 * (k % 12), 1.7 * (k // 12), 1.0) for k in range(120)}
 

@@ -18,7 +18,7 @@ from synthetic_ranges import (
     wheel_odometry,
 )
 
-from delay_ranging.installation import Mobile, Site
+from delay_ranging.site import Mobile, Site
 from delay_ranging.tracking.settings import TrackerSettings
 from delay_ranging.tracking.tracker import Tracker
 from delay_ranging.tracking.types import InitialPose, Odometry, TrackState

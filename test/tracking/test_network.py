@@ -15,7 +15,7 @@ from synthetic_ranges import (
     track,
 )
 
-from delay_ranging.installation import Mobile, Site
+from delay_ranging.site import Mobile, Site
 from delay_ranging.tracking.tracker import Tracker
 from delay_ranging.tracking.types import InitialPose
 

@@ -20,8 +20,8 @@ from synthetic_ranges import (
 )
 
 from delay_ranging.errors import InputError
-from delay_ranging.installation import Mobile, Site
 from delay_ranging.ranging.types import Estimate, Likelihood, Status
+from delay_ranging.site import Mobile, Site
 from delay_ranging.tracking.settings import TrackerSettings
 from delay_ranging.tracking.tracker import Tracker
 from delay_ranging.tracking.types import InitialPose, Odometry

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from delay_ranging.simulation.motion import Route
+from delay_ranging.simulation.driving import Route
 from delay_ranging.simulation.room import Room
 from delay_ranging.simulation.scenario import Scenario, SimulatedMobile, load_scenario
 

@@ -10,8 +10,8 @@ import numpy as np
 from delay_ranging.channel.types import ClockMode
 from delay_ranging.evaluation.doctor.checkup import Checkup, Figures
 from delay_ranging.evaluation.doctor.links import Quality
-from delay_ranging.formats.logs.live import BITS_PER_BYTE
-from delay_ranging.installation import Site
+from delay_ranging.radio.live import BITS_PER_BYTE
+from delay_ranging.site import Site
 
 MIN_OBSERVERS = 3
 MIN_SNR = 20.0  # decibels

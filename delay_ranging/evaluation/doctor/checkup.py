@@ -12,11 +12,11 @@ import numpy as np
 
 from delay_ranging.channel.types import Cir, ClockMode, Observation, Paths
 from delay_ranging.errors import InputError
-from delay_ranging.evaluation.doctor.links import Link, LinkSurvey, Quality
+from delay_ranging.evaluation.doctor.links import LinkHistory, LinkSurvey, Quality
 from delay_ranging.evaluation.doctor.timing import Timing, compare
 from delay_ranging.formats.events import Event
-from delay_ranging.installation import Site
 from delay_ranging.ranging.pipeline import Ranger, RangerSettings
+from delay_ranging.site import Site
 
 _PATIENCE = 1000  # observations by which ranging should have learned an observer's clock
 _LOOK_EVERY = 50  # observations
@@ -112,8 +112,8 @@ class _Rehearsal:
 
 
 def _checkup(survey: LinkSurvey, learned: set[str]) -> Checkup:
-    heard: dict[str, dict[str, Link]] = {observer: {} for observer in sorted(survey.refused)}
-    hearing: defaultdict[str, list[Link]] = defaultdict(list)
+    heard: dict[str, dict[str, LinkHistory]] = {observer: {} for observer in sorted(survey.refused)}
+    hearing: defaultdict[str, list[LinkHistory]] = defaultdict(list)
     for (observer, transmitter), link in survey.links.items():
         heard[observer][transmitter] = link
         hearing[transmitter].append(link)
@@ -145,7 +145,7 @@ def _checkup(survey: LinkSurvey, learned: set[str]) -> Checkup:
     )
 
 
-def _figures(links: Sequence[Link], rate: float | None = None) -> Figures:
+def _figures(links: Sequence[LinkHistory], rate: float | None = None) -> Figures:
     received, sent = sum(link.received for link in links), [link.sent() for link in links]
     qualities = [quality for link in links for quality in link.qualities]
     columns = np.reshape(qualities, (-1, len(Quality._fields))).T

@@ -15,9 +15,9 @@ from delay_ranging.channel.extractor import Extractor
 from delay_ranging.channel.types import Cir, Observation, Paths, Reception
 from delay_ranging.channel.validation import validate
 from delay_ranging.errors import InputError
-from delay_ranging.formats.logs.records import Drop, DroppedError
-from delay_ranging.formats.logs.screening import Screen
 from delay_ranging.limits import MAX_OBSERVERS, MAX_TRANSMITTERS
+from delay_ranging.radio.records import Drop, DroppedError
+from delay_ranging.radio.screening import Screen
 
 _SAMPLED = 2000  # about so many CIRs have their paths extracted
 _BATCH = 32
@@ -41,7 +41,7 @@ class Quality(NamedTuple):
 
 
 @dataclass
-class Link:
+class LinkHistory:
     """The usable receptions of one link, in order of arrival."""
 
     first: Reception
@@ -90,7 +90,7 @@ class LinkSurvey:
 
     def __init__(self, expected: int) -> None:
         """`expected` observations to come decide how many of them are looked at closely."""
-        self.links: dict[tuple[str, str], Link] = {}
+        self.links: dict[tuple[str, str], LinkHistory] = {}
         """By observer and transmitter."""
         self.refused: dict[str, Counter[str]] = {}
         """By observer, for every one that was named: counts by cause."""
@@ -98,7 +98,7 @@ class LinkSurvey:
         self._screens: dict[str, Screen] = {}
         self._transmitters: set[str] = set()
         self._extractor = Extractor()
-        self._waiting: list[tuple[Link, Cir]] = []
+        self._waiting: list[tuple[LinkHistory, Cir]] = []
         self._sampled = 0
 
     def add(self, observation: Observation) -> bool:
@@ -115,7 +115,7 @@ class LinkSurvey:
             return False
         key = (reception.observer, reception.transmitter)
         if key not in self.links:
-            self.links[key] = Link(
+            self.links[key] = LinkHistory(
                 reception, len(observation.taps) if isinstance(observation, Cir) else 0
             )
         link = self.links[key]
@@ -146,7 +146,7 @@ class LinkSurvey:
                 return f"{error.reason.label}; {error.reason.advice}"
         return ""
 
-    def _sample(self, link: Link, observation: Observation) -> None:
+    def _sample(self, link: LinkHistory, observation: Observation) -> None:
         if isinstance(observation, Paths):
             link.qualities.append(_quality(observation))
             return

@@ -10,7 +10,7 @@ import numpy as np
 
 from delay_ranging.arrays import Floats
 from delay_ranging.channel.types import ClockMode
-from delay_ranging.evaluation.doctor.links import Link
+from delay_ranging.evaluation.doctor.links import LinkHistory
 
 _SAME_LAG = 0.2  # seconds by which the stamps of true matches may differ from the usual
 
@@ -27,7 +27,7 @@ class Timing:
     """Parts per million by which its radio's clock is faster."""
 
 
-def compare(pairs: Iterable[tuple[Link, Link]]) -> Timing:
+def compare(pairs: Iterable[tuple[LinkHistory, LinkHistory]]) -> Timing:
     """Compare from an observer's and the reference's link of each transmitter."""
     matches = [(own, *_match(own, reference)) for own, reference in pairs]
     lags = np.concatenate([np.empty(0), *(ours[0] - theirs[0] for _, ours, theirs in matches)])
@@ -42,7 +42,7 @@ def compare(pairs: Iterable[tuple[Link, Link]]) -> Timing:
     return Timing(len(lags), lag, 1e6 * float(np.median(rates)) if rates else math.nan)
 
 
-def _match(own: Link, reference: Link) -> tuple[Floats, Floats]:
+def _match(own: LinkHistory, reference: LinkHistory) -> tuple[Floats, Floats]:
     """The columns of both links for equal sequence numbers; of several, the nearest in time."""
     ours, theirs = own.columns(), reference.columns()
     # Complex numbers sort by their real part first.

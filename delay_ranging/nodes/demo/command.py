@@ -17,7 +17,7 @@ from delay_ranging.errors import InputError
 from delay_ranging.formats.messages import range_from, seconds_from
 from delay_ranging.formats.topics import topic_token
 from delay_ranging.msg import RangeEstimate
-from delay_ranging.nodes.demo.run import DemoRun, Fix
+from delay_ranging.nodes.demo.run import DemoRun, TimedPosition
 from delay_ranging.nodes.launching.command import parse_assignments, planned_processes
 from delay_ranging.nodes.launching.common import scenario_path
 from delay_ranging.nodes.launching.supervisor import Supervisor
@@ -54,7 +54,7 @@ class Monitor:
     def _pose_reader(self, name: str) -> Any:
         def read(message: PoseWithCovarianceStamped) -> None:
             place = message.pose.pose.position
-            fix = Fix(seconds_from(message.header.stamp), place.x, place.y)
+            fix = TimedPosition(seconds_from(message.header.stamp), place.x, place.y)
             self._run.add_fix(name, fix, message.pose.covariance[0] + message.pose.covariance[7])
 
         return read

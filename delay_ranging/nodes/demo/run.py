@@ -19,7 +19,7 @@ LINE_PERIOD = 1.0  # simulated seconds
 KEPT = 200_000  # newest results of each kind, so that an endless demo stays small
 
 
-class Fix(NamedTuple):
+class TimedPosition(NamedTuple):
     """An estimated position, in seconds and metres."""
 
     stamp: float
@@ -42,7 +42,9 @@ class DemoRun:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.samples: deque[Sample] = deque(maxlen=KEPT)
-        self.fixes: dict[str, deque[Fix]] = {name: deque(maxlen=KEPT) for name in scenario.mobiles}
+        self.fixes: dict[str, deque[TimedPosition]] = {
+            name: deque(maxlen=KEPT) for name in scenario.mobiles
+        }
         self._nearest: dict[str, tuple[Range, float]] = {}
         self._printed: dict[str, float] = {}
 
@@ -60,7 +62,7 @@ class DemoRun:
         if before is None or result.stamp > before[0].stamp or true < before[1]:
             self._nearest[result.b] = (result, true)
 
-    def add_fix(self, name: str, fix: Fix, variance: float) -> None:
+    def add_fix(self, name: str, fix: TimedPosition, variance: float) -> None:
         """Take a position and its variance in square metres, once the mobile has been found.
 
         Before that, the tracker has heard one or two beacons and says that it is unsure.

@@ -9,7 +9,7 @@ import numpy as np
 
 from delay_ranging.arrays import Floats
 from delay_ranging.errors import InputError
-from delay_ranging.ranging.estimators.search import maximise
+from delay_ranging.ranging.estimators.maximisation import maximise
 from delay_ranging.ranging.estimators.trials import Trials
 
 Cdf = Callable[[Floats], Floats]

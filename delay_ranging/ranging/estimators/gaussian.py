@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from delay_ranging.arrays import Floats
-from delay_ranging.ranging.estimators.search import maximise
+from delay_ranging.ranging.estimators.maximisation import maximise
 from delay_ranging.ranging.estimators.trials import Trials
 
 LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)

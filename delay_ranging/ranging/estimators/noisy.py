@@ -12,7 +12,7 @@ from delay_ranging.ranging.estimators.any_error import Cdf, ErrorDistribution, a
 from delay_ranging.ranging.estimators.gaussian import gaussian_mle, log_density, with_positive_std
 from delay_ranging.ranging.estimators.trials import (
     JointEstimate,
-    Request,
+    PreparedTrials,
     as_numbers,
     check_request,
 )
@@ -98,7 +98,7 @@ def _std(std: ArrayLike | None, cdf: Cdf | None) -> ArrayLike:
     return 0.0 if std is None else std
 
 
-def _maximise(request: Request, cdf: Cdf | None) -> tuple[Floats, Floats]:
+def _maximise(request: PreparedTrials, cdf: Cdf | None) -> tuple[Floats, Floats]:
     if cdf is None:
         return gaussian_mle(request.trials)
     errors = ErrorDistribution(cdf, request.trials.shift.shape[1], request.speed)

@@ -109,7 +109,7 @@ class Trials:
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
+class PreparedTrials:
     """A caller's trials, and how to hand results back."""
 
     trials: Trials
@@ -137,7 +137,7 @@ def check_request(
     std: ArrayLike = 0.0,
     observers: ArrayLike | None = None,
     where: ArrayLike = True,
-) -> Request:
+) -> PreparedTrials:
     """Check the arguments that the public estimators share."""
     seconds = as_numbers("differences", differences)
     if seconds.ndim == 0:
@@ -166,7 +166,7 @@ def check_request(
     if table[1] == 0 or (trials.freedom < 1).any():
         needed = "1 path" if synchronous else "2 paths with the same clock offset"
         raise InputError(f"too few paths: every trial needs at least {needed}")
-    return Request(trials, seconds.shape[:-1], speed, observers is not None)
+    return PreparedTrials(trials, seconds.shape[:-1], speed, observers is not None)
 
 
 def as_numbers(name: str, values: ArrayLike) -> Floats:

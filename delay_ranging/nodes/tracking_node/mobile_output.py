@@ -1,0 +1,108 @@
+"""The tracking node's outputs and health for one mobile."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
+from nav_msgs.msg import Odometry
+
+from delay_ranging.formats.topics import topic_token
+from delay_ranging.nodes.base import BaseNode
+from delay_ranging.nodes.tracking_node import pose_messages as messages
+from delay_ranging.nodes.tracking_node.tracking_parameters import TrackingParameters
+from delay_ranging.tracking.network import largest_std
+from delay_ranging.tracking.types import Pose, TrackState
+
+POSE_STALE_AFTER = 2.0  # s, beyond `max_wait`
+
+
+class MobileOutput:
+    """Publishes a mobile's poses, and keeps its latest transform."""
+
+    def __init__(self, node: BaseNode[TrackingParameters], name: str, planar: bool) -> None:
+        self.name = name
+        self.topic = topic_token(name)
+        self._node = node
+        self._parameters = node.parameters
+        self._planar = planar
+        self._odom_frame = self._parameters.odom_frame or "odom"
+        self._base_frame = self._parameters.base_frame or "base_link"
+        self._publishers: tuple[Any, ...] = ()
+        self._count = 0
+        self.forget()
+
+    def forget(self) -> None:
+        """Time has jumped."""
+        self._pose: Pose | None = None
+        self._transform: TransformStamped | None = None
+
+    def advertise(self) -> None:
+        """Make the publishers."""
+        self._publishers = (
+            self._node.advertise(PoseWithCovarianceStamped, f"{self.topic}/pose"),
+            self._node.advertise(Odometry, f"{self.topic}/odometry"),
+        )
+
+    def note_frames(self, odometry: Odometry) -> None:
+        """Follow the names that the robot gives its frames, unless parameters fix them."""
+        self._odom_frame = self._parameters.odom_frame or odometry.header.frame_id or "odom"
+        self._base_frame = self._parameters.base_frame or odometry.child_frame_id or "base_link"
+
+    def publish(self, pose: Pose) -> None:
+        """Send a pose on both topics."""
+        map_frame = self._parameters.map_frame
+        stamped = messages.pose_message(pose, map_frame, self._planar)
+        poses, odometry = self._publishers
+        poses.publish(stamped)
+        odometry.publish(messages.odometry_message(pose, stamped, self._base_frame, self._planar))
+        self._pose = pose
+        self._count += 1
+        # While the odometry is silent its frame stays where it was.
+        if self._parameters.tf_broadcast and pose.odometry is not None:
+            self._transform = messages.map_to_odom(pose, map_frame, self._odom_frame)
+
+    def transform(self, now: float) -> TransformStamped | None:
+        """map to odom, if it is known at `now` on the stamps' clock."""
+        return self._transform if self._current_pose(now) else None
+
+    def diagnose(self, now: float, settled: bool) -> tuple[dict[str, object], str | None]:
+        """Values, and what is wrong if anything is. Until `settled`, searching is normal."""
+        pose = self._current_pose(now)
+        values: dict[str, object] = {
+            "state": pose.state.value if pose else "searching",
+            "poses": self._count,
+        }
+        if pose:
+            values["position_std [m]"] = f"{largest_std(pose.covariance):.3f}"
+            values["odometry"] = "fused" if pose.odometry else "none"
+            values["heading"] = "unknown" if pose.yaw is None else "known"
+        searching = pose is None or pose.state is not TrackState.TRACKING
+        if searching and not settled and not self._parameters.tf_broadcast:
+            return values, None
+        return values, self._problem(pose)
+
+    def _current_pose(self, now: float) -> Pose | None:
+        age = now - self._pose.stamp if self._pose else math.inf
+        return self._pose if age < self._parameters.max_wait + POSE_STALE_AFTER else None
+
+    def _problem(self, pose: Pose | None) -> str | None:
+        if pose is None:
+            return (
+                "no position; waiting for ranges that put it near a beacon (is it sending, under "
+                "this name?)"
+            )
+        if pose.state is TrackState.LOST:
+            return "unsure of its place, as the ranges point to several; was it or a beacon moved?"
+        if self._parameters.tf_broadcast and pose.yaw is None:
+            topic = self._node.resolve_topic_name(f"{self.topic}/odom")
+            if pose.odometry is None:
+                return f"map to odom is waiting for odometry on {topic}, stamped like the ranges"
+            return (
+                "map to odom is waiting for a heading: drive about a metre, publish initialpose "
+                "or set initial_yaw"
+            )
+        if pose.state is TrackState.COASTING:
+            return "coasting; its ranges have stopped, or no beacon is near"
+        return None

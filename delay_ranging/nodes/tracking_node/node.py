@@ -1,0 +1,217 @@
+"""The `tracking` node: ranges and odometry in; poses, map to odom, proximity and markers out."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Any
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from visualization_msgs.msg import MarkerArray
+
+from delay_ranging.errors import InputError
+from delay_ranging.formats.messages import odometry_from, range_from, set_stamp
+from delay_ranging.formats.site import read_site
+from delay_ranging.limits import MAX_NAME_LENGTH
+from delay_ranging.msg import Proximity as ProximityMessage
+from delay_ranging.msg import RangeEstimate
+from delay_ranging.nodes.managed import ManagedNode
+from delay_ranging.nodes.running import run
+from delay_ranging.nodes.tracking_node import pose_messages as messages
+from delay_ranging.nodes.tracking_node.markers import Scene
+from delay_ranging.nodes.tracking_node.mobile_output import MobileOutput
+from delay_ranging.nodes.tracking_node.tracking_parameters import TrackingParameters
+from delay_ranging.site import Site
+from delay_ranging.tracking.proximity import Crossing, Proximity, ProximityDetector
+from delay_ranging.tracking.tracker import Tracker
+from delay_ranging.tracking.types import Pose
+
+TICK = 0.05  # s
+RANGES_QUEUED = 2000
+ODOMETRY_QUEUED = 2000
+START_UP = 3.0  # s from the first range, during which a mobile may be without a position
+BEACON_REDRAW = 2.0  # s
+DROPS = {
+    "late": "ranges come later than late_window; is a host overloaded, or its clock wrong?",
+    "duplicates": "ranges come twice; do two ranging nodes serve the same mobile?",
+    "stray_stamps": "some stamps are far from all others; synchronise the hosts' clocks",
+}
+
+
+class TrackingNode(ManagedNode[TrackingParameters]):
+    """A thin shell around `Tracker` and `ProximityDetector`."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__("tracking", TrackingParameters, **options)
+
+    def configure(self) -> None:
+        self._site = self._read_site()
+        self._tracker = Tracker(self._site, self.parameters.tracker_settings())
+        self._mobiles = {
+            name: MobileOutput(self, name, planar=mobile.height is not None)
+            for name, mobile in self._site.mobiles.items()
+        }
+        if len({mobile.topic for mobile in self._mobiles.values()}) < len(self._mobiles):
+            raise InputError(f"{self.parameters.site}: two mobiles' names give the same topic")
+        self._proximity = ProximityDetector(self.parameters.proximity_radius)
+        self._reported_counts = asdict(self._tracker.statistics)
+        self._ticked = (self.now(), time.monotonic())
+        self._forget()
+
+    def activate(self) -> None:
+        self._beacons_drawn = time.monotonic()
+        subscribe = partial(self.subscribe, reliable=self.parameters.reliable)
+        for mobile in self._mobiles.values():
+            mobile.advertise()
+        self._verdicts = self.advertise(ProximityMessage, "proximity", depth=RANGES_QUEUED)
+        self._crossings = self.advertise(ProximityMessage, "proximity_events")
+        if self.parameters.marker_rate > 0:
+            self._markers = self.advertise(MarkerArray, "markers", depth=5)
+            self.every(1 / self.parameters.marker_rate, self._draw, steady=True)
+        if self.parameters.tf_broadcast:
+            from tf2_msgs.msg import TFMessage  # not among the ROS wheels, so only on demand
+
+            self._tf_message, self._tf = TFMessage, self.advertise(TFMessage, "/tf")
+            self.every(1 / self.parameters.tf_rate, self._broadcast)
+
+        listen = partial(subscribe, PoseWithCovarianceStamped, expected=False, stamped=False)
+        listen("initialpose", partial(self._on_initial_pose, None))
+        for name, mobile in self._mobiles.items():
+            listen(f"{mobile.topic}/initialpose", partial(self._on_initial_pose, name))
+            on_odometry = partial(self._on_odometry, name)
+            subscribe(
+                Odometry, f"{mobile.topic}/odom", on_odometry, expected=False, depth=ODOMETRY_QUEUED
+            )
+        subscribe(RangeEstimate, "ranges", self._on_range, depth=RANGES_QUEUED)
+        self.every(TICK, self._tick, steady=True)
+
+    def reset(self) -> None:
+        self._tracker.reset()
+        self._forget()
+
+    def diagnose(self) -> Mapping[str, object]:
+        counts = asdict(self._tracker.statistics)
+        for name, cause in DROPS.items():
+            if counts[name] > self._reported_counts[name]:
+                self.health.warn(name, f"dropped input: {cause}")
+        self._reported_counts = counts
+        values: dict[str, object] = dict(counts)
+        tracks = len(self._site.beacons) > 1  # else the site is for proximity or distances
+        settled = self._stamp_now - self._first_stamp > START_UP
+        for name, mobile in self._mobiles.items():
+            own, problem = mobile.diagnose(self._stamp_now, settled)
+            values |= {f"{name}: {key}": value for key, value in own.items()}
+            if problem and self._phase == "active" and (tracks or self.parameters.tf_broadcast):
+                self.health.warn(f"mobile {name}", f"{name}: {problem}")
+        return values
+
+    def _read_site(self) -> Site:
+        if not self.parameters.site:
+            self.get_logger().warning("the parameter site is not set, so there will be no poses")
+            self._names: set[str] | None = None
+            return Site()
+        site = read_site(self.parameters.site)
+        self._names = {*site.beacons, *site.mobiles}
+        for name in self.parameters.mobiles:
+            if name not in site.mobiles:
+                raise InputError(
+                    f"parameter mobiles: {self.parameters.site} has no mobile {name!r}"
+                )
+        chosen = self.parameters.mobiles or site.mobiles
+        return replace(site, mobiles={name: site.mobiles[name] for name in chosen})
+
+    def _forget(self) -> None:
+        self._stamp_now, self._first_stamp = -math.inf, math.inf
+        self._scene = Scene(self._site, self.parameters.map_frame)
+        for mobile in self._mobiles.values():
+            mobile.forget()
+
+    def _on_range(self, message: RangeEstimate) -> None:
+        if not all(0 < len(name) <= MAX_NAME_LENGTH for name in (message.a, message.b)):
+            raise InputError(f"a and b must be names of 1 to {MAX_NAME_LENGTH} characters")
+        item = range_from(message)
+        newest, jumps = self._tracker.newest_stamp, self._tracker.statistics.time_jumps
+        poses = self._tracker.push(item)
+        if self._tracker.statistics.time_jumps > jumps:
+            self.get_logger().info("the stamps jumped back; starting afresh")
+            self._forget()
+        if self._tracker.newest_stamp != newest:
+            self._stamp_now = self._tracker.newest_stamp
+            self._first_stamp = min(self._first_stamp, self._stamp_now)
+        self._publish(poses)
+        strangers = [] if self._names is None else sorted({item.a, item.b} - self._names)
+        if strangers:
+            self.health.warn("stranger", f"ignoring ranges to {strangers[0]!r}: not in the site")
+        elif abs(item.stamp - self._stamp_now) <= self.parameters.late_window:
+            self._scene.add_range(item)
+            wanted = any(p.get_subscription_count() for p in (self._verdicts, self._crossings))
+            if wanted and (verdict := self._proximity.push(item)):
+                self._publish_verdicts([verdict])
+
+    def _on_odometry(self, name: str, message: Odometry) -> None:
+        poses = self._tracker.push(odometry_from(message, name))
+        self._mobiles[name].note_frames(message)
+        self._publish(poses)
+
+    def _on_initial_pose(self, name: str | None, message: PoseWithCovarianceStamped) -> None:
+        if name is None and len(self._mobiles) != 1:
+            raise InputError("there are several mobiles; publish on <mobile>/initialpose instead")
+        name = next(iter(self._mobiles)) if name is None else name
+        initial = messages.initial_pose_from(message, name, self.parameters.map_frame)
+        now = self._stamp_now if math.isfinite(self._stamp_now) else self.now()
+        poses = self._tracker.place(initial, now)
+        self._stamp_now = now
+        self.get_logger().info(f"{name} placed at ({initial.x:.2f}, {initial.y:.2f})")
+        self._publish(poses)
+
+    def _tick(self) -> None:
+        """Let time pass from the newest stamp on, so that latency alone never causes coasting."""
+        before, self._ticked = self._ticked, (self.now(), time.monotonic())
+        # Neither a paused or fast bag nor a stall of this process is a gap in the data.
+        elapsed = min(self._ticked[0] - before[0], self._ticked[1] - before[1], 2 * TICK)
+        self._stamp_now += max(elapsed, 0.0)
+        if math.isfinite(self._stamp_now):
+            self._publish(self._tracker.advance(self._stamp_now))
+            self._publish_verdicts(self._proximity.advance(self._stamp_now))
+
+    def _publish(self, poses: Iterable[Pose]) -> None:
+        for pose in poses:
+            self._mobiles[pose.mobile].publish(pose)
+            self._scene.add_pose(pose)
+
+    def _publish_verdicts(self, verdicts: Iterable[Proximity]) -> None:
+        for verdict in verdicts:
+            message = messages.proximity_message(verdict, self.parameters.proximity_radius)
+            self._verdicts.publish(message)
+            if verdict.crossing is not Crossing.NONE:
+                self._crossings.publish(message)
+
+    def _broadcast(self) -> None:
+        transforms = {}
+        for name, mobile in self._mobiles.items():
+            if transform := mobile.transform(self._stamp_now):
+                child = transform.child_frame_id
+                if child in transforms or child == self.parameters.map_frame:
+                    text = f"{name}: no transform, as its odometry frame {child!r} is not its own"
+                    self.health.warn("frames", text, is_error=True)
+                    continue
+                set_stamp(transform.header.stamp, self.now() + self.parameters.transform_tolerance)
+                transforms[child] = transform
+        if transforms:
+            self._tf.publish(self._tf_message(transforms=list(transforms.values())))
+
+    def _draw(self) -> None:
+        if self._markers.get_subscription_count():
+            with_beacons = time.monotonic() - self._beacons_drawn > BEACON_REDRAW
+            if with_beacons:
+                self._beacons_drawn = time.monotonic()
+            self._markers.publish(self._scene.draw(with_beacons))
+
+
+def main() -> int:
+    """Run the node."""
+    return run(TrackingNode)

@@ -1,0 +1,249 @@
+"""One transmitter through its frames: its latest paths, and whether it moves."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from enum import IntEnum
+
+import numpy as np
+
+from delay_ranging.channel.types import ClockMode, Observation, Paths
+from delay_ranging.clocks.observer_clocks import ObserverClocks
+from delay_ranging.clocks.types import Interval, LocalTime, Span
+from delay_ranging.stream.matching import Shift, common_shift
+from delay_ranging.stream.observers import Observers
+from delay_ranging.stream.views import Sighting, View
+
+VIEWS_KEPT = 3
+ARRIVALS_KEPT = 10
+MAX_CARRIED = 64  # sightings kept from earlier frames
+MAX_TIMED_AGE = 30.0  # seconds for which a missed observer's time is carried forward
+STILL_MISFIT = 2.0  # per path, in units of the stated errors squared
+STILL_FREEDOM = 3  # paths that it takes to show that nothing has moved
+MAX_PROBATION = 5.0  # seconds
+
+
+class Role(IntEnum):
+    """What the site says of a transmitter. Of a pair, the lower role is `a`."""
+
+    BEACON = 0
+    MOBILE = 1
+    UNLISTED = 2
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class TimedFrame:
+    """A frame with its clocks read, whose paths may not have been extracted yet."""
+
+    stamp: float
+    observations: Mapping[str, Observation]
+    times: Mapping[str, LocalTime | None]
+
+
+class Transmitter:
+    """The history of one transmitter."""
+
+    def __init__(self, name: str, role: Role, seniority: float) -> None:
+        self.name = name
+        self.role = role
+        self.rank = (role, seniority, name)
+        """Of a pair, the lower rank is `a`."""
+        self.heard_by: dict[str, None] = {}
+        self.stamp = -math.inf
+        """Seconds on the host's clock of its latest frame."""
+        self.period = math.inf
+        """Seconds between its frames, roughly."""
+        self.frames_kept = 0
+        self.due = -math.inf
+        """Seconds on the host's clock before which a beacon's frames may be skipped."""
+        self.unread: deque[TimedFrame] = deque(maxlen=VIEWS_KEPT)
+        self.views: deque[View] = deque(maxlen=VIEWS_KEPT)
+        self._changes: deque[bool] = deque(maxlen=2)
+        self._resting_view: View | None = None
+        self._probation = 0.0
+
+    @property
+    def moves(self) -> bool:
+        """Whether its paths go out of date. One change after a rest is put down to a passer-by."""
+        if self.role is Role.UNLISTED:
+            return bool(self._changes) and all(self._changes)
+        return self.role is Role.MOBILE
+
+    def hear(self, stamp: float, observers: Mapping[str, object]) -> None:
+        """Note a frame, whether or not it will be used."""
+        if stamp > self.stamp:
+            # Lost frames must not lengthen the period at once.
+            self.period = min(stamp - self.stamp, 1.2 * self.period)
+        self.stamp = stamp
+        self.heard_by.update(dict.fromkeys(observers))
+        while len(self.heard_by) > max(MAX_CARRIED, len(observers)):
+            del self.heard_by[next(name for name in self.heard_by if name not in observers)]
+
+    def keep(self, frame: TimedFrame) -> None:
+        """Hold a frame until its paths are needed."""
+        if self.role is Role.BEACON:  # its earlier frames serve only to fill gaps
+            while self.unread and self.unread[-1].observations.keys() <= frame.observations.keys():
+                self.unread.pop()
+        self.unread.append(frame)
+
+    def absorb(
+        self,
+        frame: TimedFrame,
+        paths: Mapping[str, Paths],
+        clocks: ObserverClocks,
+        observers: Observers,
+        *,
+        teaches: bool,
+    ) -> None:
+        """Add a frame's view. If it `teaches`, and has not moved, the clocks learn from it."""
+        sightings = {
+            observer: Sighting(each, frame.stamp, frame.times[observer])
+            for observer, each in paths.items()
+            if len(each.delay)
+        }
+        previous = self.views[-1] if self.views else None
+        if previous and (teaches or self.role is not Role.MOBILE):
+            shifts = _shifts(previous, sightings)
+            still = self._holds_still(frame.stamp, sightings, shifts, clocks)
+            if still and teaches:
+                pathless = dict.fromkeys(paths.keys() - sightings.keys(), False)
+                observers.note_matches(pathless | {o: bool(shift) for o, shift in shifts.items()})
+                if frame.stamp - (self._resting_view or previous).stamp >= self._probation:
+                    for observer in self._teach(previous, sightings, shifts, clocks):
+                        sightings[observer] = replace(sightings[observer], time=None)
+            if still or (not self.moves and _mostly_found(shifts)):
+                sightings |= _carried(previous, sightings, shifts, clocks)
+
+        arrivals: tuple[Mapping[str, LocalTime], ...] = ()
+        if self.role is not Role.BEACON:
+            first = {
+                observer: each.time.plus(each.first_delay)
+                for observer, each in sightings.items()
+                if each.time and each.paths.reception.clock is ClockMode.FREE_RUNNING
+                if observer in paths
+            }
+            arrivals = (*(previous.arrivals if previous else ()), first)[-ARRIVALS_KEPT:]
+        view = View(frame.stamp, sightings, frozenset(paths) | frozenset(sightings), arrivals)
+        self.views.append(view)
+        self._resting_view = self._resting_view or view
+
+    def _holds_still(
+        self,
+        stamp: float,
+        sightings: Mapping[str, Sighting],
+        shifts: Mapping[str, Shift | None],
+        clocks: ObserverClocks,
+    ) -> bool:
+        if not shifts:
+            return False
+        if self.role is Role.BEACON:
+            return _mostly_found(shifts)
+        averaged = sum(sightings[observer].paths.frames_averaged > 1 for observer in shifts)
+        if 2 * averaged >= len(shifts):
+            self._changes.append(False)
+            self._resting_view, self._probation = None, 0.0
+            return True
+
+        # Creeping hides in the errors from frame to frame, but not since the rest began.
+        rest = self._resting_view or self.views[-1]
+        still = _agree(shifts)
+        if still and rest is not self.views[-1]:
+            still = _agree(_shifts(rest, sightings) or shifts)
+            if not still:
+                clocks.retract(self.name, rest.stamp)
+                self._probation = min(2 * (stamp - rest.stamp), MAX_PROBATION)
+        if not still:
+            self._resting_view = None
+        self._changes.append(not still or stamp - rest.stamp < self._probation)
+        return still
+
+    def _teach(
+        self,
+        previous: View,
+        sightings: Mapping[str, Sighting],
+        shifts: Mapping[str, Shift | None],
+        clocks: ObserverClocks,
+    ) -> set[str]:
+        """Returns the observers whose new timestamp is wrong."""
+        by_mode: dict[ClockMode, dict[str, Span]] = {}
+        for observer, shift in shifts.items():
+            old, new = previous.sightings[observer], sightings[observer]
+            if old.stamp == previous.stamp and (span := _span(old, new, shift)):
+                by_mode.setdefault(new.paths.reception.clock, {})[observer] = span
+        wrong = set()
+        for mode, spans in by_mode.items():
+            new = sightings[next(iter(spans))]
+            width = 1 / new.paths.reception.bandwidth
+            wrong |= clocks.learn(Interval(self.name, new.stamp, width, spans), mode)
+        return wrong
+
+
+def _shifts(earlier: View, sightings: Mapping[str, Sighting]) -> dict[str, Shift | None]:
+    return {
+        observer: common_shift(earlier.sightings[observer].paths, new.paths)
+        for observer, new in sightings.items()
+        if observer in earlier.sightings and not new.paths.reception.observer_moves
+    }
+
+
+def _mostly_found(shifts: Mapping[str, Shift | None]) -> bool:
+    return 2 * sum(shift is not None for shift in shifts.values()) >= len(shifts)
+
+
+def _agree(shifts: Mapping[str, Shift | None]) -> bool:
+    """Whether most links show the same paths, within their stated errors."""
+    found = [shift for shift in shifts.values() if shift]
+    freedom = sum(shift.freedom for shift in found)
+    misfit = sum(shift.misfit for shift in found)
+    most = 2 * len(found) > len(shifts)
+    return most and freedom >= STILL_FREEDOM and misfit <= STILL_MISFIT * freedom
+
+
+def _span(old: Sighting, new: Sighting, shift: Shift | None) -> Span | None:
+    if not (shift and old.time and new.time and old.time.run == new.time.run):
+        return None
+    length = new.time.since(old.time) + shift.seconds
+    return Span(old.time, new.time, length, shift.variance + old.variance, new.first_delay)
+
+
+def _carried(
+    previous: View,
+    sightings: Mapping[str, Sighting],
+    shifts: Mapping[str, Shift | None],
+    clocks: ObserverClocks,
+) -> dict[str, Sighting]:
+    """The sightings of observers that missed this frame, timed as if they had heard it."""
+    missed = [
+        (observer, old)
+        for observer, old in previous.sightings.items()
+        if observer not in sightings and not old.paths.reception.observer_moves
+    ]
+    if not missed:
+        return {}
+    spans = {
+        observer: span
+        for observer, shift in shifts.items()
+        if (span := _span(previous.sightings[observer], sightings[observer], shift))
+        and clocks.is_trusted(observer, span.end)
+    }
+    carried = {}
+    for observer, old in sorted(missed, key=lambda item: -item[1].stamp)[:MAX_CARRIED]:
+        mode = old.paths.reception.clock
+        guides = [guide for guide in spans if sightings[guide].paths.reception.clock is mode]
+        if mode is ClockMode.SYNCHRONOUS or old.time is None:
+            carried[observer] = old
+        elif not guides or previous.stamp - old.stamp > MAX_TIMED_AGE:
+            carried[observer] = replace(old, time=None)
+        else:
+            guide = clocks.pivot(guides)
+            span = spans[guide]
+            length, variance = span.length, old.variance + span.variance
+            if mode is ClockMode.FREE_RUNNING:
+                start = np.array([span.start.seconds])
+                lead, doubt = clocks.leads(guide, [observer], start, span.end.seconds)[observer]
+                length, variance = length + float(lead[0]), variance + float(doubt[0])
+            carried[observer] = replace(old, time=old.time.plus(length), variance=variance)
+    return carried
