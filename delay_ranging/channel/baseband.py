@@ -15,6 +15,7 @@ from delay_ranging.channel.types import Cir, CirKind
 GUARD = 12  # pulse widths of zeros, so that neither pulses nor alignment wrap around
 SAMPLES_PER_PULSE = 8
 NOISE_SPAN = 6  # pulse widths of the quietest stretch; a window's lead-in is seldom longer
+LEAD_IN = 2  # pulse widths that even a serial link's short window has ahead of the first path
 DYNAMIC_RANGE = 1e-6  # of power: no receiver is cleaner, so noise-free input gets this floor
 
 
@@ -86,12 +87,13 @@ class Baseband:
 
     def spectra(self, taps: np.ndarray) -> tuple[Complexes, Floats]:
         """For rows of taps: the in-band spectra, and the noise power in each bin."""
-        power = np.abs(taps) ** 2
-        noise = self._noise_power(power)
+        transform = np.fft.fft(taps, self.padded_taps)
+        noise = self._noise_power(taps, transform)
         if self.kind is CirKind.MAGNITUDE:
             # Noise has a mean here, which would pass for a carpet of paths.
-            taps = np.sqrt(np.maximum(power - noise[:, None], 0))
-        spectra = np.fft.fft(taps, self.padded_taps)[:, self.bins + self.centre_bin] * self.taper
+            taps = np.sqrt(np.maximum(np.abs(taps) ** 2 - noise[:, None], 0))
+            transform = np.fft.fft(taps, self.padded_taps)
+        spectra = transform[:, self.bins + self.centre_bin] * self.taper
         return spectra / self.padded_taps, noise * self.taper.max() ** 2 / self.padded_taps
 
     def signal(self, spectra: Samples, samples: int | None = None) -> Complexes:
@@ -101,17 +103,47 @@ class Baseband:
         full[..., self.bins] = spectra
         return np.asarray(np.fft.ifft(full, norm="forward"))
 
-    def _noise_power(self, power: Floats) -> Floats:
+    def _noise_power(self, taps: np.ndarray, transform: Complexes) -> Floats:
+        """Power in one tap of the white noise that is as strong in the band as each row's noise."""
+        power = np.abs(taps) ** 2
         span = int(np.clip(round(NOISE_SPAN / self.pulses_per_tap), 2, self.taps // 4))
-        total = np.cumsum(power, axis=1)
-        stretches = (total[:, span:] - total[:, :-span]) / span
+        stretches = _running_mean(power, span)
         # Zeros are padding or gating, not silence.
         stretches[stretches <= 0] = np.inf
-        quietest = np.minimum(stretches.min(axis=1), total[:, -1] / self.taps)
+        quietest = np.minimum(stretches.min(axis=1), power.mean(axis=1))
         # The quietest stretch lies below the mean; those like it give a fairer average.
         quiet = stretches <= (1 + 10 / math.sqrt(span)) * quietest[:, None]
-        noise = np.where(quiet, stretches, 0).sum(axis=1) / np.maximum(quiet.sum(axis=1), 1)
+        count = np.maximum(quiet.sum(axis=1), 1)
+        noise = np.where(quiet, stretches, 0).sum(axis=1) / count
+        per_pulse = min(round(0.9 / self.pulses_per_tap), span // 2)
+        if self.kind is CirKind.COMPLEX and per_pulse > 1:
+            # Noise that has passed the receiver's filter lies in the band, and adds up over taps.
+            smooth = per_pulse * np.abs(_running_mean(taps, per_pulse)) ** 2
+            in_band = _running_mean(smooth, span - per_pulse + 1)
+            excess = np.sum(in_band * quiet, axis=1) / count - noise
+            chance = noise / np.sqrt(2 * (count + span))
+            noise += 1.5 * np.maximum(excess - chance, 0)  # a mean passes only part of the band
+
+        # A short window may end before the echoes do, and then only its first taps are silent.
+        # They are few, so the power outside the band keeps a chance low in check.
+        lead_in = power[:, : max(round(LEAD_IN / self.pulses_per_tap), 3)].mean(axis=1)
+        silence = np.maximum(np.maximum(lead_in, self._power_outside(transform)), noise / 30)
+        early_onset = stretches[:, : span // 2].max(axis=1) > 10 * silence
+        noise = np.where(early_onset & (lead_in > 0) & (noise > 3 * silence), silence, noise)
         return np.asarray(np.maximum(noise, DYNAMIC_RANGE * power.max(axis=1)))
+
+    def _power_outside(self, transform: Complexes) -> Floats:
+        """Power in one tap of white noise like that beyond the band; 0 if no bin lies there."""
+        edge = self.centre_bin + self.bins[-1]
+        outside = np.abs(transform[:, edge + 1 : self.padded_taps - edge]) ** 2
+        return np.asarray(outside.sum(axis=1) / (max(outside.shape[1], 1) * self.taps))
+
+
+def _running_mean(values: np.ndarray, span: int) -> np.ndarray:
+    """Means of all stretches of `span` entries in each row."""
+    total = np.cumsum(values, axis=1)
+    total[:, span:] -= total[:, :-span].copy()
+    return np.asarray(total[:, span - 1 :] / span)
 
 
 def moving_average(values: Floats, half_width: int) -> Floats:

@@ -15,6 +15,7 @@ from delay_ranging.channel.types import CirKind
 MOST_PATHS = 24
 PEAKS_PER_ROUND = (20, 10)  # the second round looks under the paths of the first
 DETECTION_SNR = 6.0  # noise alone passes in about one of 300 pulse widths
+SURE_SNR = 12.0  # noise alone passes in about one of 100 000 pulse widths
 MISMATCH = 0.004  # share of nearby power that an imperfect pulse leaves behind
 CLOSEST = 0.45  # pulse widths; nearer paths cannot be told apart
 RIDGE = 0.01
@@ -59,6 +60,7 @@ def fit_paths(band: Baseband, spectra: Complexes, noise: Floats, equaliser: Comp
         residual = np.abs(model.residual()) ** 2
     variance = model.refine(noise)
     model.drop_redundant(threshold)
+    model.drop_premature(noise)
 
     # The fit absorbs most of the diffuse power, while the background counts the paths as well.
     left = 4 * moving_average(residual, 3 * per_pulse)
@@ -158,6 +160,16 @@ class _Model:
         close = np.abs(self.delay[:, :, None] - self.delay[:, None]) < CLOSEST
         self.alive &= ~(close & (power[:, None] > power[:, :, None])).any(axis=2)
         self.alive &= power > 0.8 * threshold[self._rows, self._cells()[0]]
+
+    def drop_premature(self, noise: Floats) -> None:
+        """Ask more of a path the further it precedes the first sure one.
+
+        A long lead-in gives noise many chances, and a false first arrival does great harm.
+        """
+        snr = np.abs(self.amplitude) ** 2 * self.alive / noise
+        onset = np.where(snr > SURE_SNR, self.delay, np.inf).min(axis=1, keepdims=True)
+        ahead = np.where(np.isinf(onset), 0, onset - self.delay)
+        self.alive &= (ahead < 3) | (snr > DETECTION_SNR + 1.5 * np.log(np.maximum(ahead / 3, 1)))
 
     def residual(self) -> Complexes:
         """The signal less the paths, on the fine grid."""

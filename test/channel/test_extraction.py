@@ -130,3 +130,29 @@ def test_any_valid_cir_gives_valid_paths(kind):
         for paths in extractor.extract([cir, cir]):
             validate(paths)
             assert np.all(np.diff(paths.delay) >= 0)
+
+
+def test_echoes_that_outlast_a_short_window_are_not_taken_for_noise():
+    rng = np.random.default_rng(9)
+    delays = np.linspace(4.5, 33, 60)
+    found = []
+    for _ in range(20):
+        amplitudes = rng.normal(size=(60, 2)) @ [0.1, 0.1j] * np.exp(-delays / 20)
+        found.append(extract(cir_of(taps_of(rng, delays, amplitudes, noise=0.01, pulses=32))))
+    assert 0.007 < np.median([paths.noise_amplitude for paths in found]) < 0.014
+
+
+def test_noise_that_lies_all_in_the_band_is_seldom_taken_for_paths():
+    rng = np.random.default_rng(10)
+    delays = np.r_[40.0, np.arange(-4, 68, 0.25)]
+    extra = []
+    for _ in range(30):
+        amplitudes = np.r_[1, rng.normal(size=(len(delays) - 1, 2)) @ [0.01, 0.01j]]
+        extra.append(len(extract(cir_of(taps_of(rng, delays, amplitudes, noise=0))).delay) - 1)
+    assert np.mean(extra) < 1.2
+
+
+def test_a_long_lead_in_of_noise_gives_no_first_arrival():
+    rng = np.random.default_rng(11)
+    cirs = [cir_of(taps_of(rng, [200.0], [1.0], noise=0.1, pulses=256)) for _ in range(30)]
+    assert sum(extract(cir).delay[0] * BANDWIDTH < 197 for cir in cirs) <= 1
