@@ -12,6 +12,7 @@ PACKAGE = ROOT / "delay_ranging"
 # Each may use those before it. Loose modules at the top, such as `errors`, are open to all.
 PURE_LAYERS = ["channel", "clocks", "stream", "ranging", "tracking"]
 LAYERS = [*PURE_LAYERS, "formats", "radio", "simulation", "evaluation"]
+ENTRY_POINTS = {PACKAGE / name for name in ("__init__.py", "__main__.py", "localiser.py")}
 FRONT_ENDS = ["nodes", "cli"]
 IMPURE = {"time", "datetime", "threading", "asyncio", "multiprocessing", "concurrent", "subprocess"}
 IMPURE |= {"os", "io", "socket", "shutil", "tempfile", "logging", "serial", "yaml", "matplotlib"}
@@ -31,7 +32,7 @@ def imports_of(layer):
     """Each file of a layer with each dotted name that it imports, split at the dots."""
     files = list(PACKAGE.glob("*.py") if layer == "" else (PACKAGE / layer).rglob("*.py"))
     assert files
-    for file in (file for file in files if file.name != "__main__.py"):
+    for file in (file for file in files if file not in ENTRY_POINTS):
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 assert not getattr(node, "level", 0), f"{file} has a relative import"

@@ -18,6 +18,7 @@ from delay_ranging.formats.tables import TableWriter, read_pairs, read_pulse
 from delay_ranging.ranging.methods import DEFAULT_METHOD, METHODS
 from delay_ranging.ranging.pipeline import Ranger, RangerSettings
 from delay_ranging.ranging.types import Range
+from delay_ranging.stream.timeline import is_jump
 
 COLUMNS = ("a", "b", "time", "distance", "lower", "upper", "status")
 REORDERING = 1.5  # seconds by which a range can come after one with a later stamp
@@ -106,7 +107,7 @@ def _in_order(ranges: Iterable[Range]) -> Iterator[Range]:
     """Sort by stamp while streaming. After a jump back in time, the order starts anew."""
     heap: list[tuple[float, int, Range]] = []
     for each, arrival in zip(ranges, itertools.count()):
-        jumped = bool(heap) and each.stamp < heap[0][0] - REORDERING
+        jumped = bool(heap) and is_jump(each.stamp - heap[0][0], REORDERING)
         while heap and (jumped or heap[0][0] < each.stamp - REORDERING):
             yield heapq.heappop(heap)[2]
         heapq.heappush(heap, (each.stamp, arrival, each))

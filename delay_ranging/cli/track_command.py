@@ -17,13 +17,11 @@ from delay_ranging.formats.output import open_output
 from delay_ranging.formats.site import read_site
 from delay_ranging.formats.tables import TableWriter, read_odometry, read_pulse, tum_line
 from delay_ranging.formats.topics import topic_token
+from delay_ranging.localiser import Localiser
 from delay_ranging.ranging.methods import DEFAULT_METHOD, METHODS
-from delay_ranging.ranging.pipeline import Ranger, RangerSettings
 from delay_ranging.site import Site
-from delay_ranging.tracking.replay import Replay
 from delay_ranging.tracking.settings import TrackerSettings
-from delay_ranging.tracking.tracker import Tracker
-from delay_ranging.tracking.types import Odometry, Pose, TruePose
+from delay_ranging.tracking.types import Odometry, Pose
 
 COLUMNS = ("time", "x", "y", "var_x", "cov_xy", "var_y", "z", "var_z", "yaw", "var_yaw")
 
@@ -86,25 +84,23 @@ def run(args: argparse.Namespace) -> int:
         initial_yaw=args.initial_yaw,
     )
     pulse = read_pulse(args.pulse) if args.pulse else None
-    ranger = Ranger(RangerSettings(site=site, method=args.method, pulse=pulse, skip_distant=True))
-    tracker = Tracker(site, settings)
+    localiser = Localiser(site, settings, method=args.method, pulse=pulse)
     source = common.open_input(args)
     events = _with_odometry(common.read_with_progress(source), site, wanted, args)
 
     unplaced, used_odometry = set(wanted), False
     with open_output(args.output, (args.recording, args.site, args.odometry, args.pulse)) as stream:
         write = _tum_writer(stream) if as_tum else _csv_writer(stream)
-        for pose in _poses(Replay(ranger, tracker), events, source):
+        for pose in _poses(localiser, events, source):
             if pose.mobile in wanted:
                 write(pose)
                 unplaced.discard(pose.mobile)
                 used_odometry |= pose.odometry is not None
-        for line in ranger.statistics.warnings():
+        for line in localiser.statistics.warnings():
             common.warn(f"{args.recording}: {line}")
         if unplaced:
-            cause = (
-                "no beacon was ever near" if tracker.statistics.ranges else "there are no ranges"
-            )
+            ranged = localiser.statistics.ranges
+            cause = "no beacon was ever near" if ranged else "there are no ranges"
             text = (
                 f"{args.recording}: no position for {', '.join(sorted(unplaced))}: {cause}; do "
                 f"the names in {args.site} match those that `delay-ranging doctor` lists?"
@@ -156,14 +152,13 @@ def _with_odometry(
     return map(named, events)
 
 
-def _poses(replay: Replay, events: Iterable[Event], source: Source) -> Iterator[Pose]:
+def _poses(localiser: Localiser, events: Iterable[Event], source: Source) -> Iterator[Pose]:
     for event in events:
-        if not isinstance(event, TruePose):
-            try:
-                yield from replay.push(event)
-            except InputError as error:
-                source.skip(str(error), f"{stamp_of(event):.3f} s")
-    yield from replay.flush()
+        try:
+            yield from localiser.push(event)
+        except InputError as error:
+            source.skip(str(error), f"{stamp_of(event):.3f} s")
+    yield from localiser.flush()
 
 
 def _csv_writer(stream: TextIO) -> Callable[[Pose], object]:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-MIN_JUMP = 0.25  # seconds back that count as a jump
+from delay_ranging.stream.timeline import is_jump
+
+MIN_JUMP = 0.25  # seconds back; one clock, unlike stamps, is never out of order
 FAR = 5.0  # seconds between a stamp and the clock beyond which something is misconfigured
 LEFTOVERS_LAST = 5.0  # seconds after a jump during which messages from before it may still arrive
 
@@ -17,7 +19,7 @@ class ClockWatch:
     def jump_back(self, now: float) -> float:
         """Take a reading; the seconds by which the clock has just jumped back, or 0."""
         before, self._now = self._now, now
-        if before - now < MIN_JUMP:
+        if not is_jump(now - before, MIN_JUMP):
             return 0.0
         self._jumped_from, self._jumped_to = before, now
         return before - now

@@ -9,6 +9,7 @@ from delay_ranging.channel.pulse import Pulse
 from delay_ranging.errors import InputError
 from delay_ranging.ranging.methods import DEFAULT_METHOD, METHODS, Method
 from delay_ranging.site import Site
+from delay_ranging.stream.frames import FRAME_WAIT
 
 MAX_FRAME_WAIT = 1.0
 
@@ -31,7 +32,7 @@ class RangerSettings:
     """Range each mobile only to its neighbours, and use only some of a beacon's frames."""
     nearest_beacons: int = 6
     """Beacons that count as a mobile's neighbours."""
-    frame_wait: float = 0.08
+    frame_wait: float = FRAME_WAIT
     """Seconds of stamp time for which a frame waits for a missing observer."""
 
     def __post_init__(self) -> None:

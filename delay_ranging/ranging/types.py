@@ -9,7 +9,9 @@ from enum import Enum
 import numpy as np
 
 from delay_ranging.arrays import Floats
-from delay_ranging.channel.types import ClockMode, Paths
+from delay_ranging.channel.types import ClockMode
+from delay_ranging.stream.alignment import Link as Link
+from delay_ranging.stream.alignment import Pair as Pair
 
 
 class Status(Enum):
@@ -26,28 +28,6 @@ class Status(Enum):
     """No distance: the method found too few paths."""
     NO_COMMON_OBSERVER = "no_common_observer"
     """No distance: no observer has heard both nodes recently enough."""
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Link:
-    """One observer's view of both nodes."""
-
-    a: Paths
-    b: Paths
-    origin_gap: float = 0.0
-    """Seconds to add to `b.delay - a.delay` to get the path's true delay difference plus the
-    clock offset that the pair's observers share."""
-    timing_std: float = 0.0
-    """Standard deviation of `origin_gap` in seconds; infinite if this clock is unknown."""
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Pair:
-    """All that is known of two nodes' channels."""
-
-    links: tuple[Link, ...]
-    synchronous: bool = False
-    """Whether the shared clock offset is known to be zero."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)

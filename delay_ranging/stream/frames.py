@@ -10,14 +10,17 @@ from enum import Enum, auto
 
 from delay_ranging.channel.types import Observation
 from delay_ranging.limits import MAX_OBSERVERS, MAX_TRANSMITTERS
-from delay_ranging.stream.timeline import JUMP_BACK
+from delay_ranging.stream.timeline import is_jump
 
+FRAME_WAIT = 0.08  # seconds
 FRAMES_TO_KNOW = 2  # who hears a transmitter; one frame alone may have been lost somewhere
 MISSES_TO_GIVE_UP = 3  # frames in a row, after which an observer is no longer waited for
 CLOSED_REMEMBERED = 32  # frames per transmitter; well below the 256 of an 8-bit counter
 CLOSED_LIFETIME = 2.05  # seconds, after which a sequence number may name a new frame
 STAMP_SPREAD = 0.155  # seconds by which honest stamps of one frame may differ
-HASTY_RUN = 32  # frames in a row, after which a hasty observer is taken to be the only one left
+MAX_EARLY_FRAMES = (
+    32  # frames in a row, after which an early observer is taken to be the only one left
+)
 MAX_OPEN_OBSERVATIONS = 4_096
 
 
@@ -30,7 +33,7 @@ class Fate(Enum):
 
 
 @dataclass(slots=True, eq=False)
-class Frame:
+class RawFrame:
     """One transmission, as all observers heard it."""
 
     transmitter: str
@@ -64,7 +67,7 @@ class _Closed:
 
 @dataclass(slots=True)
 class _Sender:
-    open: dict[int, Frame] = field(default_factory=dict)
+    open: dict[int, RawFrame] = field(default_factory=dict)
     misses: dict[str, int] = field(default_factory=dict)
     """Frames missed in a row, by the observers that are expected."""
     closed: dict[int, _Closed] = field(default_factory=dict)
@@ -78,17 +81,17 @@ class FrameGatherer:
     """
 
     def __init__(self, wait: float, on_premature: Callable[[Observation], None]) -> None:
-        self.hasty: dict[str, int] = {}
+        self.early: dict[str, int] = {}
         """Observers so far ahead of the others that they would close frames alone, with the
         number of their frames since anybody else's. Such frames are dropped."""
         self._wait = wait
         self._on_premature = on_premature
         self._senders: OrderedDict[str, _Sender] = OrderedDict()
-        self._open: dict[Frame, _Sender] = {}
+        self._open: dict[RawFrame, _Sender] = {}
         self._observations = 0
         self._next_deadline = math.inf
 
-    def add(self, observation: Observation, now: float) -> tuple[Fate, list[Frame]]:
+    def add(self, observation: Observation, now: float) -> tuple[Fate, list[RawFrame]]:
         """File an observation at `now` on the host's clock. Returns the frames that this closes."""
         reception = observation.reception
         sender = self._sender(reception.transmitter)
@@ -97,7 +100,7 @@ class FrameGatherer:
             closed = sender.closed.get(reception.sequence)
             if closed and min(now, reception.stamp) - closed.stamp < CLOSED_LIFETIME:
                 return self._turn_away(reception.observer, sender, closed), []
-            frame = Frame(reception.transmitter, reception.sequence, now)
+            frame = RawFrame(reception.transmitter, reception.sequence, now)
             sender.open[reception.sequence] = frame
             self._open[frame] = sender
         elif reception.observer in frame.observations:
@@ -108,14 +111,14 @@ class FrameGatherer:
 
         familiar = len(sender.closed) >= FRAMES_TO_KNOW
         complete = familiar and sender.misses.keys() <= frame.observations.keys()
-        if complete and frame.stamp <= now + JUMP_BACK:
+        if complete and not is_jump(now - frame.stamp):
             overtaken = [each for each in sender.open.values() if each.stamp < frame.stamp]
             return Fate.TAKEN, self._close({frame, *overtaken, *self._due(frame.stamp)})
         if self._observations > MAX_OPEN_OBSERVATIONS:
             return Fate.TAKEN, self._close({next(iter(self._open))})
         return Fate.TAKEN, []
 
-    def close_due(self, now: float) -> list[Frame]:
+    def close_due(self, now: float) -> list[RawFrame]:
         """Close the frames that have waited long enough by `now` on the host's clock."""
         if now < self._next_deadline:
             return []
@@ -123,7 +126,7 @@ class FrameGatherer:
         self._next_deadline = min(map(self._deadline, self._open), default=math.inf)
         return frames
 
-    def close_early(self, transmitter: str, until: float) -> list[Frame]:
+    def close_early(self, transmitter: str, until: float) -> list[RawFrame]:
         """Close a transmitter's frames stamped up to `until`, because they are needed now."""
         sender = self._senders.get(transmitter, _Sender())
         return self._close({frame for frame in sender.open.values() if frame.stamp <= until})
@@ -134,20 +137,22 @@ class FrameGatherer:
         if len(closed.latecomers) < MAX_OBSERVERS:
             closed.latecomers.add(observer)
             sender.misses[observer] = 0
-        if len(closed.latecomers) > len(closed.members) and len(self.hasty) < MAX_OBSERVERS:
-            self.hasty.update(dict.fromkeys(closed.members, 0))
+        if len(closed.latecomers) > len(closed.members) and len(self.early) < MAX_OBSERVERS:
+            self.early.update(dict.fromkeys(closed.members, 0))
         return Fate.LATE
 
-    def _is_premature(self, frame: Frame) -> bool:
-        """Whether only hasty observers have reported, while the others are still at work."""
-        punctual = frame.observations.keys() - self.hasty.keys()
-        for observer in list(self.hasty):
+    def _is_premature(self, frame: RawFrame) -> bool:
+        """Whether only early observers have reported, while the others are still at work."""
+        punctual = frame.observations.keys() - self.early.keys()
+        for observer in list(self.early):
             if punctual:
-                self.hasty[observer] = 0
+                self.early[observer] = 0
             elif observer in frame.observations:
-                self.hasty[observer] += 1
-            if (punctual and observer in frame.observations) or self.hasty[observer] > HASTY_RUN:
-                del self.hasty[observer]
+                self.early[observer] += 1
+            if (punctual and observer in frame.observations) or self.early[
+                observer
+            ] > MAX_EARLY_FRAMES:
+                del self.early[observer]
         return not punctual
 
     def _sender(self, name: str) -> _Sender:
@@ -159,21 +164,21 @@ class FrameGatherer:
         self._senders.move_to_end(name)
         return sender
 
-    def _deadline(self, frame: Frame) -> float:
+    def _deadline(self, frame: RawFrame) -> float:
         return max(frame.stamp, frame.opened) + self._wait
 
-    def _due(self, now: float) -> list[Frame]:
+    def _due(self, now: float) -> list[RawFrame]:
         if now < self._next_deadline:
             return []
         return [frame for frame in self._open if self._deadline(frame) <= now]
 
-    def _close(self, frames: set[Frame]) -> list[Frame]:
+    def _close(self, frames: set[RawFrame]) -> list[RawFrame]:
         closed = []
         for frame in sorted(frames, key=lambda each: (each.stamp, each.sequence, each.transmitter)):
             sender = self._open.pop(frame)
             del sender.open[frame.sequence]
             self._observations -= len(frame.observations)
-            if self.hasty and self._is_premature(frame):
+            if self.early and self._is_premature(frame):
                 for observation in frame.observations.values():
                     self._on_premature(observation)
                 continue

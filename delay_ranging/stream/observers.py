@@ -11,7 +11,7 @@ from delay_ranging.channel.types import Cir, Observation, Reception
 from delay_ranging.clocks.observer_clocks import ObserverClocks
 from delay_ranging.errors import InputError
 from delay_ranging.limits import MAX_OBSERVERS
-from delay_ranging.stream.frames import Frame
+from delay_ranging.stream.frames import RawFrame
 from delay_ranging.stream.statistics import ObserverHealth, Statistics
 
 SILENCE = 5.0  # seconds
@@ -75,7 +75,7 @@ class Observers:
         """Whether channels that hold still for the others keep changing for this one."""
         return observer in self._watches and self._watches[observer].noisy
 
-    def without_repeats(self, frame: Frame) -> dict[str, Observation]:
+    def without_repeats(self, frame: RawFrame) -> dict[str, Observation]:
         """A frame's observations, less those that a stuck radio has copied from earlier ones."""
         fresh = {o: each for o, each in frame.observations.items() if o in self}
         copies = {o for o, each in fresh.items() if self._is_copy(each)}
@@ -90,14 +90,14 @@ class Observers:
                 self.note_dropped(observer)
         return fresh
 
-    def diagnose(self, now: float, hasty: Collection[str]) -> None:
+    def diagnose(self, now: float, early: Collection[str]) -> None:
         """Bring each observer's health up to date, at `now` on the host's clock."""
         for observer, health in self._statistics.observers.items():
             health.clock_restarts = self._clocks.restarts(observer)
             symptoms = (
                 (abs(now - health.last_stamp) > SILENCE, "is silent, or its stamps are wrong"),
                 (
-                    observer in hasty,
+                    observer in early,
                     "reports frames long before the others; check its host's clock",
                 ),
                 (self._watches.get(observer, _Watch()).stuck, "repeats one CIR; restart its radio"),

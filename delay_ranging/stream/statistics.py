@@ -1,4 +1,4 @@
-"""What a `Ranger` has counted."""
+"""What the front end and ranging have counted."""
 
 from __future__ import annotations
 

@@ -1,104 +1,142 @@
-"""The present, as far as stamps tell it, when some of them are wrong."""
+"""The present, as far as stamps tell it, and whether time has jumped or a stamp is wrong."""
 
 from __future__ import annotations
 
 import math
 from collections import deque
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 from delay_ranging.channel.types import Observation
 
-JUMP_BACK = 1.05  # seconds
-JUMP_AHEAD = 10.05
-WITNESSES = 8  # the latest observations, among which another observer must vouch for a stamp
-FRAMES_TO_PROVE = 3  # a jump; one late frame is none
-MAX_HELD = 64
-RECENT = 32  # observations whose observers have a vote
+T = TypeVar("T")
+
+JUMP_BACK, JUMP_AHEAD = 1.05, 10.05  # seconds
+FRAMES_TO_CONFIRM = 3  # a jump; one late frame is none
+MAX_HELD_ITEMS, MAX_HELD_OBSERVATIONS = 1024, 64
+RECENT_STAMPS = 8  # observations, among which a second observer must have reached a stamp
+RECENT_OBSERVERS = 32  # observations whose observers have a vote
 MAX_LAST_PAUSE = 86_400.0  # seconds before a lone last observation
 
 
-@dataclass(frozen=True, slots=True)
-class Admission:
-    """What became of an observation, and of those held back before it."""
+def is_jump(step: float, back: float = JUMP_BACK, ahead: float = math.inf) -> bool:
+    """Whether the seconds from one stamp to the next are too many for disorder or a pause."""
+    return not -back <= step <= ahead
 
-    observations: tuple[Observation, ...] = ()
+
+@dataclass(frozen=True, slots=True)
+class Admission(Generic[T]):
+    """What became of an item, and of those held back before it."""
+
+    items: tuple[T, ...] = ()
     """To be used now, in this order."""
-    strays: tuple[Observation, ...] = ()
+    strays: tuple[T, ...] = ()
     """Their stamps proved wrong."""
     jumped_back: bool = False
     """Whether everything earlier must be forgotten first."""
 
 
-class Timeline:
-    """Follows the host's clock through the stamps of observations.
+class StampGate(Generic[T]):
+    """Holds back items stamped far from the present, until later ones confirm or refute a jump."""
 
-    One observer alone cannot move the present while others are talking. A stamp far from the
-    present is held back until later ones show whether time has jumped or the stamp was wrong.
+    def __init__(self, back: float = JUMP_BACK, ahead: float = JUMP_AHEAD) -> None:
+        self._back, self._ahead = back, ahead
+        self.now = -math.inf
+        """Seconds on the host's clock."""
+        self._held: list[tuple[float, T]] = []
+
+    def admit(self, stamp: float, item: T, clock: float = -math.inf) -> Admission[T]:
+        """Pass an item on, or hold it back. A pause up to `clock` is known to be real."""
+        ahead = self._ahead + max(clock - self.now, 0.0)
+        if self.now == -math.inf or not is_jump(stamp - self.now, self._back, ahead):
+            return self._pass_on(stamp, item)
+        strays = self._take_held() if self._held and not self._agrees_with_held(stamp) else ()
+        self._held.append((stamp, item))
+        return self._jump(strays) if self._is_confirmed() else Admission((), strays)
+
+    def clear(self) -> None:
+        """Accept any stamp next."""
+        self._held, self.now = [], -math.inf
+
+    def _pass_on(self, stamp: float, item: T) -> Admission[T]:
+        self.now = max(self.now, stamp)
+        return Admission((item,), self._take_held())
+
+    def _agrees_with_held(self, stamp: float) -> bool:
+        step = stamp - self._held[-1][0]
+        return len(self._held) < MAX_HELD_ITEMS and not is_jump(step, self._ahead, 4 * self._ahead)
+
+    def _is_confirmed(self) -> bool:
+        return len({stamp for stamp, _ in self._held}) >= FRAMES_TO_CONFIRM
+
+    def _jump(self, strays: tuple[T, ...] = ()) -> Admission[T]:
+        jumped_back = self._held[-1][0] < self.now
+        self._restart([stamp for stamp, _ in self._held])
+        return Admission(self._take_held(), strays, jumped_back)
+
+    def _restart(self, stamps: list[float]) -> None:
+        self.now = max(stamps)
+
+    def _take_held(self) -> tuple[T, ...]:
+        held, self._held = self._held, []
+        return tuple(item for _, item in held)
+
+
+class Timeline(StampGate[Observation]):
+    """The gate for observations, whose hosts may disagree: no one observer can move the present.
+
+    The present moves only by `follow`, to be called as each admitted observation is used.
     """
 
     def __init__(self) -> None:
-        self.now = -math.inf
-        """Seconds on the host's clock."""
-        self._held: list[Observation] = []
-        self._loyal: set[str] = set()
+        super().__init__()
+        self._in_time: set[str] = set()
         """Observers that have kept to the present since the first observation was held."""
-        self._recent: deque[str] = deque(maxlen=RECENT)
-        self._witnesses: deque[tuple[str, float]] = deque(maxlen=WITNESSES)
+        self._observers: deque[str] = deque(maxlen=RECENT_OBSERVERS)
+        self._stamps: deque[tuple[str, float]] = deque(maxlen=RECENT_STAMPS)
 
-    def admit(self, observation: Observation) -> Admission:
-        """Pass an observation on, or hold it back. `witness` each one that is passed on."""
-        offset = observation.reception.stamp - self.now
-        if -JUMP_BACK <= offset <= JUMP_AHEAD or self.now == -math.inf:
-            if not self._held:
-                return Admission((observation,))
-            self._loyal.add(observation.reception.observer)
-            outvoted = len(self._loyal) >= len(self._held_observers())
-            return Admission((observation,), self._take_held() if outvoted else ())
-        strays: tuple[Observation, ...] = ()
-        if self._held and (offset > 0) != (self._held[0].reception.stamp > self.now):
-            strays = self._take_held()
-        self._held.append(observation)
-        return self._jump(strays) if self._jump_is_proven() else Admission((), strays)
+    def follow(self, observer: str, stamp: float) -> None:
+        """Move the present up to a stamp that a second observer has reached too."""
+        if stamp > self.now:
+            others = [theirs for name, theirs in self._stamps if name != observer]
+            self.now = max(self.now, min(stamp, max(others, default=stamp)))
+        self._stamps.append((observer, stamp))
+        self._observers.append(observer)
 
-    def release(self, stamp: float) -> Admission:
+    def release(self, stamp: float) -> Admission[Observation]:
         """Accept a pause in the data if the host's clock, at `stamp`, has passed its end."""
-        if self._held and self.now < self._held[0].reception.stamp <= stamp:
-            return self._jump(())
-        return Admission()
+        return self._jump() if self._held and self.now < self._held[0][0] <= stamp else Admission()
 
-    def drain(self) -> Admission:
+    def drain(self) -> Admission[Observation]:
         """Decide on what is held, at the end of the data."""
-        pause = self._held[0].reception.stamp - self.now if self._held else 0.0
+        pause = self._held[0][0] - self.now if self._held else 0.0
         if pause > 0 and (len(self._held) > 1 or pause < MAX_LAST_PAUSE):
-            return self._jump(())
+            return self._jump()
         return Admission((), self._take_held())
 
-    def witness(self, observation: Observation) -> None:
-        """Move the present up to a stamp that a second observer has reached too."""
-        observer, stamp = observation.reception.observer, observation.reception.stamp
-        if stamp > self.now:
-            others = [theirs for name, theirs in self._witnesses if name != observer]
-            self.now = max(self.now, min(stamp, max(others, default=stamp)))
-        self._witnesses.append((observer, stamp))
-        self._recent.append(observer)
+    def _pass_on(self, stamp: float, item: Observation) -> Admission[Observation]:
+        self._in_time.add(item.reception.observer)
+        outvoted = len(self._in_time) >= len(self._held_observers())
+        return Admission((item,), self._take_held() if outvoted else ())
 
-    def _held_observers(self) -> set[str]:
-        return {observation.reception.observer for observation in self._held}
+    def _agrees_with_held(self, stamp: float) -> bool:
+        return (stamp > self.now) == (self._held[0][0] > self.now)
 
-    def _take_held(self) -> tuple[Observation, ...]:
-        held, self._held, self._loyal = tuple(self._held), [], set()
-        return held
-
-    def _jump_is_proven(self) -> bool:
-        frames = {(each.reception.transmitter, each.reception.sequence) for each in self._held}
+    def _is_confirmed(self) -> bool:
+        frames = {(each.reception.transmitter, each.reception.sequence) for _, each in self._held}
         # A queue that drains late comes from one observer; a real jump comes from most.
         observers = self._held_observers()
-        majority = 2 * len(observers) > len(observers.union(self._recent))
-        return len(self._held) >= MAX_HELD or (len(frames) >= FRAMES_TO_PROVE and majority)
+        majority = 2 * len(observers) > len(observers.union(self._observers))
+        is_full = len(self._held) >= MAX_HELD_OBSERVATIONS
+        return is_full or (len(frames) >= FRAMES_TO_CONFIRM and majority)
 
-    def _jump(self, strays: tuple[Observation, ...]) -> Admission:
-        held = self._take_held()
-        jumped_back = held[0].reception.stamp < self.now
-        self.now = min(observation.reception.stamp for observation in held)
-        self._witnesses.clear()
-        return Admission(held, strays, jumped_back)
+    def _restart(self, stamps: list[float]) -> None:
+        self.now = min(stamps)
+        self._stamps.clear()
+
+    def _held_observers(self) -> set[str]:
+        return {each.reception.observer for _, each in self._held}
+
+    def _take_held(self) -> tuple[Observation, ...]:
+        self._in_time.clear()
+        return super()._take_held()

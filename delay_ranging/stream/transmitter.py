@@ -23,7 +23,7 @@ MAX_CARRIED = 64  # sightings kept from earlier frames
 MAX_TIMED_AGE = 30.0  # seconds for which a missed observer's time is carried forward
 STILL_MISFIT = 2.0  # per path, in units of the stated errors squared
 STILL_FREEDOM = 3  # paths that it takes to show that nothing has moved
-MAX_PROBATION = 5.0  # seconds
+MAX_SETTLING_TIME = 5.0  # seconds for which a transmitter that crept must hold still
 
 
 class Role(IntEnum):
@@ -63,7 +63,7 @@ class Transmitter:
         self.views: deque[View] = deque(maxlen=VIEWS_KEPT)
         self._changes: deque[bool] = deque(maxlen=2)
         self._resting_view: View | None = None
-        self._probation = 0.0
+        self._settling_time = 0.0
 
     @property
     def moves(self) -> bool:
@@ -96,23 +96,23 @@ class Transmitter:
         clocks: ObserverClocks,
         observers: Observers,
         *,
-        teaches: bool,
+        is_reference: bool,
     ) -> None:
-        """Add a frame's view. If it `teaches`, and has not moved, the clocks learn from it."""
+        """Add a frame's view. The clocks learn from a reference that has not moved."""
         sightings = {
             observer: Sighting(each, frame.stamp, frame.times[observer])
             for observer, each in paths.items()
             if len(each.delay)
         }
         previous = self.views[-1] if self.views else None
-        if previous and (teaches or self.role is not Role.MOBILE):
+        if previous and (is_reference or self.role is not Role.MOBILE):
             shifts = _shifts(previous, sightings)
             still = self._holds_still(frame.stamp, sightings, shifts, clocks)
-            if still and teaches:
+            if still and is_reference:
                 pathless = dict.fromkeys(paths.keys() - sightings.keys(), False)
                 observers.note_matches(pathless | {o: bool(shift) for o, shift in shifts.items()})
-                if frame.stamp - (self._resting_view or previous).stamp >= self._probation:
-                    for observer in self._teach(previous, sightings, shifts, clocks):
+                if frame.stamp - (self._resting_view or previous).stamp >= self._settling_time:
+                    for observer in self._update_clocks(previous, sightings, shifts, clocks):
                         sightings[observer] = replace(sightings[observer], time=None)
             if still or (not self.moves and _mostly_found(shifts)):
                 sightings |= _carried(previous, sightings, shifts, clocks)
@@ -144,7 +144,7 @@ class Transmitter:
         averaged = sum(sightings[observer].paths.frames_averaged > 1 for observer in shifts)
         if 2 * averaged >= len(shifts):
             self._changes.append(False)
-            self._resting_view, self._probation = None, 0.0
+            self._resting_view, self._settling_time = None, 0.0
             return True
 
         # Creeping hides in the errors from frame to frame, but not since the rest began.
@@ -154,13 +154,13 @@ class Transmitter:
             still = _agree(_shifts(rest, sightings) or shifts)
             if not still:
                 clocks.retract(self.name, rest.stamp)
-                self._probation = min(2 * (stamp - rest.stamp), MAX_PROBATION)
+                self._settling_time = min(2 * (stamp - rest.stamp), MAX_SETTLING_TIME)
         if not still:
             self._resting_view = None
-        self._changes.append(not still or stamp - rest.stamp < self._probation)
+        self._changes.append(not still or stamp - rest.stamp < self._settling_time)
         return still
 
-    def _teach(
+    def _update_clocks(
         self,
         previous: View,
         sightings: Mapping[str, Sighting],

@@ -38,7 +38,7 @@ BIAS_SHARE = 0.55
 BIAS_LENGTH = 0.35  # m that the mobile moves while that error changes
 BIAS_LENGTH_PER_VARIANCE = 10.0  # m / m^2
 SPREAD_MEMORY = 0.3  # s
-DISSENT_MEMORY = 1.0  # s
+FIX_SCATTER_MEMORY = 1.0  # s
 MAX_SPREAD = 1.5  # m
 # A rival is born this unlikely, and gains at most at this rate: a second of wrong ranges does
 # not move the track, while a robot that was carried away is found within two.
@@ -66,13 +66,13 @@ class Belief:
     """Log odds against a new rival; grows from 0 after the first fix."""
     spread: Floats = field(default_factory=lambda: np.zeros((3, 3)))
     """Running mean of the covariance of single frames' fixes."""
-    dissent: Floats = field(default_factory=lambda: np.zeros((3, 3)))
+    fix_scatter: Floats = field(default_factory=lambda: np.zeros((3, 3)))
     """Running mean of those fixes' second moment about the track."""
     misfit: float = 0.5
     """Running mean of how badly the ranges agree with the track; 0.5 if as they promise."""
     stillness: float = 1.0
     """From 0 if the mobile has been moving to 1 if it has been standing."""
-    footing: float = 0.0
+    anchoring: float = 0.0
     """How directly beacons place the mobile; see `network`."""
     inherited: float = 0.0
     """Square metres of error taken over from the mobiles that place this one."""
@@ -141,11 +141,12 @@ class Filter:
         hypotheses += self._rivals(fix, hypotheses, belief)
         fittest = self._fittest(hypotheses)
         gap = fix.position - fittest[0].position
-        kept = math.exp(-elapsed / DISSENT_MEMORY) * self._same_place(fittest[0], hypotheses[0])
+        kept = math.exp(-elapsed / FIX_SCATTER_MEMORY) * self._same_place(fittest[0], hypotheses[0])
         return replace(
             belief,
             hypotheses=fittest,
-            dissent=kept * belief.dissent + (1 - kept) * (fix.covariance + np.outer(gap, gap)),
+            fix_scatter=kept * belief.fix_scatter
+            + (1 - kept) * (fix.covariance + np.outer(gap, gap)),
             misfit=_blend(
                 belief.misfit, misfit(ranges, fittest[0].position), elapsed / MISFIT_MEMORY
             ),
@@ -171,7 +172,7 @@ class Filter:
             odometry=belief.odometry if belief.has_odometry else None,
             confidence=RIVAL_LOG_ODDS,
             placed=-math.inf,
-            dissent=np.zeros((3, 3)),
+            fix_scatter=np.zeros((3, 3)),
         )
 
     def _first_fix(self, belief: Belief, fix: Fix) -> Belief:

@@ -1,7 +1,7 @@
 """Network localisation: mobiles that know where they are serve as beacons for the others.
 
-Knowledge flows only away from the beacons, to mobiles with a clearly weaker footing. Otherwise two
-mobiles would confirm each other's errors, and both grow ever surer.
+Knowledge flows only away from the beacons, to mobiles that are clearly less well anchored.
+Otherwise two mobiles would confirm each other's errors, and both grow ever surer.
 """
 
 from __future__ import annotations
@@ -23,12 +23,12 @@ from delay_ranging.tracking.evidence import (
 )
 from delay_ranging.tracking.hypothesis import VELOCITY
 
-# A mobile's footing is the sum of 1 / reach^2 over three beacons, or a share of a neighbour's.
-FIRM = 1.2  # three beacons within about 1.5 m: no help is needed
-FAINT = 0.01  # ends the chain within an island of mobiles
+# A mobile's anchoring is the sum of 1 / reach^2 over three beacons, or a share of a neighbour's.
+WELL_ANCHORED = 1.2  # three beacons within about 1.5 m: no help is needed
+MIN_ANCHORING = 0.01  # ends the chain within an island of mobiles
 PER_HOP = 0.35
 ADVANTAGE = 1.25
-FOOTING_KEPT = 0.8  # from frame to frame
+ANCHORING_KEPT = 0.8  # from frame to frame
 MAX_PEER_STD = 1.0  # m
 USEFUL_REACH = 1.8  # m
 
@@ -52,7 +52,7 @@ class Whereabouts:
     velocity: Floats
     std: float
     """Metres along the least certain axis."""
-    footing: float
+    anchoring: float
 
 
 Locate = Callable[[str, float], Whereabouts | None]
@@ -62,11 +62,11 @@ Locate = Callable[[str, float], Whereabouts | None]
 def with_peers(
     beacons: Sequence[AnchorRange], peers: Sequence[PeerRange], locate: Locate, belief: Belief
 ) -> tuple[list[AnchorRange], Belief]:
-    """A frame's ranges with those of better placed mobiles, and the belief's new footing."""
+    """A frame's ranges with those of better placed mobiles, and the belief's new anchoring."""
     reaches = sorted(each.curve.reach for each in beacons)
-    footing = sum(max(reach, 0.5) ** -2 for reach in reaches[:3])
+    anchoring = sum(max(reach, 0.5) ** -2 for reach in reaches[:3])
     near = sorted(
-        (peer for peer in peers if peer.curve.reach < TRUSTED_REACH and footing < FIRM),
+        (peer for peer in peers if peer.curve.reach < TRUSTED_REACH and anchoring < WELL_ANCHORED),
         key=lambda peer: (peer.curve.reach, peer.peer),
     )
     known = [
@@ -74,12 +74,14 @@ def with_peers(
         for peer in near[:MAX_RANGES]
         if (place := locate(peer.peer, peer.peer_stamp)) is not None and place.std < MAX_PEER_STD
     ]
-    footing = max([footing, *(PER_HOP * place.footing for _, place in known)])
+    anchoring = max([anchoring, *(PER_HOP * place.anchoring for _, place in known)])
     if belief.hypotheses:
-        footing += FOOTING_KEPT * (belief.footing - footing)
+        anchoring += ANCHORING_KEPT * (belief.anchoring - anchoring)
     velocity = belief.hypotheses[0].mean[VELOCITY] if belief.hypotheses else np.zeros(3)
     known = [
-        (peer, place) for peer, place in known if place.footing > max(ADVANTAGE * footing, FAINT)
+        (peer, place)
+        for peer, place in known
+        if place.anchoring > max(ADVANTAGE * anchoring, MIN_ANCHORING)
     ]
     helpers = [
         AnchorRange(
@@ -91,11 +93,11 @@ def with_peers(
         for peer, place in known
     ]
     inherited = min((place.std**2 for _, place in known), default=0.0)
-    inherited += FOOTING_KEPT * (belief.inherited - inherited)
+    inherited += ANCHORING_KEPT * (belief.inherited - inherited)
     if helpers:
         # Beyond the useful range, the ranges to all beacons err alike, and would outvote the peers.
         beacons = [each for each in beacons if each.curve.reach < USEFUL_REACH]
-    return [*beacons, *helpers], replace(belief, footing=footing, inherited=inherited)
+    return [*beacons, *helpers], replace(belief, anchoring=anchoring, inherited=inherited)
 
 
 def largest_std(covariance: Floats) -> float:

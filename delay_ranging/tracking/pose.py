@@ -16,7 +16,7 @@ MAX_YAW_STD = 0.6  # rad
 FACTOR_AT_PERFECT_FIT, FACTOR_PER_MISFIT = 0.37, 0.68
 FACTOR_MEMORY = 1.0  # s
 STILL_SHARE = 0.5
-USUAL_DISSENT = 0.5  # m
+USUAL_FIX_SCATTER = 0.5  # m
 LOST_SHARE = 0.05
 """Probability of being somewhere else from which a track counts as lost."""
 
@@ -50,8 +50,8 @@ def pose_of(name: str, belief: Belief, antenna: Floats) -> Pose:
 
     if not leader.heading_found:
         # Smooth motion alone cannot choose between mirror images, though it soon seems to.
-        variances, axes = np.linalg.eigh(belief.dissent)
-        covariance += (axes * np.maximum(variances - USUAL_DISSENT**2, 0)) @ axes.T
+        variances, axes = np.linalg.eigh(belief.fix_scatter)
+        covariance += (axes * np.maximum(variances - USUAL_FIX_SCATTER**2, 0)) @ axes.T
 
     state = TrackState.TRACKING if belief.placed == belief.stamp else TrackState.COASTING
     return Pose(

@@ -225,7 +225,7 @@ def _whereabouts(belief: Belief, pose: Pose | None) -> Whereabouts:
         return Whereabouts(belief.stamp, np.zeros(3), np.zeros(3), math.inf, 0.0)
     position = belief.hypotheses[0].position
     return Whereabouts(
-        belief.stamp, position, pose.velocity, largest_std(pose.covariance), belief.footing
+        belief.stamp, position, pose.velocity, largest_std(pose.covariance), belief.anchoring
     )
 
 

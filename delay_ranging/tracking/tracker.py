@@ -10,16 +10,17 @@ import numpy as np
 from delay_ranging.errors import InputError
 from delay_ranging.ranging.types import Range
 from delay_ranging.site import Site
+from delay_ranging.stream.timeline import StampGate
 from delay_ranging.tracking.evidence import AnchorRange, Curve, curve_of
 from delay_ranging.tracking.network import PeerRange, Whereabouts
 from delay_ranging.tracking.settings import TrackerSettings
-from delay_ranging.tracking.stamp_gate import StampGate
 from delay_ranging.tracking.track import Track
 from delay_ranging.tracking.types import InitialPose, Odometry, Pose
 
 MAX_COORDINATE = 1e8  # m
 MAX_STAMP = 1e11  # s
 JUMP_MARGIN = 1.0  # s beyond the late window, from which old stamps may mean a jump
+JUMP_AHEAD = 3.0  # s
 
 
 @dataclass
@@ -56,16 +57,16 @@ class Tracker:
             for name, mobile in site.mobiles.items()
         }
         self._behind = behind = settings.late_window + JUMP_MARGIN
-        self._gate: StampGate[tuple[Range, Curve | None]] = StampGate(behind)
+        self._gate: StampGate[tuple[Range, Curve | None]] = StampGate(behind, JUMP_AHEAD)
         self._odometry_gates: dict[str, StampGate[Odometry]] = {
-            name: StampGate(behind) for name in site.mobiles
+            name: StampGate(behind, JUMP_AHEAD) for name in site.mobiles
         }
         self._now = -math.inf
 
     @property
     def newest_stamp(self) -> float:
         """Of the ranges accepted so far; minus infinity if there are none."""
-        return self._gate.newest
+        return self._gate.now
 
     def push(self, item: Range | Odometry) -> list[Pose]:
         """Take one range or odometry sample."""
@@ -107,17 +108,17 @@ class Tracker:
         if not abs(item.reference_age) < MAX_STAMP:
             raise InputError("reference_age must be finite")
         self.statistics.ranges += 1
-        dropped, newest = self._gate.dropped, self.newest_stamp
-        admitted, jumped_back = self._gate.admit(item.stamp, (item, curve), self._now)
-        self.statistics.stray_stamps += self._gate.dropped - dropped
-        if jumped_back:
+        newest = self.newest_stamp
+        admission = self._gate.admit(item.stamp, (item, curve), self._now)
+        self.statistics.stray_stamps += len(admission.strays)
+        if admission.jumped_back:
             self.statistics.time_jumps += 1
             self._restart()
         elif math.isinf(newest) and item.stamp < self._now - self._behind:
             self._restart()  # an initial pose was placed by a clock that the data do not follow
         if self.newest_stamp != newest:
             self._now = self.newest_stamp
-        return list(dict.fromkeys(track for entry in admitted for track in self._file(*entry)))
+        return list(dict.fromkeys(track for each in admission.items for track in self._file(*each)))
 
     def _file(self, item: Range, curve: Curve | None) -> list[Track]:
         """Put a range into its mobile's frame, and return the tracks that it touches."""
@@ -158,12 +159,11 @@ class Tracker:
             self.statistics.unknown_names += 1
             return []
         track, gate = self._tracks[sample.mobile], self._odometry_gates[sample.mobile]
-        dropped = gate.dropped
-        admitted, jumped_back = gate.admit(sample.stamp, sample, self._now)
-        self.statistics.stray_stamps += gate.dropped - dropped
-        if jumped_back:
+        admission = gate.admit(sample.stamp, sample, self._now)
+        self.statistics.stray_stamps += len(admission.strays)
+        if admission.jumped_back:
             track.odometry.clear()
-        for entry in admitted:
+        for entry in admission.items:
             track.add_odometry(entry)
         return [track]
 

@@ -15,14 +15,12 @@ import numpy as np
 from delay_ranging.channel.extractor import Extractor
 from delay_ranging.channel.types import Cir, ClockMode, Paths
 from delay_ranging.evaluation.benchmark import scenarios
+from delay_ranging.localiser import Localiser
 from delay_ranging.ranging.methods import DEFAULT_METHOD, METHODS
 from delay_ranging.ranging.pipeline import Ranger, RangerSettings
 from delay_ranging.ranging.types import Link, Pair
 from delay_ranging.simulation.scenario import Scenario
 from delay_ranging.simulation.simulator import simulate
-from delay_ranging.tracking.replay import Replay
-from delay_ranging.tracking.settings import TrackerSettings
-from delay_ranging.tracking.tracker import Tracker
 from delay_ranging.tracking.types import Pose, TruePose
 
 WARM_UP = 3.0  # seconds in which clocks are learned and robots found
@@ -176,8 +174,7 @@ def _timed(method: Callable[[Sequence[Pair]], object], pairs: Sequence[Pair]) ->
 
 
 def _drive(scenario: Scenario) -> _Drive:
-    ranger = Ranger(RangerSettings(site=scenario.site, skip_distant=True))
-    chain = Replay(ranger, Tracker(scenario.site, TrackerSettings()))
+    localiser = Localiser(scenario.site)
     drive, now = _Drive(), 0.0
     for event in simulate(scenario):
         if isinstance(event, TruePose):
@@ -186,7 +183,7 @@ def _drive(scenario: Scenario) -> _Drive:
             drive.settled_frames += now >= WARM_UP  # truth comes at the robots' frame rate
             continue
         started = time.process_time()
-        poses = chain.push(event)
+        poses = localiser.push(event)
         spent = time.process_time() - started
         drive.seconds += spent
         drive.settled_seconds += spent * (now >= WARM_UP)

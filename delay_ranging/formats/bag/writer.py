@@ -31,12 +31,12 @@ from delay_ranging.formats.bag.files import (
 from delay_ranging.formats.events import Event, stamp_of
 from delay_ranging.formats.output import Inputs, atomic_path, check_output
 from delay_ranging.formats.topics import topic_token
+from delay_ranging.stream.timeline import is_jump
 from delay_ranging.tracking.types import Odometry
 
 _STORAGE_BY_SUFFIX = {".mcap": "mcap", ".db3": "sqlite3"}
 _PLUGINS = {"mcap": StoragePlugin.MCAP, "sqlite3": StoragePlugin.SQLITE3}
-STEADY_STEP_NS = (-(10**9), 3600 * 10**9)
-"""Steps between stamps beyond these are jumps of the clock, which playback should not wait for."""
+MAX_PAUSE = 3600.0  # seconds; a longer one is a jump of the clock, not to be waited for in playback
 
 
 def write_bag(
@@ -144,7 +144,7 @@ class _Recorder:
     def _reception_time(self, stamp: float) -> int:
         """Nanoseconds: the stamp where possible, but always rising, so that order survives."""
         wanted = round(stamp * 1e9) + self._shift
-        jumped = self._time >= 0 and not STEADY_STEP_NS[0] < wanted - self._time < STEADY_STEP_NS[1]
+        jumped = self._time >= 0 and is_jump((wanted - self._time) / 1e9, ahead=MAX_PAUSE)
         if jumped or (wanted < 0 and self._time < 0):
             self._shift += self._time + 1 - wanted
             wanted = self._time + 1

@@ -1,4 +1,4 @@
-"""Two transmitters' views, put on one time base for a ranging method."""
+"""Two transmitters' views, put on one time base."""
 
 from __future__ import annotations
 
@@ -11,11 +11,10 @@ from functools import cache
 
 import numpy as np
 
-from delay_ranging.channel.types import ClockMode
+from delay_ranging.channel.types import ClockMode, Paths
 from delay_ranging.clocks.observer_clocks import ObserverClocks
 from delay_ranging.clocks.rough_rates import rough_rate
 from delay_ranging.clocks.types import LocalTime
-from delay_ranging.ranging.types import Link, Pair
 from delay_ranging.stream.observers import Observers
 from delay_ranging.stream.views import Sighting, View
 
@@ -28,10 +27,34 @@ MAX_DISAGREEMENT = 400.0  # pulse widths between first paths, which no distance 
 
 
 @dataclass(frozen=True, slots=True, eq=False)
+class Link:
+    """One observer's view of both nodes."""
+
+    a: Paths
+    b: Paths
+    origin_gap: float = 0.0
+    """Seconds to add to `b.delay - a.delay` to get the path's true delay difference plus the
+    clock offset that the pair's observers share."""
+    timing_std: float = 0.0
+    """Standard deviation of `origin_gap` in seconds; infinite if this clock is unknown."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Pair:
+    """All that is known of two nodes' channels."""
+
+    links: tuple[Link, ...]
+    synchronous: bool = False
+    """Whether the shared clock offset is known to be zero."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
 class Aligned:
     """A pair, and how far its clocks could be relied on."""
 
     pair: Pair
+    reference: View
+    """The view of `a`."""
     clock: ClockMode
     unsynchronised: bool
     """Whether an observer has a clock that could not be used."""
@@ -69,7 +92,7 @@ def align(
             _cancel_drift(pivot, group, view, clocks)
         # A wrong timestamp of the pivot puts the drift of all others at the wrong time.
         pending = [timing for timing in pending if _dropped_implausible(timing)]
-    return [_aligned(timing, clocks) for timing in timings]
+    return [_aligned(timing, a, clocks) for timing, a in zip(timings, references, strict=True)]
 
 
 def _timing(a: View, b: View, clocks: ObserverClocks, observers: Observers) -> _Timing:
@@ -144,7 +167,7 @@ def _dropped_implausible(timing: _Timing) -> bool:
     return True
 
 
-def _aligned(timing: _Timing, clocks: ObserverClocks) -> Aligned:
+def _aligned(timing: _Timing, reference: View, clocks: ObserverClocks) -> Aligned:
     timed = {}
     for observer in timing.times:
         a, b = timing.sightings[observer]
@@ -167,6 +190,7 @@ def _aligned(timing: _Timing, clocks: ObserverClocks) -> Aligned:
     with_clock = sum(link.b.reception.clock is not ClockMode.PER_OBSERVER for link in links)
     return Aligned(
         Pair(links, synchronous and bool(timed)),
+        reference,
         timing.mode if timed else ClockMode.PER_OBSERVER,
         unsynchronised=len(timed) < with_clock,
     )

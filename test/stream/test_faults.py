@@ -12,10 +12,9 @@ from mirror_world import SITE, Run, World, altered, rms, summary
 from delay_ranging.channel.types import ClockMode
 from delay_ranging.errors import InputError
 from delay_ranging.limits import MAX_OBSERVERS
-from delay_ranging.ranging import roster
 from delay_ranging.ranging.pipeline import Ranger, RangerSettings
 from delay_ranging.ranging.types import Status
-from delay_ranging.stream import frames
+from delay_ranging.stream import frames, roster
 from delay_ranging.stream.transmitter import Transmitter
 
 NAVIGATION = {"site": SITE, "skip_distant": True}

@@ -5,12 +5,9 @@ from itertools import chain
 
 import numpy as np
 
+from delay_ranging import Localiser
 from delay_ranging.formats.events import stamp_of
-from delay_ranging.ranging.pipeline import Ranger, RangerSettings
 from delay_ranging.simulation import load_scenario, simulate
-from delay_ranging.tracking.replay import Replay
-from delay_ranging.tracking.tracker import Tracker
-from delay_ranging.tracking.types import TruePose
 
 
 def test_a_robot_carried_across_the_room_is_found_within_three_seconds():
@@ -24,9 +21,8 @@ def test_a_robot_carried_across_the_room_is_found_within_three_seconds():
         (event for event in simulate(replace(before, duration=5)) if stamp_of(event) < carried),
         (event for event in simulate(after) if stamp_of(event) >= carried),
     )
-    site = before.site
-    replay = Replay(Ranger(RangerSettings(site=site, skip_distant=True)), Tracker(site))
-    poses = [p for event in events if not isinstance(event, TruePose) for p in replay.push(event)]
+    localiser = Localiser(before.site)
+    poses = [pose for event in events for pose in localiser.push(event)]
 
     stamps = np.array([pose.stamp for pose in poses])
     truth = after.mobiles["robot"].antennas(stamps)[:, :2]

@@ -1,0 +1,83 @@
+"""CIRs, paths and odometry in, poses out: the whole method."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Iterable
+
+from delay_ranging.channel.pulse import Pulse
+from delay_ranging.channel.types import Observation
+from delay_ranging.ranging.frame_ranger import FrameRanger
+from delay_ranging.ranging.methods import DEFAULT_METHOD, Method
+from delay_ranging.ranging.settings import RangerSettings
+from delay_ranging.site import Site
+from delay_ranging.stream.front_end import FrontEnd
+from delay_ranging.stream.processing import Frame
+from delay_ranging.stream.statistics import Statistics
+from delay_ranging.tracking.settings import TrackerSettings
+from delay_ranging.tracking.tracker import Tracker
+from delay_ranging.tracking.types import Odometry, Pose, TruePose
+
+RECENT_STAMPS = 8
+TICK = 0.01  # seconds; each tick visits every mobile
+
+
+class Localiser:
+    """Tracks a site's mobiles, as the ranging and tracking nodes do together.
+
+    It is causal, and its only clock is the stamps, which are seconds on the host's clock.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        settings: TrackerSettings | None = None,
+        *,
+        method: str | Method = DEFAULT_METHOD,
+        pulse: Pulse | None = None,
+    ) -> None:
+        self._ranger = FrameRanger(RangerSettings(site=site, method=method, skip_distant=True))
+        self._front_end = FrontEnd(self._ranger.roster, pulse)
+        self._tracker = Tracker(site, settings)
+        self._stamps: deque[float] = deque(maxlen=RECENT_STAMPS)
+        self._ticked = -math.inf
+
+    def push(self, item: Observation | Odometry | TruePose) -> list[Pose]:
+        """Take the next item in order of arrival, and return the poses that it completes.
+
+        Raises `InputError` for a bad one, and is none the worse for it. Ground truth is ignored.
+        """
+        if isinstance(item, TruePose):
+            return []
+        if isinstance(item, Odometry):
+            # Predict each mobile's motion.
+            return self._tracker.push(item) + self._tick(item.stamp, close_frames=True)
+        # Gather the observers' CIRs into frames, extract their paths, cancel the clocks' drift.
+        frames = self._front_end.push(item)
+        return self._locate(frames) + self._tick(item.reception.stamp)
+
+    def _locate(self, frames: Iterable[Frame]) -> list[Pose]:
+        # Associate each frame's paths with those of the nearest beacons and mobiles: ranges.
+        ranges = [each for frame in frames for each in self._ranger.range(frame)]
+        # Correct the prediction by the ranges' likelihoods.
+        return [pose for each in ranges for pose in self._tracker.push(each)]
+
+    def flush(self) -> list[Pose]:
+        """Stop waiting for anything, at the end of the data."""
+        return self._locate(self._front_end.flush()) + self._tracker.flush()
+
+    @property
+    def statistics(self) -> Statistics:
+        """Counts of observations, frames and ranges, and each observer's present health."""
+        return self._front_end.statistics
+
+    def _tick(self, stamp: float, *, close_frames: bool = False) -> list[Pose]:
+        """Let time pass, which ends long waits and coasts through gaps."""
+        self._stamps.append(stamp)
+        now = min(self._stamps)  # so that one host whose clock is ahead cannot end waits early
+        if abs(now - self._ticked) < TICK:
+            return []
+        self._ticked = now
+        poses = self._locate(self._front_end.advance(now)) if close_frames else []
+        return poses + self._tracker.advance(now)

@@ -1,0 +1,128 @@
+"""Who is transmitting, whose frames are needed, and from whose the clocks are learned."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import OrderedDict
+from collections.abc import Collection
+
+from delay_ranging.limits import MAX_OBSERVERS, MAX_TRANSMITTERS
+from delay_ranging.site import Site
+from delay_ranging.stream.statistics import Statistics
+from delay_ranging.stream.transmitter import Role, Transmitter
+from delay_ranging.stream.views import View
+
+PARTNER_WAIT = 0.125  # seconds for which a frame of `b` waits for one of `a`
+BEACON_PERIOD = 0.65  # seconds between the frames used of a beacon, when some may be skipped
+FIRST_FRAMES = 3  # of a beacon, all used so that the clocks are soon known
+GOLDEN_RATIO = 1.618034
+CLOCK_REFERENCES = 12  # beacons from which a pair of observers' clocks are learned
+GAP_TO_JOIN, GAP_TO_STAY = 0.085, 0.035  # seconds since the last frame of any of them
+SILENCE = 5.5  # seconds, after which a beacon is no longer one of them
+
+
+class Roster:
+    """The transmitters that have been heard. It asks for every frame, and pairs none."""
+
+    def __init__(self, site: Site | None = None, *, skips_beacon_frames: bool = False) -> None:
+        self.statistics = Statistics()
+        self._site = site = site or Site()
+        self._skips = skips_beacon_frames
+        # Beacons that take turns keep the clocks fresh and the load even.
+        self._turns = {name: k * GOLDEN_RATIO % 1 for k, name in enumerate(sorted(site.beacons))}
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget every transmitter."""
+        self._listed: dict[str, Transmitter] = {}
+        self._unlisted: OrderedDict[str, Transmitter] = OrderedDict()
+        self._references: OrderedDict[tuple[str, str], dict[str, float]] = OrderedDict()
+        """By pair of observers: the latest stamp of each beacon that ties their clocks."""
+
+    def get(self, name: str) -> Transmitter | None:
+        """A transmitter that has been heard."""
+        return self._listed.get(name) or self._unlisted.get(name)
+
+    def enrol(self, name: str, stamp: float) -> Transmitter | None:
+        """The transmitter of a frame; None if it is of no use."""
+        if name in self._site.beacons or name in self._site.mobiles:
+            if name not in self._listed:
+                role = Role.BEACON if name in self._site.beacons else Role.MOBILE
+                self._listed[name] = Transmitter(name, role, 0.0)
+            return self._listed[name]
+        if self._site.beacons and not self._wants_unlisted(name):
+            return None
+        if name not in self._unlisted:
+            self._unlisted[name] = Transmitter(name, Role.UNLISTED, self._seniority(stamp))
+            if len(self._unlisted) > MAX_TRANSMITTERS:
+                self._unlisted.popitem(last=False)
+        self._unlisted.move_to_end(name)
+        return self._unlisted[name]
+
+    def keeps_frame(self, node: Transmitter) -> bool:
+        """Whether its latest frame is worth keeping: a beacon's frames are much alike."""
+        if not self._skips or node.role is not Role.BEACON or self.serves(node):
+            return True
+        if 0 < node.due - node.stamp < 2 * BEACON_PERIOD:
+            return False
+        node.frames_kept += 1
+        if node.frames_kept == FIRST_FRAMES:
+            node.due = node.stamp + self._turns[node.name] * BEACON_PERIOD
+        elif node.frames_kept > FIRST_FRAMES:
+            due = max(node.due + BEACON_PERIOD, node.stamp + BEACON_PERIOD / 2)
+            node.due = min(due, node.stamp + BEACON_PERIOD)
+        return True
+
+    def is_clock_reference(self, node: Transmitter, observers: Collection[str]) -> bool:
+        """Whether the clocks may learn from its latest frame, heard by these static observers."""
+        if not self._site.beacons:
+            return True
+        if node.role is not Role.BEACON:
+            return False
+        # Not `any`, which stops early: each pair's record of the beacon must be renewed.
+        enlisted = sum(
+            self._enlist_reference(node, p) for p in itertools.combinations(observers, 2)
+        )
+        return enlisted > 0 or len(observers) == 1
+
+    def may_postpone(self, node: Transmitter) -> bool:
+        """Whether its paths need be extracted only once somebody is ranged to it."""
+        return self._skips and node.role is not Role.UNLISTED
+
+    def serves(self, node: Transmitter) -> bool:
+        """Whether this transmitter's frames are to be paired, as `b`."""
+        return False
+
+    def partners(self, b: Transmitter, observers: Collection[str]) -> list[str]:
+        """The names to pair with a frame of `b` that these observers heard."""
+        return []
+
+    def unheard_partners(self, b: Transmitter) -> list[str]:
+        """The site's names that will be partners of `b` once they have been heard."""
+        return []
+
+    def is_worth_awaiting(self, name: str, view: View) -> bool:
+        """Whether a partner's next frame will go better with a view of `b` than its last."""
+        return False
+
+    def _wants_unlisted(self, name: str) -> bool:
+        return True
+
+    def _seniority(self, stamp: float) -> float:
+        return stamp
+
+    def _enlist_reference(self, node: Transmitter, pair: tuple[str, str]) -> bool:
+        references = self._references.setdefault(pair, {})
+        self._references.move_to_end(pair)
+        if len(self._references) > MAX_OBSERVERS**2 // 2:
+            self._references.popitem(last=False)
+        for name in [name for name, last in references.items() if abs(node.stamp - last) > SILENCE]:
+            del references[name]
+        gap = min((abs(node.stamp - stamp) for stamp in references.values()), default=math.inf)
+        # Beyond a full set, a beacon is worth its cost only where it fills a gap in time.
+        needed_gap = GAP_TO_JOIN if references.pop(node.name, None) is None else GAP_TO_STAY
+        if len(references) >= CLOCK_REFERENCES and gap < needed_gap:
+            return False
+        references[node.name] = node.stamp
+        return True
