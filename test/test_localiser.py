@@ -2,10 +2,12 @@
 
 from dataclasses import replace
 from itertools import chain
+from pathlib import Path
 
 import numpy as np
 
 from delay_ranging import Localiser
+from delay_ranging.cli.main import main
 from delay_ranging.formats.events import stamp_of
 from delay_ranging.simulation import load_scenario, simulate
 
@@ -30,3 +32,14 @@ def test_a_robot_carried_across_the_room_is_found_within_three_seconds():
     assert errors[stamps < carried][-1] > 1.5  # how far it was carried
     assert (stamps > carried + 3).sum() >= 8
     assert errors[stamps > carried + 3].max() < 0.3
+
+
+def test_the_readmes_example_tracks_the_robot(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("short.yaml").write_text("duration: 1.5\noutput: mpcs\n")
+    assert main(["simulate", "short.yaml", "--output", "run.npz"]) == 0
+    readme = (Path(__file__).parents[1] / "README.md").read_text()
+    exec(readme.split("```python")[1].split("```")[0], names := {})
+    truth = load_scenario(None).mobiles["robot"].antennas(np.array([names["pose"].stamp]))
+    assert np.linalg.norm(names["pose"].position - truth[0, :3]) < 0.2
+    assert capsys.readouterr().out.count("robot") > 10

@@ -13,6 +13,7 @@ from delay_ranging.errors import InputError
 from delay_ranging.formats.output import check_output
 from delay_ranging.formats.site import read_site
 from delay_ranging.formats.sources import write_events
+from delay_ranging.formats.text import listed
 from delay_ranging.radio import files
 from delay_ranging.radio.decoder import PARSERS, describe
 from delay_ranging.radio.merging import ObserverLog, merge
@@ -118,7 +119,8 @@ def _summarise(output: Path, cirs: Sequence[Cir]) -> None:
     print(f"{output}: {len(cirs)} CIRs over {span:.1f} s")
     for role in ("observer", "transmitter"):
         counts = Counter(getattr(cir.reception, role) for cir in cirs)
-        print(f"  {role}s: {_listed([f'{name} ({n})' for name, n in sorted(counts.items())])}")
+        names = (f"{name} ({n})" for name, n in sorted(counts.items()))
+        print(f"  {role}s: {listed(names, _NAMES_SHOWN)}")
 
 
 def _unnamed(cirs: Sequence[Cir], site: Site) -> list[str]:
@@ -126,9 +128,4 @@ def _unnamed(cirs: Sequence[Cir], site: Site) -> list[str]:
     names = sorted({cir.reception.transmitter for cir in cirs} - known)
     if not (known and names):
         return []
-    return [f"not in the site file: {_listed(names)}; give them names under addresses"]
-
-
-def _listed(items: Sequence[str]) -> str:
-    more = f" and {len(items) - _NAMES_SHOWN} more" if len(items) > _NAMES_SHOWN else ""
-    return ", ".join(items[:_NAMES_SHOWN]) + more
+    return [f"not in the site file: {listed(names, _NAMES_SHOWN)}; give them names under addresses"]

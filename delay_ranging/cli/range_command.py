@@ -15,6 +15,7 @@ from delay_ranging.formats.events import Source
 from delay_ranging.formats.output import open_output
 from delay_ranging.formats.site import read_site
 from delay_ranging.formats.tables import TableWriter, read_pairs, read_pulse
+from delay_ranging.formats.text import listed
 from delay_ranging.ranging.methods import DEFAULT_METHOD, METHODS
 from delay_ranging.ranging.pipeline import Ranger, RangerSettings
 from delay_ranging.ranging.types import Range
@@ -83,8 +84,7 @@ def run(args: argparse.Namespace) -> int:
     for line in ranger.statistics.warnings():
         common.warn(line)
     if unheard:
-        more = len(unheard) - NAMES_SHOWN
-        names = ", ".join(list(unheard)[:NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
+        names = listed(unheard, NAMES_SHOWN)
         common.warn(f"{args.pairs}: {args.recording} has no transmitter named {names}")
     elif not ranger.statistics.ranges:
         common.warn(f"{args.recording}: no two transmitters share an observer")

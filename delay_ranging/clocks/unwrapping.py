@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -32,7 +33,7 @@ class Unwrapper:
         self._runs = runs
         self._setup: tuple[ClockMode, int, float] | None = None
         self._last: _Reading | None = None
-        self._rival: _Reading | None = None
+        self._candidate: _Reading | None = None
 
     @property
     def run(self) -> int | None:
@@ -52,30 +53,39 @@ class Unwrapper:
             self.restart()
             self._setup = setup
         time = _follow(self._last, reception, stamp) if self._last else None
-        if time is None and self._rival:
-            time = _follow(self._rival, reception, stamp)
+        if time is None and self._candidate:
+            time = _follow(self._candidate, reception, stamp)
             self.restarts += time is not None
         if time is None:
             time = LocalTime(next(self._runs), 0, reception.first_tap_time, reception.clock_wrap)
             if self._last:
-                self._rival = _Reading(time, stamp)
+                self._candidate = _Reading(time, stamp)
                 return time
-        self._last, self._rival = _Reading(time, stamp), None
+        self._last, self._candidate = _Reading(time, stamp), None
         return time
 
     def restart(self) -> None:
         """Compare no later reading with an earlier one."""
         self.restarts += self._last is not None
-        self._last = self._rival = None
+        self._last = self._candidate = None
+
+
+def count_wraps(step: float, elapsed: float, wrap: float, tolerance: float) -> int | None:
+    """The wraps in a clock's step while a coarser clock saw `elapsed`; None if no number fits.
+
+    All are seconds. `tolerance` is the coarser clock's error, and `wrap` 0 if there is none.
+    """
+    wraps = round((elapsed - step) / wrap) if wrap else 0
+    fits = abs(elapsed - step - wraps * wrap) <= tolerance + RATE_TOLERANCE * abs(elapsed)
+    return wraps if fits else None
 
 
 def _follow(last: _Reading, reception: Reception, stamp: float) -> LocalTime | None:
-    free_running = reception.clock is ClockMode.FREE_RUNNING
-    expected = stamp - last.stamp if free_running else 0.0
-    wrap = last.time.wrap
-    shortfall = expected - (reception.first_tap_time - last.time.within)
-    wraps = round(shortfall / wrap) if wrap else 0
-    tolerance = STAMP_TOLERANCE + RATE_TOLERANCE * abs(expected)
-    if free_running and abs(shortfall - wraps * wrap) > tolerance:
+    step, wrap = reception.first_tap_time - last.time.within, last.time.wrap
+    if reception.clock is ClockMode.FREE_RUNNING:
+        wraps = count_wraps(step, stamp - last.stamp, wrap, STAMP_TOLERANCE)
+    else:
+        wraps = count_wraps(step, 0.0, wrap, math.inf)
+    if wraps is None:
         return None
     return LocalTime(last.time.run, last.time.wraps + wraps, reception.first_tap_time, wrap)

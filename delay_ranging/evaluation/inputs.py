@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from delay_ranging.channel.types import Observation
 from delay_ranging.errors import InputError
-from delay_ranging.evaluation.observer_cards import ObserverSurvey
+from delay_ranging.evaluation.observer_survey import ObserverSurvey
 from delay_ranging.evaluation.runs import Run, add_bag, add_table
 from delay_ranging.evaluation.truth import Truth
 from delay_ranging.formats.events import Event, Problems, Source

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 
 from delay_ranging.evaluation import metrics
 from delay_ranging.evaluation.metrics import Figures, PoseErrors, RangeErrors, Scoring
-from delay_ranging.evaluation.observer_cards import ObserverSurvey
+from delay_ranging.evaluation.observer_survey import ObserverSurvey
 from delay_ranging.evaluation.runs import Run
 from delay_ranging.evaluation.truth import Truth
 

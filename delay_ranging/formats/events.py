@@ -13,7 +13,7 @@ Event = Cir | Paths | Odometry | TruePose
 
 MAX_CAUSES = 20
 MAX_LINKS = 1 << 16
-SAME_FRAME_SECONDS = 1.0
+LINK_MEMORY = 1.0  # seconds after a CIR for which paths of its link are taken for copies
 
 
 def stamp_of(event: Event) -> float:
@@ -90,6 +90,6 @@ def without_extracted_copies(events: Iterable[Event]) -> Iterator[Event]:
                 if len(last_cir) >= MAX_LINKS:
                     last_cir.clear()
                 last_cir[link] = heard.stamp
-            elif link in last_cir and abs(heard.stamp - last_cir[link]) < SAME_FRAME_SECONDS:
+            elif link in last_cir and abs(heard.stamp - last_cir[link]) < LINK_MEMORY:
                 continue
         yield event

@@ -93,10 +93,15 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
+def listed(names: Iterable[str], most: int) -> str:
+    """The first few names, and how many more there are."""
+    names = list(names)
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of an error message about an unknown word: the nearest known one, or a list."""
     options = {option.casefold(): option for option in known}
     if close := difflib.get_close_matches(word[:MAX_NAME_LENGTH].casefold(), options, n=1):
         return f"did you mean {options[close[0]]!r}?"
-    listed = list(options.values())
-    return f"expected one of: {', '.join(listed[:24])}{', ...' if len(listed) > 24 else ''}"
+    return f"expected one of: {listed(options.values(), 24)}"

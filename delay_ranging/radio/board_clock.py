@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 
+from delay_ranging.clocks.unwrapping import RATE_TOLERANCE, count_wraps
 from delay_ranging.radio.records import CLOCK_WRAP, TICK, Record
 
 _PRINT_DELAY = 0.5  # seconds by which firmware may read its uptime late
-_RATE_TOLERANCE = 2e-4  # between two crystals, generously
 _LATE_READING = 4.0  # seconds that bytes may wait in the host's buffers
 _PROMPT = 0.2  # seconds that a line may queue on a healthy link
 
@@ -53,9 +53,8 @@ class BoardClock:
             elapsed, tolerance = waited, _LATE_READING
         else:
             return step
-        step += CLOCK_WRAP * round((elapsed - step) / CLOCK_WRAP)
-        fits = step >= 0 and abs(step - elapsed) <= tolerance + _RATE_TOLERANCE * elapsed
-        return step if fits else None
+        wraps = count_wraps(step, elapsed, CLOCK_WRAP, tolerance)
+        return None if wraps is None or wraps < 0 else step + CLOCK_WRAP * wraps
 
 
 class HostClockOffset:
@@ -72,7 +71,7 @@ class HostClockOffset:
 
     def reception(self, board: float, arrival: float) -> float:
         """Return seconds on the clock of `arrival` at `board` seconds on the radio's."""
-        crept = self._offset + _RATE_TOLERANCE * abs(board - self._board)
+        crept = self._offset + RATE_TOLERANCE * abs(board - self._board)
         self._offset, self._board = min(crept, arrival - board), board
         if arrival - board - self._offset < _PROMPT:
             self._late_since = None

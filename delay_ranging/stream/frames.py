@@ -16,12 +16,17 @@ FRAME_WAIT = 0.08  # seconds
 FRAMES_TO_KNOW = 2  # who hears a transmitter; one frame alone may have been lost somewhere
 MISSES_TO_GIVE_UP = 3  # frames in a row, after which an observer is no longer waited for
 CLOSED_REMEMBERED = 32  # frames per transmitter; well below the 256 of an 8-bit counter
-CLOSED_LIFETIME = 2.05  # seconds, after which a sequence number may name a new frame
+SEQUENCE_LIFETIME = 2.05  # seconds, after which a sequence number may name a new frame
 STAMP_SPREAD = 0.155  # seconds by which honest stamps of one frame may differ
 MAX_EARLY_FRAMES = (
     32  # frames in a row, after which an early observer is taken to be the only one left
 )
 MAX_OPEN_OBSERVATIONS = 4_096
+
+
+def is_same_frame(age: float) -> bool:
+    """Whether a transmitter's sequence number still names the frame of so many seconds ago."""
+    return age < SEQUENCE_LIFETIME
 
 
 class Fate(Enum):
@@ -98,7 +103,7 @@ class FrameGatherer:
         frame = sender.open.get(reception.sequence)
         if frame is None:
             closed = sender.closed.get(reception.sequence)
-            if closed and min(now, reception.stamp) - closed.stamp < CLOSED_LIFETIME:
+            if closed and is_same_frame(min(now, reception.stamp) - closed.stamp):
                 return self._turn_away(reception.observer, sender, closed), []
             frame = RawFrame(reception.transmitter, reception.sequence, now)
             sender.open[reception.sequence] = frame
@@ -182,7 +187,7 @@ class FrameGatherer:
                 for observation in frame.observations.values():
                     self._on_premature(observation)
                 continue
-            # The order of arrival is chance, and must not reach the results.
+            # Sorted, so that results do not depend on the order of arrival.
             frame.observations = dict(sorted(frame.observations.items()))
             absent = sender.misses.keys() - frame.observations.keys()
             frame.missing = len(absent)

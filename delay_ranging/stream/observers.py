@@ -125,7 +125,7 @@ class Observers:
 
     def _make_room(self, stamp: float) -> None:
         known = self._statistics.observers
-        # A flood of new names must push out its own kind, and not a radio that is resting.
+        # The least heard goes first, so that a flood of new names displaces no real radio.
         silent = [name for name, each in known.items() if abs(stamp - each.last_stamp) > SILENCE]
         if not silent:
             raise InputError(f"more than {MAX_OBSERVERS} observers at one time")

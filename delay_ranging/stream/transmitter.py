@@ -147,7 +147,7 @@ class Transmitter:
             self._resting_view, self._settling_time = None, 0.0
             return True
 
-        # Creeping hides in the errors from frame to frame, but not since the rest began.
+        # Slow motion is lost in the noise between two frames, so compare with the first at rest.
         rest = self._resting_view or self.views[-1]
         still = _agree(shifts)
         if still and rest is not self.views[-1]:

@@ -10,6 +10,7 @@ import numpy as np
 from delay_ranging.channel.types import ClockMode
 from delay_ranging.evaluation.doctor.checkup import Checkup, Figures
 from delay_ranging.evaluation.doctor.links import Quality
+from delay_ranging.formats.text import listed
 from delay_ranging.radio.live import BITS_PER_BYTE
 from delay_ranging.site import Site
 
@@ -51,10 +52,8 @@ def advise(checkup: Checkup, site: Site | None = None) -> list[str]:
 
 
 def _say(names: Iterable[str], text: str) -> Iterator[str]:
-    listed = list(names)
-    if listed:
-        more = f" and {len(listed) - _NAMES_SHOWN} more" if len(listed) > _NAMES_SHOWN else ""
-        yield f"{', '.join(listed[:_NAMES_SHOWN])}{more}: {text}"
+    if names := list(names):
+        yield f"{listed(names, _NAMES_SHOWN)}: {text}"
 
 
 def _faults(checkup: Checkup) -> Iterator[str]:

@@ -112,32 +112,27 @@ class _Rehearsal:
 
 
 def _checkup(survey: LinkSurvey, learned: set[str]) -> Checkup:
-    heard: dict[str, dict[str, LinkHistory]] = {observer: {} for observer in sorted(survey.refused)}
+    tallies = survey.observers.tallies
+    heard: dict[str, dict[str, LinkHistory]] = {observer: {} for observer in sorted(tallies)}
     hearing: defaultdict[str, list[LinkHistory]] = defaultdict(list)
     for (observer, transmitter), link in survey.links.items():
         heard[observer][transmitter] = link
         hearing[transmitter].append(link)
-    stamps = {
-        observer: np.sort(np.concatenate([[], *(link.columns()[0] for link in links.values())]))
-        for observer, links in heard.items()
-    }
-    start = min((float(own[0]) for own in stamps.values() if len(own)), default=0.0)
-    end = max((float(own[-1]) for own in stamps.values() if len(own)), default=0.0)
-    reference = max(heard, key=lambda observer: len(stamps[observer]), default="")
+    reference = max(heard, key=lambda observer: tallies[observer].received, default="")
     observers = {}
     for observer, links in heard.items():
-        own, shared = stamps[observer], links.keys() & heard[reference].keys()
-        span = float(own[-1] - own[0]) if len(own) else 0.0
+        tally, shared = tallies[observer], links.keys() & heard[reference].keys()
+        span = tally.last - tally.first
         observers[observer] = ObserverFigures(
-            _figures(list(links.values()), (len(own) - 1) / span if span else math.nan),
+            _figures(list(links.values()), (tally.received - 1) / span if span > 0 else math.nan),
             next((link.first.clock for link in links.values()), None),
             compare((links[name], heard[reference][name]) for name in sorted(shared)),
             observer in learned,
-            float(np.diff(np.r_[start, own, end]).max()),
-            survey.refused[observer],
+            survey.observers.silence(tally),
+            tally.refused,
         )
     return Checkup(
-        end - start,
+        max(survey.observers.end - survey.observers.start, 0.0),
         reference,
         observers,
         {name: _figures(links) for name, links in sorted(hearing.items())},

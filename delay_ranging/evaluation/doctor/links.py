@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from array import array
-from collections import Counter
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -15,6 +14,7 @@ from delay_ranging.channel.extractor import Extractor
 from delay_ranging.channel.types import Cir, Observation, Paths, Reception
 from delay_ranging.channel.validation import validate
 from delay_ranging.errors import InputError
+from delay_ranging.evaluation.observer_survey import ObserverSurvey
 from delay_ranging.limits import MAX_OBSERVERS, MAX_TRANSMITTERS
 from delay_ranging.radio.records import Drop, DroppedError
 from delay_ranging.radio.screening import Screen
@@ -22,7 +22,6 @@ from delay_ranging.radio.screening import Screen
 _SAMPLED = 2000  # about so many CIRs have their paths extracted
 _BATCH = 32
 _COUNTER_RANGE = 1 << 48  # what a float holds exactly, with room to spare
-_MAX_CAUSES = 8
 _NO_TAIL = -99.0  # decibels
 
 
@@ -92,8 +91,7 @@ class LinkSurvey:
         """`expected` observations to come decide how many of them are looked at closely."""
         self.links: dict[tuple[str, str], LinkHistory] = {}
         """By observer and transmitter."""
-        self.refused: dict[str, Counter[str]] = {}
-        """By observer, for every one that was named: counts by cause."""
+        self.observers = ObserverSurvey(self._check)
         self._stride = max(expected // _SAMPLED, 1)
         self._screens: dict[str, Screen] = {}
         self._transmitters: set[str] = set()
@@ -104,14 +102,13 @@ class LinkSurvey:
     def add(self, observation: Observation) -> bool:
         """Take note of an observation, and return whether it is usable."""
         reception = observation.reception
-        refused = self.refused.setdefault(reception.observer, Counter())
+        self._screens.setdefault(reception.observer, Screen())
         self._transmitters.add(reception.transmitter)
-        if len(self.refused) > MAX_OBSERVERS or len(self._transmitters) > MAX_TRANSMITTERS:
+        if len(self._screens) > MAX_OBSERVERS or len(self._transmitters) > MAX_TRANSMITTERS:
             raise InputError(
                 f"more than {MAX_OBSERVERS} observers or {MAX_TRANSMITTERS} transmitters"
             )
-        if cause := self._fault(observation):
-            refused[cause if cause in refused or len(refused) < _MAX_CAUSES else "other"] += 1
+        if not self.observers.add(observation):
             return False
         key = (reception.observer, reception.transmitter)
         if key not in self.links:
@@ -131,20 +128,17 @@ class LinkSurvey:
             link.qualities.append(_quality(paths))
         self._waiting.clear()
 
-    def _fault(self, observation: Observation) -> str:
+    def _check(self, observation: Observation) -> None:
+        validate(observation)
+        if not isinstance(observation, Cir):
+            return
         try:
-            validate(observation)
-            if isinstance(observation, Cir):
-                observer = observation.reception.observer
-                self._screens.setdefault(observer, Screen()).check(observation.taps)
-        except InputError as error:
-            return str(error)
+            self._screens[observation.reception.observer].check(observation.taps)
         except DroppedError as error:
             # A recording may gate its CIRs with zeros, and its magnitudes may have any unit.
-            is_complex = isinstance(observation, Cir) and observation.taps.dtype.kind == "c"
+            is_complex = observation.taps.dtype.kind == "c"
             if error.reason is Drop.FROZEN or (error.reason is Drop.UNSIGNED and is_complex):
-                return f"{error.reason.label}; {error.reason.advice}"
-        return ""
+                raise InputError(f"{error.reason.label}; {error.reason.advice}") from None
 
     def _sample(self, link: LinkHistory, observation: Observation) -> None:
         if isinstance(observation, Paths):
