@@ -2,95 +2,155 @@
 
 from __future__ import annotations
 
+from collections.abc import Generator, Iterator
+
 import numpy as np
 
 from delay_ranging.arrays import Complexes, Floats
 from delay_ranging.channel.baseband import Baseband
-from delay_ranging.channel.pulse import Pulse, raised_cosine
+from delay_ranging.channel.deconvolution import PULSE_TIME, Deconvolution
+from delay_ranging.channel.excerpts import ExcerptCollection
+from delay_ranging.channel.pulse import Pulse, dw1000_pulse, raised_cosine
+from delay_ranging.channel.types import CirKind
 
-RINGING_SPANS = (1, 2, 4, 8, 16)  # pulse widths
-LEARNED_BAND = 0.62  # bandwidths either side; further out, noise outweighs the pulse
-LEARN_AT = (12, 24, 48, 96, 192)  # channels seen; rare updates keep old and new paths comparable
-SIGNIFICANCE = 4.0  # standard errors
-LEAST_ECHO = 0.08
 MOST_BOOST = 4.0  # of amplitude, so that a notch does not fill the CIR with noise
+LEARN_AT = (2, 4, 8, 16, 32, 64, 128)  # channels; rare updates keep old and new paths comparable
+GUESS_UNTIL = 8  # channels up to which each built-in guess is tried afresh
+IDEAL_AT = 32  # channels that suffice to tell that a pulse is ideal
+MOST_OFFERS = 2048  # a site that has not shown enough different channels by then never will
+NARROWEST_BAND = 0.6  # bandwidths either side; taps that hold less have lost the pulse's shape
+LEAST_EVIDENCE = 25.0  # log likelihood ratio to the ideal pulse; chance gives up to about 15
+LEAST_RINGING = 0.007  # share of a path's energy; undoing less would add as much in errors
+SETTLING_STEPS, FIRST_STEPS, LATER_STEPS = 2, 14, 9
+WORK_PER_CIR = 48  # steps on one channel, about 0.15 ms each, so that learning stalls no stream
 
 
 def measured_equaliser(band: Baseband, pulse: Pulse, sample_period: float) -> Complexes:
     """The regularised inverse of a measured pulse; `sample_period` is the CIRs', in seconds."""
-    ideal = raised_cosine(band.frequency)
-    spectrum = band.taper * pulse.spectrum(
-        (band.bins + band.centre_bin) / (band.padded_taps * sample_period)
-    )
-    spectrum = spectrum / max(np.abs(spectrum).sum() / ideal.sum(), np.finfo(float).tiny)
-    floor = (ideal / (2 * MOST_BOOST)) ** 2 + 1e-6
-    return np.asarray(ideal * spectrum.conj() / (np.abs(spectrum) ** 2 + floor))
+    hertz = (band.bins + band.centre_bin) / (band.padded_taps * sample_period)
+    return _inverse(band.frequency, band.taper * pulse.spectrum(hertz))
 
 
 class PulseLearner:
-    """Finds the ringing that many different channels share.
+    """Finds the ringing that different channels share.
 
-    Paths have unrelated phases, so the mean power spectrum of different channels is that of the
-    pulse. Ringing follows the pulse and dies down, which fixes the phase as the minimum phase.
-    That holds only roughly, so a filter is used only if it makes the channels sparser.
+    The filter stays neutral until the channels clearly favour another pulse than the ideal one.
+    Each new filter leaves a lone path at the delay that the one before gave it.
     """
 
     def __init__(self, band: Baseband) -> None:
         self.equaliser: Complexes = np.ones(len(band.bins), complex)
         """A new array whenever it changes."""
+        self.channels = 0
+        """How many the present filter rests on."""
+        self.finished = band.kind is CirKind.MAGNITUDE or band.frequency[-1] < NARROWEST_BAND
+        """Whether the filter will stay as it is."""
         self._band = band
-        self._width = 2 * min(LEARNED_BAND, band.frequency[-1])
-        self._flat = np.abs(band.frequency) < self._width / 2
-        self._spectra: list[Complexes] = []
-        self._noise: list[float] = []
-        self._lessons = 0
+        self._collection = ExcerptCollection(band)
+        self._offers = 0
+        self._estimate: Deconvolution | None = None
+        self._spectrum: Complexes | None = None
+        self._update: Iterator[int] | None = None
+        self._allowance = 0
+
+    @property
+    def rings(self) -> bool:
+        """Whether a learned pulse is in use, rather than the ideal one."""
+        return self._spectrum is not None
 
     def add(self, spectrum: Complexes, noise: float) -> None:
         """Learn from a channel unlike the earlier ones; `noise` is the power in one bin."""
-        if self._lessons == LEARN_AT[-1] or self._flat.sum() < 2 * RINGING_SPANS[2]:
+        if not self.finished and len(self._collection.excerpts) < LEARN_AT[-1]:
+            self._offers += 1
+            self._collection.add(spectrum, noise)
+        self.work()
+
+    def work(self) -> None:
+        """Do one CIR's share of any update that is due."""
+        if self.finished:
             return
-        energy = np.mean(np.abs(spectrum[self._flat]) ** 2)
-        if energy <= 4 * noise:
-            return
-        self._spectra.append(spectrum / np.sqrt(energy))
-        self._noise.append(noise / energy)
-        self._lessons += 1
-        if self._lessons in LEARN_AT:
-            self._update(np.array(self._spectra), np.array(self._noise))
-        if self._lessons == LEARN_AT[-1]:
-            self._spectra.clear()
+        if self._update is None:
+            count = len(self._collection.excerpts)
+            if not any(self.channels < due <= count for due in LEARN_AT):
+                self.finished = self._offers >= MOST_OFFERS
+                return
+            # The first updates are small and urgent: until then, ringing passes for paths.
+            self._update, self._allowance = self._updating(), 6 * WORK_PER_CIR
+        self._allowance += WORK_PER_CIR
+        while self._update and self._allowance > 0:
+            spent = next(self._update, None)
+            if spent is None:
+                self._update = None
+            else:
+                self._allowance -= spent
 
-    def _update(self, spectra: Complexes, noise: Floats) -> None:
-        frequency = self._band.frequency[self._flat]
-        power = (np.abs(spectra[:, self._flat]) ** 2 - noise[:, None]) / raised_cosine(
-            frequency
-        ) ** 2
-        lags = min(RINGING_SPANS[-1], int(self._band.period) // 4) + 1
-        correlations = (
-            power @ _waves(-frequency / self._width, lags) / power.sum(axis=1, keepdims=True)
-        )
-        mean = correlations.mean(axis=0)
-        error = correlations.std(axis=0, ddof=1) / np.sqrt(len(spectra))
-        if not (np.abs(mean) > np.maximum(SIGNIFICANCE * error, LEAST_ECHO))[1:].any():
-            return
-        mean *= np.maximum(1 - 2 * error**2 / np.maximum(np.abs(mean) ** 2, 1e-12), 0)
-        candidates = [self.equaliser, *(self._inverse(mean[: n + 1]) for n in RINGING_SPANS)]
-        self.equaliser = min(candidates, key=lambda filter_: self._spread(spectra * filter_))
+    def pulse(self, sample_period: float) -> Pulse:
+        """The pulse in use, for CIRs with `sample_period` seconds between taps."""
+        band = self._band
+        spectrum = raised_cosine(band.frequency) if self._spectrum is None else self._spectrum
+        real = band.kind is CirKind.REAL
+        step = band.pulses_per_tap if real else 1 / 8
+        reach = min(PULSE_TIME[-1], 0.6 * band.period)
+        time = np.arange(-round(reach / 2 / step), round(reach / step)) * step
+        frequency = band.frequency + band.centre_bin / band.period
+        taps = _waves(time, frequency) @ (spectrum * band.taper / (band.taper**2 + 1e-3))
+        taps /= np.abs(taps.real).max() if real else taps[np.abs(taps).argmax()]
+        return Pulse(taps.real if real else taps, step / band.pulses_per_tap * sample_period)
 
-    def _inverse(self, correlation: Complexes) -> Complexes:
-        """The inverse of the minimum-phase filter with this autocorrelation, by its cepstrum."""
-        grid = _waves(np.arange(128) / 128, len(correlation))
-        power = np.maximum(2 * (grid @ correlation).real - 1, MOST_BOOST**-2)
-        cepstrum = grid.conj().T @ np.log(power) / len(grid)
-        cepstrum[0] /= 2
-        frequency = np.clip(self._band.frequency / self._width, -0.5, 0.5)
-        return np.asarray(np.exp(-_waves(frequency, len(cepstrum)) @ cepstrum))
+    def _updating(self) -> Iterator[int]:
+        """Estimate the pulse from the channels so far, yielding the work of each step."""
+        excerpts, frequency = list(self._collection.excerpts), self._band.frequency
+        ideal = _waves(PULSE_TIME, frequency) @ raised_cosine(frequency)
+        ideal /= np.abs(ideal).max()
+        if self._estimate is None or len(excerpts) <= GUESS_UNTIL:
+            guesses = [ideal] if self._band.centre_bin else [ideal, dw1000_pulse(PULSE_TIME) + 0j]
+            starts, steps = [(guess, guess) for guess in guesses], FIRST_STEPS
+        else:
+            starts, steps = [(self._estimate.guess, self._estimate.pulse)], LATER_STEPS
+        estimates = [Deconvolution(excerpts, *start) for start in starts]
+        for estimate in estimates:
+            yield from _stepping(estimate, steps, len(excerpts), change_pulse=True)
+        best = self._estimate = min(estimates, key=lambda each: each.cost)
 
-    def _spread(self, spectra: Complexes) -> float:
-        """Low if the energy lies in few paths."""
-        size = np.abs(self._band.signal(spectra, self._band.samples // 4))
-        return float(np.mean(np.log(size.sum(axis=1) / np.linalg.norm(size, axis=1))))
+        spectrum = _waves(-frequency, PULSE_TIME) @ best.pulse
+        rings = _main_lobe(frequency, spectrum)[1] < 1 - LEAST_RINGING
+        if rings and not self.rings:
+            plain = Deconvolution(excerpts, ideal, ideal)
+            yield from _stepping(plain, steps, len(excerpts), change_pulse=False)
+            rings = plain.cost - best.cost > LEAST_EVIDENCE
+        if rings:
+            lag = _main_lobe(frequency, spectrum * self.equaliser)[0]
+            self._spectrum = spectrum * np.exp(2j * np.pi * frequency * lag)
+            self.equaliser = _inverse(frequency, self._spectrum)
+        elif self.rings:
+            self._spectrum, self.equaliser = None, np.ones(len(frequency), complex)
+        self.channels = len(excerpts)
+        self.finished = self.channels >= (LEARN_AT[-1] if rings else IDEAL_AT)
 
 
-def _waves(frequency: Floats, lags: int) -> Complexes:
-    return np.asarray(np.exp(-2j * np.pi * np.outer(frequency, np.arange(lags))))
+def _stepping(
+    estimate: Deconvolution, steps: int, work: int, change_pulse: bool
+) -> Generator[int, None, None]:
+    for step in range(-SETTLING_STEPS, steps):
+        estimate.step(change_pulse and step >= 0)
+        yield work
+
+
+def _main_lobe(frequency: Floats, spectrum: Complexes) -> tuple[float, float]:
+    """The lag in pulse widths at which a pulse is most like the ideal, and the energy's share."""
+    ideal = raised_cosine(frequency)
+    lags = np.arange(-300, 301) / 200
+    match = np.abs(_waves(lags, frequency) @ (spectrum * ideal**2)) ** 2
+    share = match.max() / (np.sum(ideal**3) * np.sum(np.abs(spectrum) ** 2 * ideal))
+    return float(lags[match.argmax()]), float(share)
+
+
+def _inverse(frequency: Floats, spectrum: Complexes) -> Complexes:
+    ideal = raised_cosine(frequency)
+    spectrum = spectrum / max(np.abs(spectrum).sum() / ideal.sum(), np.finfo(float).tiny)
+    floor = (ideal / (2 * MOST_BOOST)) ** 2 + 1e-6
+    return np.asarray(ideal * spectrum.conj() / (np.abs(spectrum) ** 2 + floor))
+
+
+def _waves(first: Floats, second: Floats) -> Complexes:
+    return np.asarray(np.exp(2j * np.pi * np.outer(first, second)))

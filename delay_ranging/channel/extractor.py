@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,14 +12,15 @@ from delay_ranging.arrays import Complexes
 from delay_ranging.channel.averaging import MEMORY, Average, absorb
 from delay_ranging.channel.baseband import Baseband
 from delay_ranging.channel.clipping import declipped
+from delay_ranging.channel.compression import Expander
 from delay_ranging.channel.equaliser import PulseLearner, measured_equaliser
 from delay_ranging.channel.fitting import Fit, fit_paths
-from delay_ranging.channel.pulse import Pulse
+from delay_ranging.channel.pulse import Pulse, PulseInUse
 from delay_ranging.channel.types import Cir, CirKind, Paths
 
 REMEMBERED_BINS = 3_000_000  # about 50 MB of averages; the links silent for longest go first
 REMEMBERED_FORMATS = 16
-CHANGES_PER_LESSON = 25  # a moving node's frames are too alike for each to teach the pulse
+CHANNELS_PER_SKIP = 8  # successive frames are alike, so ever fewer of a link's teach the pulse
 BATCH = 32
 
 
@@ -31,23 +33,46 @@ class _Link:
     fitted_with: Complexes | None = None
 
 
-class Extractor:
-    """Finds paths, averaging the frames of unchanged links and undoing the pulse's ringing.
+@dataclass(eq=False)
+class _Receiver:
+    """What is known of the radios behind one format of CIR."""
 
-    Without a measured `pulse`, it is learned from the CIRs as they come.
+    sample_period: float
+    expander: Expander
+    learner: PulseLearner
+    cirs: int = 0
+
+
+class Extractor:
+    """Finds paths, averaging the frames of unchanged links and undoing ringing and compression.
+
+    Without a measured `pulse`, it is learned from the CIRs as they come. Compression always is.
     """
 
     def __init__(self, pulse: Pulse | None = None) -> None:
         self._pulse = pulse
         self._links: dict[tuple[str, str], _Link] = {}
         self._remembered = 0
-        self._learners: dict[Baseband, PulseLearner] = {}
+        self._receivers: dict[Baseband, _Receiver] = {}
 
     def reset(self) -> None:
         """Forget all earlier frames, and what they showed of the pulse."""
         self._links.clear()
-        self._learners.clear()
+        self._receivers.clear()
         self._remembered = 0
+
+    def pulse_in_use(self) -> PulseInUse | None:
+        """For the commonest format of CIR; None before the first."""
+        if not self._receivers:
+            return None
+        band, receiver = max(self._receivers.items(), key=lambda item: item[1].cirs)
+        learner, compression = receiver.learner, 20 * math.log10(1 + receiver.expander.typical_gain)
+        if self._pulse is not None and band.kind is not CirKind.MAGNITUDE:
+            return PulseInUse(self._pulse, "given", 0, compression)
+        pulse = learner.pulse(receiver.sample_period)
+        return PulseInUse(
+            pulse, "learned" if learner.rings else "ideal", learner.channels, compression
+        )
 
     def extract(self, cirs: Sequence[Cir]) -> list[Paths]:
         """The paths of each valid CIR, in order. Several CIRs at once cost less each."""
@@ -69,7 +94,10 @@ class Extractor:
         )
         # Units are arbitrary, and extreme ones would overflow once squared.
         scale = np.abs(taps).max(axis=1)
-        spectra, noise = band.spectra(declipped(band, taps / scale[:, None]))
+        receiver = self._receiver(band, cirs[0].sample_period)
+        receiver.cirs += len(cirs)
+        taps = receiver.expander.expanded(declipped(band, taps / scale[:, None]))
+        spectra, noise = band.spectra(taps)
 
         earlier = [self._forget(key) for key in keys]
         known = {row: link for row, link in enumerate(earlier) if link and link.band is band}
@@ -79,7 +107,7 @@ class Extractor:
             averages = [link.average for link in known.values()]
             same[rows], lag[rows], gain[rows] = absorb(band, averages, spectra[rows], noise[rows])
 
-        learner = self._learner(band, cirs[0].sample_period)
+        learner = receiver.learner
         links = []
         for row, key in enumerate(keys):
             if same[row]:
@@ -88,24 +116,26 @@ class Extractor:
                 changes = known[row].changes + 1 if row in known else 0
                 link = _Link(band, Average(spectra[row].copy(), noise[row]), changes)
                 lag[row], gain[row] = 0.0, 1.0
-                learns = self._pulse is None and band.kind is not CirKind.MAGNITUDE
-                if learns and changes % CHANGES_PER_LESSON == 0:
-                    learner.add(spectra[row], noise[row])
+            if not same[row] and link.changes % (2 + learner.channels // CHANNELS_PER_SKIP) == 0:
+                learner.add(spectra[row], noise[row])
+            else:
+                learner.work()
             self._remember(key, link)
             links.append(link)
         _refit(band, links, learner.equaliser)
         return [_paths(*row) for row in zip(cirs, links, lag, gain * scale, strict=True)]
 
-    def _learner(self, band: Baseband, sample_period: float) -> PulseLearner:
-        learner = self._learners.pop(band, None)
-        if learner is None:
-            learner = PulseLearner(band)
+    def _receiver(self, band: Baseband, sample_period: float) -> _Receiver:
+        receiver = self._receivers.pop(band, None)
+        if receiver is None:
+            receiver = _Receiver(sample_period, Expander(band), PulseLearner(band))
             if self._pulse is not None and band.kind is not CirKind.MAGNITUDE:
-                learner.equaliser = measured_equaliser(band, self._pulse, sample_period)
-            if len(self._learners) == REMEMBERED_FORMATS:
-                del self._learners[next(iter(self._learners))]
-        self._learners[band] = learner
-        return learner
+                receiver.learner.equaliser = measured_equaliser(band, self._pulse, sample_period)
+                receiver.learner.finished = True
+            if len(self._receivers) == REMEMBERED_FORMATS:
+                del self._receivers[next(iter(self._receivers))]
+        self._receivers[band] = receiver
+        return receiver
 
     def _remember(self, key: tuple[str, str], link: _Link) -> None:
         self._links[key] = link
