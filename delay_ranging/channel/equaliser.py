@@ -10,7 +10,7 @@ from delay_ranging.arrays import Complexes, Floats
 from delay_ranging.channel.baseband import Baseband
 from delay_ranging.channel.deconvolution import PULSE_TIME, Deconvolution
 from delay_ranging.channel.excerpts import ExcerptCollection
-from delay_ranging.channel.pulse import Pulse, dw1000_pulse, raised_cosine
+from delay_ranging.channel.pulse import Pulse, dw1000_spectrum, raised_cosine
 from delay_ranging.channel.types import CirKind
 
 MOST_BOOST = 4.0  # of amplitude, so that a notch does not fill the CIR with noise
@@ -100,10 +100,12 @@ class PulseLearner:
     def _updating(self) -> Iterator[int]:
         """Estimate the pulse from the channels so far, yielding the work of each step."""
         excerpts, frequency = list(self._collection.excerpts), self._band.frequency
-        ideal = _waves(PULSE_TIME, frequency) @ raised_cosine(frequency)
-        ideal /= np.abs(ideal).max()
+        ideal, dw1000 = (
+            _waves(PULSE_TIME, frequency) @ spectrum / np.abs(spectrum.sum())
+            for spectrum in (raised_cosine(frequency), dw1000_spectrum(frequency))
+        )
         if self._estimate is None or len(excerpts) <= GUESS_UNTIL:
-            guesses = [ideal] if self._band.centre_bin else [ideal, dw1000_pulse(PULSE_TIME) + 0j]
+            guesses = [ideal] if self._band.kind is CirKind.REAL else [ideal, dw1000]
             starts, steps = [(guess, guess) for guess in guesses], FIRST_STEPS
         else:
             starts, steps = [(self._estimate.guess, self._estimate.pulse)], LATER_STEPS

@@ -11,7 +11,10 @@ from delay_ranging.arrays import Complexes, Floats, Samples
 from delay_ranging.errors import InputError
 
 ROLL_OFF = 0.6
-DW1000_LOBES = ((0.0, 1.0), (1.3, -0.7), (2.45, 0.3), (3.6, -0.15))  # time and height
+# Low-pass sections (corner, quality) and a zero that give the lobes and humps seen on channel 2.
+DW1000_SECTIONS = ((0.5, 2.0), (0.47, 1.2), (0.47, 0.8), (0.46, 0.6), (0.5, 0.6))
+DW1000_ZERO = 0.26
+DW1000_PEAK_TIME, DW1000_PEAK_HEIGHT = 2.05, 1.504
 
 
 def raised_cosine(frequency: Floats, roll_off: float = ROLL_OFF) -> Floats:
@@ -20,10 +23,12 @@ def raised_cosine(frequency: Floats, roll_off: float = ROLL_OFF) -> Floats:
     return np.asarray(0.5 - 0.5 * np.sin(np.pi * slope))
 
 
-def dw1000_pulse(time: Floats) -> Floats:
-    """Roughly what a DW1000 makes of one path: a main lobe at 0 and three lobes of ringing."""
-    centre, height = np.transpose(DW1000_LOBES)
-    return np.asarray(np.exp(-0.5 * ((time[:, None] - centre) / 0.47) ** 2) @ height)
+def dw1000_spectrum(frequency: Floats) -> Complexes:
+    """Roughly that of a DW1000: a peak of 1 at time 0, then lobes of -0.7, 0.3 and -0.13."""
+    spectrum = (1 + 1j * frequency / DW1000_ZERO) / DW1000_PEAK_HEIGHT
+    for corner, quality in DW1000_SECTIONS:
+        spectrum /= 1 + 1j * frequency / (corner * quality) - (frequency / corner) ** 2
+    return np.asarray(spectrum * np.exp(2j * np.pi * frequency * DW1000_PEAK_TIME))
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from delay_ranging.channel.types import Cir, Paths, Reception
 from delay_ranging.simulation.diffuse import delay_bound, sinr
 from delay_ranging.simulation.radio import Radio
 from delay_ranging.simulation.scenario import Scenario
-from delay_ranging.simulation.tracing import DIFFUSE, Rays, trace
+from delay_ranging.simulation.tracing import DIFFUSE, Rays, Response, trace
 
 GUARD_TAPS = 16  # on each side, to take what a shift by part of a tap wraps around
 MOST_PATHS = 24
@@ -69,10 +70,27 @@ class PathChannel:
 Channel = TapChannel | PathChannel
 
 
-def channels(scenario: Scenario, fixed: Floats, poses: Floats) -> list[Channel]:
-    """The channels between one point (x, y, z) and antennas at rows of x, y, z and yaw."""
+def channels(
+    scenario: Scenario,
+    fixed: Floats,
+    poses: Floats,
+    people: Complexes | None = None,
+    fixed_antenna: Response | None = None,
+    antennas: Sequence[Response] = (),
+) -> list[Channel]:
+    """The channels between one point (x, y, z) and antennas at rows of x, y, z and yaw.
+
+    `people` is as in `trace`. `antennas`, if any, has the response of each row's radio.
+    """
     radio, positions = scenario.radio, poses[:, :3]
-    rays = trace(scenario.room, fixed, positions)
+    rays = trace(scenario.room, fixed, positions, people, fixed_antenna)
+    if antennas:
+        azimuth = np.arctan2(rays.direction[:, 1], rays.direction[:, 0])
+        effect = np.empty((2, len(azimuth)))
+        for row, response in enumerate(antennas):
+            own = rays.position == row
+            effect[:, own] = response(azimuth[own])
+        rays = rays.through(*effect)
     if scenario.diffuse:
         rays = scenario.diffuse.added_to(rays, fixed, positions, radio, scenario.room.seed)
     if scenario.output != "cir":

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from delay_ranging.arrays import Complexes, Floats
-from delay_ranging.channel.pulse import ROLL_OFF, raised_cosine
+from delay_ranging.channel.pulse import ROLL_OFF, dw1000_spectrum, raised_cosine
 from delay_ranging.channel.types import SPEED_OF_LIGHT
-from delay_ranging.simulation.tracing import Rays
+from delay_ranging.simulation.tracing import Rays, Response
 
+PULSES = ("raised_cosine", "dw1000")
+ANTENNA_HARMONICS = np.arange(1, 5)
 OVERSAMPLING = 16
 MARGIN_TAPS = 32  # keeps paths just outside the window from wrapping into it
 
@@ -26,6 +29,27 @@ class Antenna:
     """How much weaker the transmitter is behind than ahead."""
     ripple_db: float = 0.0
     """Depth of three further lobes around the transmitter, as a mast or a body causes."""
+    irregularity_db: float = 0.0
+    """Root mean square of a gain that depends on direction, in another way for each radio."""
+    irregularity_length: float = 0.0
+    """Metres: the same for the length that an antenna adds to a path."""
+
+    @property
+    def is_irregular(self) -> bool:
+        """Whether each radio has a pattern of its own."""
+        return bool(self.irregularity_db or self.irregularity_length)
+
+    def own_response(self, name: str, seed: int, yaw: float = 0.0) -> Response:
+        """That of the radio with this name, turned by `yaw` radians."""
+        rng = np.random.default_rng([seed, zlib.crc32(name.encode(errors="replace"))])
+        weights = rng.normal(size=(2, len(ANTENNA_HARMONICS), 2)) @ [1, 1j] / ANTENNA_HARMONICS
+        weights *= np.sqrt(2) / np.linalg.norm(weights, axis=1, keepdims=True)
+
+        def response(azimuth: Floats) -> tuple[Floats, Floats]:
+            level, length = (weights @ np.exp(1j * np.outer(ANTENNA_HARMONICS, azimuth - yaw))).real
+            return 10 ** (self.irregularity_db * level / 20), self.irregularity_length * length
+
+        return response
 
     def gain(self, direction: Floats, yaw: Floats) -> Floats:
         """Amplitude for rows of unit vectors, with the transmitter turned by `yaw` radians."""
@@ -55,6 +79,12 @@ class Radio:
     antenna: Antenna = Antenna()
     lead: float = 12.0
     """Pulse widths that the window starts before the first path that stands out of the noise."""
+    pulse: str = "raised_cosine"
+    """One of `PULSES`."""
+    gain_control_db: float | None = None
+    """The most that the strongest tap exceeds the noise by; stronger signals are turned down."""
+    ceiling_db: float | None = None
+    """The level above the noise at which taps level off."""
 
     @property
     def noise_std(self) -> float:
@@ -94,6 +124,12 @@ class Radio:
 
     def with_noise(self, taps: Complexes, rng: np.random.Generator) -> Complexes:
         """What one reception of noise-free taps gives, for one CIR or rows of them."""
+        if self.gain_control_db is not None:
+            most = self.noise_std * 10 ** (self.gain_control_db / 20)
+            taps = taps / np.maximum(np.abs(taps).max(axis=-1, keepdims=True) / most, 1)
+        if self.ceiling_db is not None:
+            ceiling = self.noise_std * 10 ** (self.ceiling_db / 20)
+            taps = taps / np.cbrt(1 + (np.abs(taps) / ceiling) ** 3)
         noise = rng.normal(size=(*taps.shape, 2)) @ [1, 1j] * self.noise_std / np.sqrt(2)
         phase = np.exp(2j * np.pi * rng.uniform(size=(*taps.shape[:-1], 1)))
         return np.asarray(phase * (taps + noise), np.complex64)
@@ -102,4 +138,6 @@ class Radio:
         pulses_per_tap = self.sample_period * self.bandwidth
         frequency = np.fft.fftfreq(size, pulses_per_tap / OVERSAMPLING)
         echoes = sum(gain * np.exp(-2j * np.pi * frequency * lag) for lag, gain in self.ringing)
-        return np.asarray(raised_cosine(frequency, self.roll_off) * (1 + echoes) / pulses_per_tap)
+        ideal = self.pulse == "raised_cosine"
+        shape = raised_cosine(frequency, self.roll_off) if ideal else dw1000_spectrum(frequency)
+        return np.asarray(shape * (1 + echoes) / pulses_per_tap)

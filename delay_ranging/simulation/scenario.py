@@ -18,6 +18,7 @@ from delay_ranging.simulation import sections
 from delay_ranging.simulation.clocks import ClockModel
 from delay_ranging.simulation.diffuse import DoubleExponential
 from delay_ranging.simulation.driving import OdometryErrors, Point, Route
+from delay_ranging.simulation.people import People
 from delay_ranging.simulation.radio import Radio
 from delay_ranging.simulation.room import Room
 from delay_ranging.simulation.traffic import Traffic
@@ -28,7 +29,7 @@ DEFAULT_SCENARIO = Path(__file__).with_name("default.yaml")
 OUTPUTS = ("cir", "mpcs", "identified_mpcs")
 KEYS = (
     *("version", "seed", "duration", "output", "room", "radio", "clock", "traffic"),
-    *("observers", "beacons", "beacon_grid", "mobiles"),
+    *("observers", "beacons", "beacon_grid", "mobiles", "people"),
 )
 ROUTE_BOUNDS = {"speed": (1e-3, 100.0), "turn_rate": (1e-3, 100.0), "wait": (0.0, 1e9)}
 RATE_BOUNDS = {"rate": (1e-3, 1e3), "pose_rate": (1e-3, 1e3)}
@@ -77,7 +78,7 @@ class Scenario:
     duration: float = 30.0
     """Seconds; may be infinite."""
     seed: int = 0
-    """Of noise, clocks, losses and odometry. The room has its own."""
+    """Of noise, clocks, losses, odometry and strolls. The room has its own."""
     output: str = "cir"
     """What observers report: one of `OUTPUTS`."""
     radio: Radio = field(default_factory=Radio)
@@ -85,6 +86,7 @@ class Scenario:
     traffic: Traffic = field(default_factory=Traffic)
     diffuse: DoubleExponential | None = None
     """Diffuse multipath besides that of the room's scatterers."""
+    people: People = field(default_factory=People)
 
     @property
     def site(self) -> Site:
@@ -124,6 +126,9 @@ def _scenario_from(root: Value, keys: Mapping[str, Value]) -> Scenario:
     riders = [name for name, mobile in mobiles.items() if mobile.observes]
     if not any(o != t for o in [*observers, *riders] for t in [*beacons, *mobiles]):
         raise root.error("nothing would be heard: a scenario needs a transmitter and an observer")
+    people = sections.people_from(keys["people"]) if "people" in keys else People()
+    for tour in people.routes:
+        _check_in_room(keys["people"], room, np.array([(x, y, room.height / 2) for x, y in tour]))
     return Scenario(
         room,
         observers,
@@ -136,6 +141,7 @@ def _scenario_from(root: Value, keys: Mapping[str, Value]) -> Scenario:
         clock=sections.clock_from(keys["clock"]),
         traffic=sections.traffic_from(keys["traffic"]),
         diffuse=diffuse,
+        people=people,
     )
 
 

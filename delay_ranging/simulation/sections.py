@@ -15,7 +15,8 @@ from delay_ranging.limits import MAX_TAPS
 from delay_ranging.simulation import room as rooms
 from delay_ranging.simulation.clocks import ClockModel
 from delay_ranging.simulation.diffuse import DoubleExponential
-from delay_ranging.simulation.radio import Antenna, Radio
+from delay_ranging.simulation.people import People
+from delay_ranging.simulation.radio import PULSES, Antenna, Radio
 from delay_ranging.simulation.room import Corner, Obstacle, Room
 from delay_ranging.simulation.tracing import MAX_WALL_BOUNCES
 from delay_ranging.simulation.traffic import Traffic
@@ -42,6 +43,7 @@ SHAPE_KEYS = {
 }
 MAX_CORNERS = 32
 MAX_FACES = 400  # the tracer's memory grows with the square of this
+MAX_PEOPLE = 100
 MAX_LENGTH = 1e4  # metres
 
 
@@ -98,14 +100,20 @@ def radio_from(value: Value) -> Radio:
         "snr_db": (-20.0, 150.0),
         "roll_off": (0.01, 1.0),
         "lead": (0.0, 1e3),
+        "gain_control_db": (0.0, 150.0),
+        "ceiling_db": (0.0, 150.0),
     }
     pattern = {
         "dipole_exponent": (0.0, 20.0),
         "back_loss_db": (0.0, 60.0),
         "ripple_db": (0.0, 60.0),
+        "irregularity_db": (0.0, 20.0),
+        "irregularity_length": (0.0, 1.0),
     }
-    keys = value.fields((*bounds, "antenna", "ringing"))
+    keys = value.fields((*bounds, "antenna", "ringing", "pulse"))
     given = numbers_in(keys, bounds)
+    if "pulse" in keys:
+        given["pulse"] = keys["pulse"].choice(PULSES)
     if "antenna" in keys:
         given["antenna"] = Antenna(**numbers_in(keys["antenna"].fields(pattern), pattern))
     if "ringing" in keys:
@@ -160,6 +168,22 @@ def traffic_from(value: Value) -> Traffic:
         "sequence_wrap": (0, 2**31),
     }
     return Traffic(**numbers_in(value.fields(bounds), bounds))
+
+
+def people_from(value: Value) -> People:
+    """Those who walk about: a count alone, or a mapping."""
+    if not value.is_mapping:
+        return People(value.integer(0, MAX_PEOPLE))
+    bounds = {"count": (0, MAX_PEOPLE), "speed": (1e-3, 10.0)}
+    keys = value.fields(("routes", *bounds))
+    routes = keys["routes"].items() if "routes" in keys else []
+    if len(routes) > MAX_PEOPLE:
+        raise keys["routes"].error(f"more than {MAX_PEOPLE} routes")
+    for route in routes:
+        if not route.items():
+            raise route.error("expected at least one [x, y]")
+    tours = tuple([_corner(point) for point in route.items()] for route in routes)
+    return People(routes=tours, **numbers_in(keys, bounds))
 
 
 def _profile(value: Value) -> DoubleExponential | None:

@@ -8,14 +8,16 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from delay_ranging.channel.types import Observation, Reception
 from delay_ranging.formats.events import Event
 from delay_ranging.simulation.clocks import ObserverClock
-from delay_ranging.simulation.driving import DeadReckoning, Point
+from delay_ranging.simulation.driving import DeadReckoning
 from delay_ranging.simulation.links import Channel, channels
+from delay_ranging.simulation.people import Crowd, People
 from delay_ranging.simulation.scenario import Scenario
 from delay_ranging.simulation.traffic import turns
 from delay_ranging.tracking.types import Odometry, TruePose
@@ -50,7 +52,7 @@ def simulate(scenario: Scenario) -> Iterator[Event]:
 def true_poses(scenario: Scenario) -> Iterator[TruePose]:
     """Only the ground truth among the scenario's events, without the cost of tracing."""
     unheard = {name: replace(mobile, observes=False) for name, mobile in scenario.mobiles.items()}
-    events = simulate(replace(scenario, observers={}, beacons={}, mobiles=unheard))
+    events = simulate(replace(scenario, observers={}, beacons={}, mobiles=unheard, people=People()))
     return (event for event in events if isinstance(event, TruePose))
 
 
@@ -74,6 +76,14 @@ class _Wheels:
                     yield Odometry(name, time, *self._reckoning[name].follow(time, x, y, yaw))
 
 
+class _End(NamedTuple):
+    """All that a channel depends on at one end; what makes no difference is left blank."""
+
+    antenna: Antenna
+    name: str
+    time: float
+
+
 @dataclass(frozen=True)
 class _Hearing:
     """One frame on its way to one observer."""
@@ -83,7 +93,7 @@ class _Hearing:
     sequence: int
     emitted: float
     frame_offset: float
-    ends: tuple[Point, Antenna]
+    ends: tuple[_End, _End]
     """The end that is traced from, and the other."""
 
 
@@ -107,7 +117,10 @@ class _Network:
             name: (mobile.rate, index * traffic.slot)
             for index, (name, mobile) in enumerate(scenario.mobiles.items())
         }
-        self._latest: dict[tuple[str, str], tuple[tuple[Point, Antenna], Channel]] = {}
+        self._latest: dict[tuple[str, str], tuple[tuple[_End, _End], Channel]] = {}
+        self._crowd = Crowd(
+            scenario.people, scenario.room, np.random.default_rng([scenario.seed, 3])
+        )
 
     def observations(self, start: float, stop: float) -> Iterator[Observation]:
         hearings = list(self._hearings(start, stop))
@@ -128,19 +141,35 @@ class _Network:
         antennas = {name: m.antennas(times).tolist() for name, m in scenario.mobiles.items()}
         for row, (emitted, name, sequence) in enumerate(frames):
             x, y, z, yaw = antennas[name][row] if name in antennas else (*scenario.beacons[name], 0)
-            ends = {key: (place, (x, y, z, yaw)) for key, place in scenario.observers.items()}
+            sender = (name, (x, y, z, yaw))
+            ends = {
+                key: self._ends((key, (*place, 0)), sender, emitted)
+                for key, place in scenario.observers.items()
+            }
             # By reciprocity, one trace from the transmitter serves all moving observers.
-            ends |= {key: ((x, y, z), tuple(antennas[key][row])) for key in self._riders}
+            ends |= {
+                key: self._ends(sender, (key, tuple(antennas[key][row])), emitted)
+                for key in self._riders
+            }
             offset = rng.uniform(-1, 1) * LARGEST_FRAME_OFFSET * scenario.radio.sample_period
             for observer, link in ends.items():
-                heard = math.dist(link[0], link[1][:3]) <= scenario.traffic.reach
+                heard = math.dist(*(end.antenna[:3] for end in link)) <= scenario.traffic.reach
                 if observer != name and heard and rng.uniform() >= scenario.traffic.loss:
                     yield _Hearing(observer, name, sequence, emitted, offset, link)
 
-    def _trace(self, hearings: list[_Hearing]) -> dict[tuple[Point, Antenna], Channel]:
-        """The hearings' channels. Links that have not moved are not traced again."""
-        traced: dict[tuple[Point, Antenna], Channel] = {}
-        missing: defaultdict[Point, dict[Antenna, None]] = defaultdict(dict)
+    def _ends(
+        self, fixed: tuple[str, Antenna], other: tuple[str, Antenna], time: float
+    ) -> tuple[_End, _End]:
+        """From the name and antenna of each."""
+        time = time if len(self._crowd) else 0.0
+        if self._scenario.radio.antenna.is_irregular:
+            return _End(fixed[1], fixed[0], 0.0), _End(other[1], other[0], time)
+        return _End((*fixed[1][:3], 0.0), "", 0.0), _End(other[1], "", time)
+
+    def _trace(self, hearings: list[_Hearing]) -> dict[tuple[_End, _End], Channel]:
+        """The hearings' channels. Links that have not changed are not traced again."""
+        traced: dict[tuple[_End, _End], Channel] = {}
+        missing: defaultdict[_End, dict[_End, None]] = defaultdict(dict)
         for hearing in hearings:
             latest = self._latest.get((hearing.observer, hearing.transmitter))
             if latest and latest[0] == hearing.ends:
@@ -148,9 +177,21 @@ class _Network:
             else:
                 missing[hearing.ends[0]][hearing.ends[1]] = None
         for fixed, others in missing.items():
-            found = channels(self._scenario, np.array(fixed), np.array(list(others)))
+            found = self._channels(fixed, list(others))
             traced.update(zip(((fixed, other) for other in others), found, strict=True))
         return traced
+
+    def _channels(self, fixed: _End, others: list[_End]) -> list[Channel]:
+        scenario, antenna = self._scenario, self._scenario.radio.antenna
+        place, poses = np.array(fixed.antenna[:3]), np.array([end.antenna for end in others])
+        people = self._crowd.places(np.array([end.time for end in others]))
+        if not antenna.is_irregular:
+            return channels(scenario, place, poses, people)
+        own, *theirs = (
+            antenna.own_response(end.name, scenario.room.seed, end.antenna[3])
+            for end in (fixed, *others)
+        )
+        return channels(scenario, place, poses, people, own, theirs)
 
     def _observe(self, hearing: _Hearing, channel: Channel) -> Observation:
         radio, traffic = self._scenario.radio, self._scenario.traffic

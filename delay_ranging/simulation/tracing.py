@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from delay_ranging.arrays import Complexes, Floats, Integers
+from delay_ranging.simulation.people import CHEST_HEIGHT, HEIGHT, SCATTERING, shadows
 from delay_ranging.simulation.room import Panels, Room
 
 MAX_WALL_BOUNCES = 3
@@ -15,6 +16,9 @@ MAX_FLOOR_BOUNCES = 2
 SMALL_FACE = 0.7  # metres; narrower faces rarely take part in a long chain of reflections
 POSITIONS_PER_BATCH = 64
 DIFFUSE = -1
+
+Response = Callable[[Floats], tuple[Floats, Floats]]
+"""An antenna's gain and added length in metres, for azimuths in radians."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,16 +40,33 @@ class Rays:
         """The rays picked by a mask or by indices."""
         return Rays(*(getattr(self, field.name)[which] for field in fields(self)))
 
+    def through(self, gain: Floats, added_length: Floats) -> Rays:
+        """The rays after an antenna with this amplitude gain and these metres for each."""
+        return replace(self, amplitude=self.amplitude * gain, length=self.length + added_length)
 
-def trace(room: Room, observer: Floats, positions: Floats) -> Rays:
-    """Find all paths from `positions` (rows of x, y, z) to `observer` (x, y, z), in metres."""
+
+def trace(
+    room: Room,
+    observer: Floats,
+    positions: Floats,
+    people: Complexes | None = None,
+    observer_antenna: Response | None = None,
+) -> Rays:
+    """Find all paths from `positions` (rows of x, y, z) to `observer` (x, y, z), in metres.
+
+    `people` has a row for each position: where, as x + iy, each walking person is at that moment.
+    """
     observer, positions = np.asarray(observer, float), np.asarray(positions, float)
+    people = np.zeros((len(positions), 0), complex) if people is None else people
     chains = list(_image_chains(room, complex(*observer[:2])))
     parts = []
     for first in range(0, len(positions), POSITIONS_PER_BATCH):
-        batch = positions[first : first + POSITIONS_PER_BATCH]
-        parts += [_specular(room, observer, batch, first, *chain) for chain in chains]
-        parts.append(_scattered(room, observer, batch, first))
+        rows = slice(first, first + POSITIONS_PER_BATCH)
+        scene = (room, observer, positions[rows], people[rows])
+        found = [*(_specular(*scene, *chain) for chain in chains), _scattered(*scene)]
+        for rays, arrival in [*found, _scattered_by_people(*scene)] if people.size else found:
+            heard = rays.through(*observer_antenna(arrival)) if observer_antenna else rays
+            parts.append(replace(heard, position=first + heard.position))
     return Rays(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Rays)))
 
 
@@ -71,8 +92,14 @@ def _image_chains(room: Room, observer: complex) -> Iterator[tuple[Integers, Com
 
 
 def _specular(
-    room: Room, observer: Floats, positions: Floats, first: int, faces: Integers, images: Complexes
-) -> Rays:
+    room: Room,
+    observer: Floats,
+    positions: Floats,
+    people: Complexes,
+    faces: Integers,
+    images: Complexes,
+) -> tuple[Rays, Floats]:
+    """The rays, and the azimuths from which they reach the observer."""
     panels, order = room.panels, faces.shape[1]
     position, chain, corners = _unfold(panels, positions, faces, images)
     legs = np.diff(corners, axis=1)
@@ -109,16 +136,23 @@ def _specular(
     below = height_at(path, travelled) <= panels.height[face, None]
     np.multiply.at(amplitude, path, np.where(below, panels.transmission[face, None], 1.0))
 
+    crowd = np.repeat(people[position], order + 1, axis=0)
+    hit, share, left = shadows(crowd, corners[:, :-1].ravel(), legs.ravel())
+    path = hit // (order + 1)
+    below = height_at(path, reach.ravel()[hit] - (1 - share) * np.abs(legs.ravel()[hit])) <= HEIGHT
+    np.multiply.at(amplitude, path, np.where(below, left[:, None], 1.0))
+
     code = (faces[chain] + 1) @ (len(panels.edge) + 1) ** np.arange(order)
     path, column = np.nonzero(np.abs(amplitude) > 1e-6)
     heading = np.exp(1j * np.angle(legs[path, 0])) * ground[path, 0]
-    return Rays(
-        first + position[path],
+    rays = Rays(
+        position[path],
         length[path, column],
         amplitude[path, column],
         (code[path] * (2 * MAX_FLOOR_BOUNCES + 1) + level[column] + MAX_FLOOR_BOUNCES) % 2**31,
         np.c_[heading.real, heading.imag, rise[path, column]] / length[path, column, None],
     )
+    return rays, np.angle(-legs[path, -1])
 
 
 def _unfold(
@@ -141,28 +175,73 @@ def _unfold(
     return position, chain, np.c_[corners, images[chain, 0]]
 
 
-def _scattered(room: Room, observer: Floats, positions: Floats, first: int) -> Rays:
+def _scattered(
+    room: Room, observer: Floats, positions: Floats, people: Complexes
+) -> tuple[Rays, Floats]:
     points, strength = room.scattering_points
-    ends = np.r_[observer[None], positions]
-    leg = points - ends[:, None]
-    start = np.repeat(ends, len(points), axis=0)
-    flat = leg.reshape(-1, 3)
-    panels = room.panels
-    hit, face, share = _crossings(panels, start[:, :2] @ [1, 1j], flat[:, :2] @ [1, 1j])
+    return _by_way_of(room, observer, positions, people, points[None], strength)
+
+
+def _scattered_by_people(
+    room: Room, observer: Floats, positions: Floats, people: Complexes
+) -> tuple[Rays, Floats]:
+    chests = np.stack([people.real, people.imag, np.full(people.shape, CHEST_HEIGHT)], axis=2)
+    return _by_way_of(room, observer, positions, people, chests, np.array(SCATTERING + 0j))
+
+
+def _by_way_of(
+    room: Room,
+    observer: Floats,
+    positions: Floats,
+    people: Complexes,
+    points: Floats,
+    strength: Complexes,
+) -> tuple[Rays, Floats]:
+    """Rays scattered once, at `points`: one set for all positions, or a set for each."""
+    inward, inward_span, inward_gain = _legs(room.panels, observer[None, None], points, people)
+    outward, span, gain = _legs(room.panels, positions[:, None], points, people)
+    amplitude = strength * inward_gain * gain
+    heard = np.abs(amplitude) > 1e-6
+    rays = Rays(
+        np.nonzero(heard)[0],
+        (inward_span + span)[heard],
+        amplitude[heard],
+        np.full(heard.sum(), DIFFUSE),
+        outward[heard] / span[heard, None],
+    )
+    return rays, np.broadcast_to(np.arctan2(inward[..., 1], inward[..., 0]), heard.shape)[heard]
+
+
+def _legs(
+    panels: Panels, ends: Floats, points: Floats, people: Complexes
+) -> tuple[Floats, Floats, Floats]:
+    """By position and point: the vector from an antenna, its length, and the amplitude left."""
+    leg = points - ends
+    span = np.maximum(np.linalg.norm(leg, axis=2), 1e-3)
+    start, flat = _rows(ends, leg.shape), _rows(leg, leg.shape)
+    hit, face, share = _crossings(panels, _plan(start), _plan(flat))
     below = start[hit, 2] + share * flat[hit, 2] <= panels.height[face]
     passing = np.ones(len(flat))
     np.multiply.at(passing, hit[below], panels.transmission[face[below]])
-    span = np.maximum(np.linalg.norm(leg, axis=2), 1e-3)
     gain = passing.reshape(span.shape) / np.maximum(span, 1.0)
-    amplitude = strength * gain[0] * gain[1:]
-    position, point = np.nonzero(np.abs(amplitude) > 1e-6)
-    return Rays(
-        first + position,
-        span[0, point] + span[position + 1, point],
-        amplitude[position, point],
-        np.full(len(point), DIFFUSE),
-        leg[position + 1, point] / span[position + 1, point, None],
-    )
+    if people.size:
+        shape = (len(people), *leg.shape[1:])
+        start, flat = _rows(ends, shape), _rows(leg, shape)
+        crowd = np.repeat(people, shape[1], axis=0)
+        hit, share, left = shadows(crowd, _plan(start), _plan(flat))
+        below = start[hit, 2] + share * flat[hit, 2] <= HEIGHT
+        passing = np.ones(len(flat))
+        np.multiply.at(passing, hit[below], left[below])
+        gain = gain * passing.reshape(shape[:2])
+    return leg, span, gain
+
+
+def _rows(vectors: Floats, shape: tuple[int, ...]) -> Floats:
+    return np.broadcast_to(vectors, shape).reshape(-1, 3)
+
+
+def _plan(vectors: Floats) -> Complexes:
+    return np.asarray(vectors[:, :2] @ [1, 1j], complex)
 
 
 def _crossings(

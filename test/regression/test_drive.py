@@ -1,7 +1,8 @@
 """The whole chain, from a stored bag to a verdict, as a user's CI would run it.
 
 The bag is 20 s of a robot among 12 beacons, as DWM1001 boards would report it: 500 MHz, 64 taps,
-a ringing pulse, free-running clocks, beacons at 1 Hz and 5 % loss. It was made by
+a ringing pulse, free-running clocks, beacons at 1 Hz and 5 % loss. Release cf30109
+made it, from the scenario that it shipped:
 
     delay-ranging simulate config/scenarios/dwm1001.yaml --duration 20 --seed 7 \\
         --output test/regression/drive
