@@ -19,13 +19,14 @@ IMPURE |= {"os", "io", "socket", "shutil", "tempfile", "logging", "serial", "yam
 ROSDEP_KEYS = {
     "matplotlib": "python3-matplotlib",
     "numpy": "python3-numpy",
+    "rosbags": "python3-rosbags-pip",
     "scipy": "python3-scipy",
     "serial": "python3-serial",
     "tqdm": "python3-tqdm",
     "yaml": "python3-yaml",
 }
-# What the extra `bags` brings, and the fallback for tf_transformations.
-OPTIONAL = {"rosbags", "lz4", "backports", "compression", "zstandard", "transforms3d"}
+# These have no rosdep key, and come with rosbags or with Python 3.14.
+OPTIONAL = {"lz4", "backports", "compression", "zstandard"}
 
 
 def imports_of(layer):
@@ -73,4 +74,4 @@ def test_package_xml_declares_all_that_is_imported():
     imported = {name[0] for layer in (*LAYERS, *FRONT_ENDS) for _, name in imports_of(layer)}
     needed = imported - {"delay_ranging", *sys.stdlib_module_names, *OPTIONAL}
     assert {ROSDEP_KEYS.get(name, name) for name in needed} <= declared
-    assert f'version = "{manifest.findtext("version")}"' in (ROOT / "pyproject.toml").read_text()
+    assert f"version = {manifest.findtext('version')}\n" in (ROOT / "setup.cfg").read_text()

@@ -30,6 +30,8 @@ jobs:
         with:
           path: src/delay_ranging
       - name: Install what package.xml lists
+        env:
+          PIP_BREAK_SYSTEM_PACKAGES: "1"  # rosdep installs rosbags with pip
         run: |
           apt-get update
           apt-get install -y python3-pip python3-venv

@@ -58,8 +58,12 @@ def write_events(
 
 
 def require_rosbags(path: Path) -> None:
-    """Say how to get the optional library that bags need, if it is missing."""
+    """Say how to get the optional library that bags need, if it is missing or too old."""
     if importlib.util.find_spec("rosbags") is None:
         raise InputError(
             f"{path}: does not end in .npz, so it is a bag, and bags need: pip install rosbags"
         )
+    try:
+        importlib.import_module("delay_ranging.formats.bag.writer")
+    except ImportError as error:
+        raise InputError(f"{path}: bags need: pip install --upgrade rosbags ({error})") from None

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from geometry_msgs.msg import Quaternion
 
+from delay_ranging.formats.messages import yaw_of
+
 try:
     from tf_transformations import euler_from_quaternion, quaternion_from_euler
-except (ImportError, AttributeError):  # it has no wheel, and old versions fail on new NumPy
-    from transforms3d.euler import euler2quat, quat2euler
+except (ImportError, AttributeError):
+    # It has no wheel, and the transforms3d 0.3.1 beneath it fails on NumPy 2. We need only yaw.
 
     def quaternion_from_euler(roll: float, pitch: float, yaw: float) -> Any:
-        w, x, y, z = euler2quat(roll, pitch, yaw)
-        return x, y, z, w
+        return 0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)
 
     def euler_from_quaternion(quaternion: Any) -> Any:
-        x, y, z, w = quaternion
-        return quat2euler((w, x, y, z))
+        return math.nan, math.nan, yaw_of(*quaternion)
 
 
 def from_yaw(yaw: float) -> Quaternion:

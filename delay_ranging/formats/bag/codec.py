@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
+import struct
 from pathlib import Path
 from typing import Any
 
@@ -66,7 +67,7 @@ def decode(data: bytes, name: str) -> Any:
             data = unpack(data, "zstd", MAX_MESSAGE_BYTES + 1)
         if len(data) <= MAX_MESSAGE_BYTES:
             return typestore().deserialize_cdr(data, name)
-    except (SerdeError, ValueError, AssertionError, IndexError):
+    except (SerdeError, ValueError, AssertionError, IndexError, struct.error):
         raise InputError("the message cannot be decoded") from None
     raise InputError(f"the message is larger than {MAX_MESSAGE_BYTES >> 20} MiB")
 

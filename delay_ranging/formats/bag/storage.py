@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import io
 import sys
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -12,7 +14,10 @@ import lz4.frame
 if sys.version_info >= (3, 14):
     from compression import zstd
 else:
-    from backports import zstd
+    try:
+        from backports import zstd
+    except ImportError:  # older releases of `rosbags` bring this one instead
+        import zstandard as zstd  # type: ignore[no-redef]
 
 MAX_MESSAGE_BYTES = 1 << 20
 """On the topics that we read; the longest CIR takes an eighth of it."""
@@ -48,7 +53,7 @@ def unpack(data: bytes, compression: str, most: int) -> bytes:
     """Up to `most` bytes of compressed data, which may be cut short. Raises `ValueError`."""
     try:
         if compression == "zstd":
-            return zstd.ZstdDecompressor().decompress(data, most)
+            return _unpack_zstd(data, most)
         if compression == "lz4":
             return bytes(lz4.frame.LZ4FrameDecompressor().decompress(data, most))
     except (zstd.ZstdError, RuntimeError) as error:
@@ -56,3 +61,12 @@ def unpack(data: bytes, compression: str, most: int) -> bytes:
     if compression:
         raise ValueError("its compression is unknown")
     return data[:most]
+
+
+def _unpack_zstd(data: bytes, most: int) -> bytes:
+    """Through `open`, which is what the two zstd libraries have in common."""
+    unpacked = bytearray()
+    with zstd.open(io.BytesIO(data)) as packed, suppress(EOFError):
+        while len(unpacked) < most and (piece := packed.read1(min(most - len(unpacked), 1 << 20))):
+            unpacked += piece
+    return bytes(unpacked)
