@@ -1,4 +1,4 @@
-"""Our own line, for custom firmware on a DW1000 or DW3000; docs/radio-formats.md defines it."""
+"""Our own line, for custom firmware on a DW1000 or DW3000; docs/radio-logs.md defines it."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ from delay_ranging.radio.records import (
 _VERSION = 1
 _UPTIME_WRAP = 1 << 32
 _START = re.compile(r"\$CIR,(\d{1,4}),", re.ASCII | re.IGNORECASE)
+_NO_FIRST_PATH = re.compile(r"(?:[0-9a-fx]+,){4}0,-?\d+,\d+,", re.ASCII | re.IGNORECASE)
 _LINE = re.compile(
     r"\$(?P<body>CIR,\d+,(?P<uptime>\d{1,20}),(?P<sender>(?:0x)?[0-9a-f]{1,16}),"
     r"(?P<sequence>\d{1,20}),(?P<timestamp>[0-9a-f]{1,10}),(?P<first_path>\d{1,5}),"
@@ -42,6 +43,9 @@ class CirLineParser:
             raise DroppedError(Drop.RUN_TOGETHER if starts else Drop.OTHER)
         if int(starts[0][1]) > _VERSION:
             raise DroppedError(Drop.NEWER_VERSION)
+        # The window's start, which is derived from it, is then negative or has wrapped.
+        if _NO_FIRST_PATH.match(line, starts[0].end()):
+            raise DroppedError(Drop.NO_FIRST_PATH)
         fields = _LINE.fullmatch(line, starts[0].start())
         if not fields:
             raise DroppedError(Drop.BROKEN)

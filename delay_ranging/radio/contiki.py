@@ -16,7 +16,7 @@ _LINE = re.compile(
     r"\[(?P<start>\d{1,4}):(?:\d{1,5}:)?(?P<count>\d{1,4})\] ?(?P<taps>[0-9a-f]*)",
     _FLAGS,
 )
-_ROUND_PERIOD = 1.0  # seconds: the example's default, which its lines do not repeat
+_ROUND_PERIOD = 0.1  # seconds: the example's default, which its lines do not repeat
 
 
 class ContikiParser:

@@ -38,6 +38,10 @@ class Drop(Enum):
     MISSING_COLUMN = ("column missing", "the header needs timestamp,my_id,from_id,to_id,idx,cir")
     NO_CIR = ("no CIR", "switch CIRs on: config lstnr/verbose 0x4, config lstnr/acc_samples 64")
     RECEIVE_ERROR = ("reception failed", "move the radios closer, or send fewer frames")
+    NO_FIRST_PATH = (
+        "first path at 0",
+        "on a DW3000, call dwt_configciadiag(DW_CIA_DIAG_LOG_ALL) before receiving",
+    )
     NO_SENDER = ("no sender in the frame", "send IEEE 802.15.4 frames with a source address")
     TOO_SHORT = ("too few taps", "set uwb/cir_size and lstnr/acc_samples to 64")
     TRUNCATED = ("truncated", "the link loses bytes, or lstnr/acc_samples is not uwb/cir_size")

@@ -184,6 +184,13 @@ def test_bad_cir_lines(old, new, reason):
     assert only_reason(logs.cir_line(HEARD).replace(old, new)) is reason
 
 
+@pytest.mark.parametrize("start", [b"-8", b"0", b"65528", b"4294967288"])
+def test_a_dw3000_without_diagnostics_is_not_taken_for_a_wrong_baud_rate(start):
+    fields = logs.cir_line(HEARD, checksum=False).split(b",")
+    fields[6:8] = [b"0", start]
+    assert only_reason(b",".join(fields)) is Drop.NO_FIRST_PATH
+
+
 def test_decaranging_leaves_out_failed_and_cut_records():
     good, failed, cut, last = (Heard(noisy_taps(k, 1016), sequence=k) for k in range(4))
     data = b"File:a.log, created by DecaRanging\r\nMode: 2, Chan 7, Code 9\r\n"
@@ -211,7 +218,8 @@ def test_contiki_time_goes_on_when_the_rounds_restart():
     rounds = [5, 6, 0, 1]
     lines = [logs.contiki_line(noisy_taps(k), f" [{n}] 102e->4c07 ") for k, n in enumerate(rounds)]
     records, dropped = decode(b"TS [5] 102e->4c07: 1 2 3 4 0 0\n".join(lines))
-    assert ([record.shared_time for record in records], dropped) == ([5, 6, 7, 8], {})
+    assert [record.shared_time for record in records] == pytest.approx([0.5, 0.6, 0.7, 0.8])
+    assert dropped == {}
 
 
 @pytest.mark.parametrize(("ids", "sender"), [("11,10,3", 10), ("10,10,3", 3), ("3,10,3", 10)])
