@@ -15,7 +15,7 @@ from delay_ranging.nodes.tracking_node.tracking_parameters import TrackingParame
 from delay_ranging.tracking.network import largest_std
 from delay_ranging.tracking.types import Pose, TrackState
 
-POSE_STALE_AFTER = 2.0  # s, beyond `max_wait`
+POSE_STALE_AFTER = 2.0  # s, beyond the longest wait for input
 
 
 class MobileOutput:
@@ -47,8 +47,9 @@ class MobileOutput:
 
     def note_frames(self, odometry: Odometry) -> None:
         """Follow the names that the robot gives its frames, unless parameters fix them."""
-        self._odom_frame = self._parameters.odom_frame or odometry.header.frame_id or "odom"
-        self._base_frame = self._parameters.base_frame or odometry.child_frame_id or "base_link"
+        parent, child = odometry.header.frame_id.lstrip("/"), odometry.child_frame_id.lstrip("/")
+        self._odom_frame = self._parameters.odom_frame or parent or "odom"
+        self._base_frame = self._parameters.base_frame or child or "base_link"
 
     def publish(self, pose: Pose) -> None:
         """Send a pose on both topics."""
@@ -85,7 +86,8 @@ class MobileOutput:
 
     def _current_pose(self, now: float) -> Pose | None:
         age = now - self._pose.stamp if self._pose else math.inf
-        return self._pose if age < self._parameters.max_wait + POSE_STALE_AFTER else None
+        waited = self._parameters.max_wait + self._parameters.transport_delay
+        return self._pose if age < waited + POSE_STALE_AFTER else None
 
     def _problem(self, pose: Pose | None) -> str | None:
         if pose is None:

@@ -49,7 +49,12 @@ class TrackingParameters(ManagedParameters):
         BOUNDS["late_window"],
     )
     max_wait: float = parameter(
-        0.3, "How long a pose waits for missing ranges or odometry [s].", BOUNDS["max_wait"]
+        TrackerSettings.max_wait,
+        "How long a pose waits for missing ranges or odometry, as in `track` [s].",
+        BOUNDS["max_wait"],
+    )
+    transport_delay: float = parameter(
+        0.15, "Added to max_wait, since live ranges take longer to come than odometry [s].", (0, 10)
     )
     max_coast: float = parameter(
         TrackerSettings.max_coast,
@@ -64,13 +69,18 @@ class TrackingParameters(ManagedParameters):
         4.0, "Marker updates a second, while subscribed to; 0 for none [Hz].", (0.0, 30.0)
     )
 
+    def __post_init__(self) -> None:
+        # tf2 refuses the leading slash that frames had in ROS 1.
+        for name in ("map_frame", "odom_frame", "base_frame"):
+            object.__setattr__(self, name, getattr(self, name).lstrip("/"))
+
     def tracker_settings(self) -> TrackerSettings:
         """The part that concerns the filter."""
         return TrackerSettings(
             acceleration_noise=self.acceleration_noise,
             odometry_noise=self.odometry_noise,
             late_window=self.late_window,
-            max_wait=self.max_wait,
+            max_wait=min(self.max_wait + self.transport_delay, BOUNDS["max_wait"][1]),
             max_coast=self.max_coast,
             initial_yaw=None if math.isnan(self.initial_yaw) else self.initial_yaw,
         )
