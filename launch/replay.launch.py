@@ -11,7 +11,7 @@ ARGUMENTS = [
     Argument("pairs", "", "A CSV file of the pairs to range; by default all."),
     Argument("loop", "false", "Start again at the end, instead of stopping."),
     Argument("topics", "", "The bag's topics to play, as a,b; by default found by type."),
-    Argument("use_rosbag2", "true", "Play a bag through `ros2 bag play` where that exists."),
+    Argument("use_rosbag2", "false", "Play a bag through `ros2 bag play` where that exists."),
     *common.PLAYBACK_ARGUMENTS,
     *common.ESTIMATION_ARGUMENTS,
     common.RECORD_ARGUMENT,

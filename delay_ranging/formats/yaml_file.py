@@ -43,6 +43,11 @@ class Value:
         return InputError(f"{self._file}: line {self._node.start_mark.line + 1}: {keys}{cause}")
 
     @property
+    def node(self) -> yaml.Node:
+        """PyYAML's node, for writing the file anew."""
+        return self._node
+
+    @property
     def is_empty(self) -> bool:
         """Whether nothing, or `null`, was written."""
         node = self._node

@@ -15,6 +15,7 @@ from sample_events import assert_same, cir, everything, paths
 from delay_ranging.errors import InputError
 from delay_ranging.formats import open_source, write_events
 from delay_ranging.formats.bag import codec, files, mcap
+from delay_ranging.formats.outgoing import Outgoing
 from delay_ranging.tracking.types import Odometry, TruePose
 
 CIRS = [cir(index, length=128) for index in range(60)]
@@ -152,6 +153,42 @@ def test_whose_odometry(tmp_path, topics, chosen, expected):
     assert ["--topic" in line for line in source.warnings] == [True] * (not expected)
 
 
+@pytest.mark.parametrize("wheels", ["/wheel/odometry", "/odometry/filtered", "/odom"])
+def test_a_player_of_whole_topics_is_told_what_is_read(tmp_path, wheels):
+    content = {
+        "/hall/cir": [cir(transmitter="tag-1")],
+        "/hall/mpcs": [replace(paths(1), reception=cir(transmitter="tag-1").reception)],
+        "/remote/mpcs": [replace(paths(1), reception=cir(observer="far").reception)],
+        "/hall/tag_1/odometry": [Odometry("", 0.0, 0.0, 0.0, 0.0)],
+        "/hall/tag_1/pose": codec.POSE_WITH_COVARIANCE,
+        "/goal_pose": [TruePose("", 0, 0, 0, 0, 0)],
+        "/ground_truth/odom": [Odometry("", 0.0, 1.0, 0.0, 0.0)],
+        wheels: [Odometry("", 0.0, 2.0, 0.0, 0.0)],
+    }
+    source = open_source(recorded(tmp_path, content))
+    assert source.routes(Outgoing(["tag-1"])) == {
+        "/hall/cir": "cir",
+        "/remote/mpcs": "mpcs",
+        "/ground_truth/odom": "tag_1/ground_truth",
+        wheels: "tag_1/odom",
+    }
+    assert [event.x for event in source if isinstance(event, Odometry)] == [2.0]
+
+
+@pytest.mark.parametrize(
+    ("mobiles", "frames"),
+    [(["a"], {"odom base_link"}), (["a", "b"], {"a/odom a/base_link", "b/odom b/base_link"})],
+)
+def test_odometry_has_covariances_a_twist_and_frames_for_each_mobile(tmp_path, mobiles, frames):
+    north = [Odometry(name, n / 10, 0.0, n / 20, 1.5708) for n in range(2) for name in mobiles]
+    write_events(tmp_path / "bag", north)
+    with AnyReader([tmp_path / "bag"]) as reader:
+        found = [reader.deserialize(data, c.msgtype) for c, _, data in reader.messages()]
+    assert {f"{each.header.frame_id} {each.child_frame_id}" for each in found} == frames
+    assert found[-1].twist.twist.linear.x == pytest.approx(0.5)
+    assert min(found[0].pose.covariance[::7].min(), found[0].twist.covariance[::7].min()) > 0
+
+
 def test_a_bag_without_cirs_lists_its_topics(tmp_path):
     with pytest.raises(InputError, match=r"no CIR or MPC messages.*its topics are /scan"):
         open_source(recorded(tmp_path, {"/scan": "sensor_msgs/msg/LaserScan"}))
@@ -183,6 +220,19 @@ def test_a_killed_recorder_leaves_its_earlier_messages(tmp_path, storage):
     assert "metadata.yaml is missing" in source.warnings[0]
     assert "cut short" in source.warnings[1]
     assert (list((tmp_path / "bag").iterdir()), file.read_bytes()) == ([file], cut)
+
+
+def test_a_damaged_sqlite_page_costs_few_messages(tmp_path):
+    write_events(path := tmp_path / "a.db3", CIRS)
+    data = bytearray(path.read_bytes())
+    page = data.index(CIRS[20].taps.real.astype("<f4").tobytes()) // 4096 * 4096
+    data[page : page + 4096] = bytes(4096)
+    path.write_bytes(data)
+    source = open_source(path)
+    events = list(source)
+    assert 45 <= len(events) < 60  # a plain scan would end before the twentieth
+    assert_same(events[-30:], CIRS[-30:])
+    assert "damaged" in source.warnings[0]
 
 
 def test_messages_still_in_the_sqlite_journal_are_read(tmp_path):

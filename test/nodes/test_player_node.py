@@ -6,6 +6,7 @@ from nav_msgs.msg import Odometry as OdometryMessage
 from office_runs import cirs, stamp
 
 from delay_ranging import msg
+from delay_ranging.errors import InputError
 from delay_ranging.formats.sources import write_events
 from delay_ranging.nodes.player_node import PlayerNode
 from delay_ranging.tracking.types import Odometry
@@ -34,3 +35,11 @@ def test_negative_stamps_are_moved_onto_simulated_time(ros, tmp_path):
     player = ros.host(PlayerNode, {"recording": str(tmp_path / "run.npz"), "use_sim_time": True})
     ros.wait_until(lambda: player.finished)
     assert [stamp(message) for message in heard] == [0.5] * 4
+
+
+def test_a_follower_that_never_comes_is_named(ros, tmp_path):
+    write_events(tmp_path / "run.npz", cirs()[:4])
+    parameters = {"recording": str(tmp_path / "run.npz"), "wait_for": ["rnging"], "wait_timeout": 1}
+    player = ros.host(PlayerNode, parameters)
+    with pytest.raises(InputError, match=r"waited 1 s .* for /rnging to subscribe"):
+        ros.wait_until(lambda: player.finished)

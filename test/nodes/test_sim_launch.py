@@ -19,6 +19,7 @@ from office_runs import (
 from rosgraph_msgs.msg import Clock
 
 from delay_ranging.formats.site import read_site
+from delay_ranging.nodes.launching import rosbag2
 
 
 def test_cir_and_mpc_input_side_by_side_in_two_namespaces(ros, tmp_path):
@@ -56,11 +57,13 @@ def test_cir_and_mpc_input_side_by_side_in_two_namespaces(ros, tmp_path):
 
 
 def descendant(launch, executable):
-    """The process id of one of a launch's nodes, or None."""
+    """The process id of one of a launch's nodes, or None. The recorder may be rosbag2's."""
+    is_rosbag2 = executable == "recorder" and rosbag2.is_installed()
+    words = "\0bag\0record\0" if is_rosbag2 else f"/delay_ranging/{executable}\0"
     tasks = Path(f"/proc/{launch.process.pid}/task").glob("*/children")
     for child in (pid for task in tasks for pid in task.read_text().split()):
         try:
-            if f"/delay_ranging/{executable}\0" in Path(f"/proc/{child}/cmdline").read_text():
+            if words in Path(f"/proc/{child}/cmdline").read_text():
                 return int(child)
         except OSError:
             continue

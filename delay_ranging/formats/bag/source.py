@@ -17,6 +17,7 @@ from delay_ranging.formats.bag import codec
 from delay_ranging.formats.bag.files import NAME_PREFIX, Bag
 from delay_ranging.formats.bag.storage import Topic
 from delay_ranging.formats.events import MAX_LINKS, Event, Source, without_extracted_copies
+from delay_ranging.formats.outgoing import Outgoing
 from delay_ranging.formats.topics import topic_token
 
 OBSERVATIONS = (codec.CIR, codec.MPC_ARRAY)
@@ -51,7 +52,25 @@ class BagSource(Source):
         events = self._read(self._topics)
         return without_extracted_copies(events) if both and not self._raw else events
 
+    def routes(self, outgoing: Outgoing) -> dict[str, str]:
+        """Our relative topic for each that is read, for a player that hands on whole topics."""
+        first = islice(self._read_with_topics(self._observations), PREVIEW_MESSAGES)
+        previewed = {id(event): (topic.name, event) for topic, event in first}
+        kept = without_extracted_copies(event for _, event in previewed.values())
+        copies = {name for name, _ in previewed.values()} - {previewed[id(e)][0] for e in kept}
+        routes = {
+            topic.name: "cir" if topic.type == codec.CIR else "mpcs"
+            for topic in self._observations
+            if topic.name not in copies
+        }
+        for name, topic in self._poses.items():
+            routes[name] = outgoing.pose_topic(self._names[name], is_truth=is_truth(topic))
+        return routes
+
     def _read(self, topics: Sequence[Topic]) -> Iterator[Event]:
+        return (event for _, event in self._read_with_topics(topics))
+
+    def _read_with_topics(self, topics: Sequence[Topic]) -> Iterator[tuple[Topic, Event]]:
         carriers: dict[tuple[str, str, str], str] = {}
         observed = False
         for topic, event in self._bag.read(topics, self._convert):
@@ -65,7 +84,7 @@ class BagSource(Source):
                         f"{self.path}: {other} and {topic.name} both carry observer {link[1]!r}; "
                         "choose one with --topic"
                     )
-            yield event
+            yield topic, event
         if not observed:
             cause = self.warnings[-1] if self.warnings else f"{self.path}: is damaged"
             raise InputError(f"{cause}; no usable CIR or MPC message is left")
@@ -166,7 +185,8 @@ def owner_of(topic: Topic, bag: Bag, known: Collection[str] = ()) -> str:
         if level in by_token:
             return by_token[level]
     conventional = levels[-1] in ("odom", "pose", "ground_truth")
-    return levels[-2] if conventional and len(levels) > 1 else ""
+    above = [level for level in levels[:-1] if level != "ground_truth"]
+    return above[-1] if conventional and above else ""
 
 
 def _is_our_output(topic: Topic, bag: Bag) -> bool:

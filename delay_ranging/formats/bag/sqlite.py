@@ -103,6 +103,7 @@ class SqliteFile:
                 return
             except _DAMAGE:
                 self._note("is damaged or cut short; reading what is there")
+            # A damaged page ends a scan, so search for the next readable row in doubling steps.
             condition += " AND id > ?" + (" AND (timestamp, id) > (?, ?)" if last else "")
             place, step = -1, 1
             while step < 1 << 40 and place < 1 << 62:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import math
 import re
 import shutil
 import sqlite3
 import tempfile
 from collections.abc import Iterable
 from contextlib import closing
+from itertools import chain, islice
 from pathlib import Path
 from types import SimpleNamespace as Blank
 from typing import Any
@@ -29,8 +29,8 @@ from delay_ranging.formats.bag.files import (
     is_derived_bag,
 )
 from delay_ranging.formats.events import Event, stamp_of
+from delay_ranging.formats.outgoing import PREVIEW, Outgoing
 from delay_ranging.formats.output import Inputs, atomic_path, check_output
-from delay_ranging.formats.topics import topic_token
 from delay_ranging.stream.timeline import is_jump
 from delay_ranging.tracking.types import Odometry
 
@@ -98,11 +98,12 @@ class BagWriter:
 
 
 def _write_folder(folder: Path, events: Iterable[Event], storage: str, path: Path) -> int:
-    count = 0
+    count, events = 0, iter(events)
+    first = list(islice(events, PREVIEW))
     with closing(BagWriter(folder, storage)) as writer:
         writer.annotate(DERIVED_KEY, "true")
-        recorder = _Recorder(writer)
-        for count, event in enumerate(events, 1):
+        recorder = _Recorder(writer, first)
+        for count, event in enumerate(chain(first, events), 1):
             try:
                 recorder.write(event)
             except InputError as error:
@@ -115,29 +116,28 @@ def _write_folder(folder: Path, events: Iterable[Event], storage: str, path: Pat
 class _Recorder:
     """Gives each event its topic and its time of reception."""
 
-    def __init__(self, writer: BagWriter) -> None:
+    def __init__(self, writer: BagWriter, first: Iterable[Event]) -> None:
         self._writer = writer
-        self._topics: dict[tuple[str, str], str] = {}
-        self._last_odometry: dict[str, Odometry] = {}
+        self._outgoing = Outgoing()
+        self._outgoing.expect(first)
         self._time = -1
         self._shift = 0
 
     def write(self, event: Event) -> None:
+        topic = f"/{self._outgoing.topic(event)}"
         if isinstance(event, Cir):
-            message = messages.fill_cir(_stamped(), event)
+            message, kind = messages.fill_cir(_stamped(), event), codec.CIR
             message.real, message.imag = np.array(message.real), np.array(message.imag)
-            topic, kind = "/cir", codec.CIR
         elif isinstance(event, Paths):
-            message = messages.fill_paths(_stamped(), event, Blank)
-            topic, kind = "/mpcs", codec.MPC_ARRAY
+            message, kind = messages.fill_paths(_stamped(), event, Blank), codec.MPC_ARRAY
         elif isinstance(event, Odometry):
-            message = _stamped(child_frame_id="", twist=self._twist(event))
-            message.pose = Blank(pose=_pose(), covariance=np.zeros(36))
-            messages.fill_odometry(message, event)
-            topic, kind = self._topic("odom", event.mobile), codec.ODOMETRY
+            twist = Blank(twist=Blank(linear=_vector(), angular=_vector()))
+            blank = _stamped(pose=Blank(pose=_pose()), twist=twist)
+            message, kind = self._outgoing.fill_odometry(blank, event), codec.ODOMETRY
+            self._writer.annotate(NAME_PREFIX + topic, event.mobile)
         else:
-            message = messages.fill_true_pose(_stamped(pose=_pose()), event)
-            topic, kind = self._topic("ground_truth", event.name), codec.POSE
+            message, kind = messages.fill_true_pose(_stamped(pose=_pose()), event), codec.POSE
+            self._writer.annotate(NAME_PREFIX + topic, event.name)
         data = codec.typestore().serialize_cdr(message, kind)
         self._writer.add(topic, kind, self._reception_time(stamp_of(event)), data)
 
@@ -150,28 +150,6 @@ class _Recorder:
             wanted = self._time + 1
         self._time = max(wanted, self._time + 1)
         return self._time
-
-    def _topic(self, leaf: str, owner: str) -> str:
-        if (leaf, owner) not in self._topics:
-            token = topic_token(owner) if owner else ""
-            while (topic := f"/{token}/{leaf}" if token else f"/{leaf}") in self._topics.values():
-                token += "2"
-            self._topics[leaf, owner] = topic
-            self._writer.annotate(NAME_PREFIX + topic, owner)
-        return self._topics[leaf, owner]
-
-    def _twist(self, now: Odometry) -> Blank:
-        """Velocity from the last two poses, for filters that read only the twist."""
-        before = self._last_odometry.get(now.mobile, now)
-        self._last_odometry[now.mobile] = now
-        linear, angular = _vector(), _vector()
-        if (seconds := now.stamp - before.stamp) > 0 and math.isfinite(now.yaw - before.yaw):
-            turn = math.remainder(now.yaw - before.yaw, math.tau)
-            heading = before.yaw + turn / 2
-            step = complex(now.x - before.x, now.y - before.y)
-            step *= complex(math.cos(heading), -math.sin(heading))
-            linear.x, linear.y, angular.z = step.real / seconds, step.imag / seconds, turn / seconds
-        return Blank(twist=Blank(linear=linear, angular=angular), covariance=np.zeros(36))
 
 
 def _stamped(**fields: Any) -> Blank:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from rosgraph_msgs.msg import Clock
 
@@ -30,9 +30,11 @@ SETTLING_TIME = 0.3  # for late subscribers, and for all to see the clock jump
 DISCOVERY_TIME = 3.5  # followers that missed each other meet at the next DDS announcement
 WARN_AFTER = 15.0
 LONGEST_FAREWELL = 30.0  # to a follower that has no backlog, but input from elsewhere
+LONGEST_BACKLOG = 600.0  # for followers to work off what they have been sent
 LONGEST_STEP = 0.1  # after a stall, simulated time goes on from where it was
 
 TAIL = 0.4  # seconds of /clock after the last event, for frames that wait for an observer
+FIRST_CLOCK = 1e-6  # seconds: rosbag2 takes a /clock of 0 for none, and subscribes only after one
 EVENTS_PER_STEP = 200
 
 Steps = Iterator[float]
@@ -49,6 +51,9 @@ class SourceParameters:
     wait_for: tuple[str, ...] = parameter(
         (), "Nodes that must listen before the start, and be idle before the end."
     )
+    wait_timeout: float = parameter(
+        120.0, "How long to wait for them at the start, before ending with an error [s].", (1, 1e6)
+    )
 
 
 P = TypeVar("P", bound=SourceParameters)
@@ -64,7 +69,7 @@ class SourceNode(BaseNode[P]):
         """Take the steps, which `play` and `await_followers` help to make up, and then finish."""
         self.outlets = Outlets(self, mobiles)
         self._followers = Followers(self, self.parameters.wait_for, self.patience)
-        self._clock_output: Any = None
+        self._clock_output = self.advertise(Clock, "/clock", depth=1) if self.use_sim_time else None
         self._clock_sent = self._position = self._shift = 0.0
         self._steps = steps
         self._timer = self.every(SHORTEST_PAUSE, self._step, steady=True)
@@ -72,24 +77,34 @@ class SourceNode(BaseNode[P]):
     def diagnose(self) -> Mapping[str, object]:
         return {"position [s]": f"{self._position:.2f}"}
 
-    def await_followers(self) -> Steps:
-        """Wait until the nodes of `wait_for` listen."""
-        started = time.monotonic()
-        while missing := self._followers.missing():
+    def wait_for(self, missing: Callable[[], Sequence[str]], action: str) -> Steps:
+        """Wait until no node is `missing`, or raise an error that names those which still are."""
+        started, timeout = time.monotonic(), self.parameters.wait_timeout
+        while names := missing():
+            text = f"{', '.join(names)} to {action}"
+            if time.monotonic() - started > timeout:
+                raise InputError(f"waited {timeout:g} s (parameter wait_timeout) for {text}")
             if time.monotonic() - started > WARN_AFTER:
-                self.health.warn("waiting", f"waiting for {', '.join(missing)} to subscribe")
+                self.health.warn("waiting", f"waiting for {text}")
             yield POLL_PERIOD
+
+    def await_followers(self) -> Steps:
+        """Wait until the nodes of `wait_for` listen, with /clock standing at the start."""
+        for pause in self.wait_for(self._followers.missing, "subscribe"):
+            self._publish_clock()
+            yield pause
         # By their next report they have had time to discover all our topics, and each other's.
         listening = time.monotonic()
         discovered = listening + (DISCOVERY_TIME if self.parameters.wait_for else 0.0)
         while time.monotonic() < discovered or not self._followers.reported_since(listening):
+            self._publish_clock()
             yield POLL_PERIOD
 
     def await_idle_followers(self) -> Steps:
         """Wait until the nodes of `wait_for` have nothing left to do, or are busy with others."""
         ended = working = time.monotonic()
         yield SETTLING_TIME
-        while time.monotonic() - working < LONGEST_FAREWELL:
+        while time.monotonic() < min(working + LONGEST_FAREWELL, ended + LONGEST_BACKLOG):
             if self._followers.idle_since(ended):
                 return
             if self._followers.has_backlog():
@@ -101,7 +116,6 @@ class SourceNode(BaseNode[P]):
         schedule = Schedule(events)
         self._position = schedule.start
         if self.use_sim_time:
-            self._clock_output = self._clock_output or self.advertise(Clock, "/clock", depth=1)
             self._shift = float(max(0, math.ceil(-schedule.start)))
         if lap == 0:
             yield from self.await_followers()
@@ -158,7 +172,7 @@ class SourceNode(BaseNode[P]):
         if self._clock_output and time.monotonic() - self._clock_sent >= 0.75 * CLOCK_PERIOD:
             self._clock_sent = time.monotonic()
             message = Clock()
-            set_stamp(message.clock, self._position + self._shift)
+            set_stamp(message.clock, max(self._position + self._shift, FIRST_CLOCK))
             self._clock_output.publish(message)
 
     def _step(self) -> None:

@@ -1,91 +1,107 @@
-"""What we ask of rosbag2. It has no wheel, so only where it is installed do tests run it."""
+"""Recording and playing through rosbag2: the real one if it is installed, else a stand-in."""
 
-import os
+from dataclasses import replace
 from pathlib import Path
 
+import office_runs
 import pytest
+import rosbag2_stand_in
 import yaml
-from office_runs import events
+from nav_msgs.msg import Odometry as OdometryMessage
+from office_runs import events, recorded
 
+from delay_ranging import msg
+from delay_ranging.channel.types import Cir
 from delay_ranging.errors import InputError
+from delay_ranging.formats.bag import codec
+from delay_ranging.formats.bag.files import Bag
+from delay_ranging.formats.bag.writer import BagWriter
+from delay_ranging.formats.events import Problems, stamp_of
 from delay_ranging.formats.sources import write_events
 from delay_ranging.nodes.launching import rosbag2
 from delay_ranging.nodes.launching.command import planned_processes
 from delay_ranging.nodes.player_node import PlayerNode
-
-RECORDED = {
-    "/hall/cir": "delay_ranging/msg/Cir",
-    "/hall/mpcs": "delay_ranging/msg/MpcArray",
-    "/remote/mpcs": "delay_ranging/msg/MpcArray",
-    "/hall/ranges": "delay_ranging/msg/RangeEstimate",
-    "/hall/tag_1/pose": "geometry_msgs/msg/PoseWithCovarianceStamped",
-    "/hall/tag_1/odometry": "nav_msgs/msg/Odometry",
-    "/hall/tag_1/ground_truth": "geometry_msgs/msg/PoseStamped",
-    "/goal_pose": "geometry_msgs/msg/PoseStamped",
-    "/odom": "nav_msgs/msg/Odometry",
-    "/tf": "tf2_msgs/msg/TFMessage",
-    "/clock": "rosgraph_msgs/msg/Clock",
-}
+from delay_ranging.tracking.types import Odometry
 
 
 @pytest.fixture
-def bag(tmp_path):
-    topics = [
-        {"topic_metadata": {"name": name, "type": kind}, "message_count": 5}
-        for name, kind in RECORDED.items()
-    ]
-    content = {"rosbag2_bagfile_information": {"topics_with_message_count": topics}}
-    (tmp_path / "metadata.yaml").write_text(yaml.safe_dump(content))
-    return tmp_path
-
-
-def test_only_inputs_are_played(bag):
-    assert rosbag2.input_routes(bag, (), ["tag-1"]) == {
-        "/hall/cir": "cir",
-        "/remote/mpcs": "mpcs",
-        "/hall/tag_1/ground_truth": "tag_1/ground_truth",
-        "/odom": "tag_1/odom",
-    }
-
-
-def test_chosen_topics_replace_those_of_their_kind(bag):
-    routes = rosbag2.input_routes(
-        bag, ["hall/mpcs", "cart=/hall/tag_1/odometry"], ["tag-1", "cart"]
+def launch(ros, tmp_path, monkeypatch):
+    """Starts a launch file where `ros2 bag` exists."""
+    if rosbag2.is_installed():
+        return ros.launch
+    rosbag2_stand_in.install(tmp_path / "stand_in", monkeypatch)
+    return lambda name, **arguments: ros.run(
+        ["delay-ranging-launch", name, *(f"{key}:={value}" for key, value in arguments.items())]
     )
-    assert routes == {
-        "/hall/mpcs": "mpcs",
-        "/hall/tag_1/odometry": "cart/odom",
-        "/hall/tag_1/ground_truth": "tag_1/ground_truth",
-    }
-    with pytest.raises(InputError, match="/hall/cir"):
-        rosbag2.input_routes(bag, ["/hall/cirs"], [])
 
 
-def test_the_play_command(bag):
-    words = rosbag2.play_command(bag, {"/east/cir": "cir", "/odom": "r/odom"}, "/east", 0.5, True)
+def test_a_simulation_is_recorded_from_its_first_message(launch, tmp_path):
+    assert launch("sim", duration=1, record=tmp_path / "bag").wait() == 0
+    sent = [event for event in events() if stamp_of(event) < 1]
+    assert len(recorded(tmp_path / "bag", "/cir")) == sum(isinstance(e, Cir) for e in sent)
+    assert len(recorded(tmp_path / "bag", "/robot/odom")) == 10
+
+
+def robots_bag(path, sent):
+    """With the topics of a robot that has a wheel driver, and ground truth from a simulator."""
+    plain = path.with_name("plain")
+    truth = [replace(e, mobile="truth", x=99.0) for e in sent if isinstance(e, Odometry)]
+    write_events(plain, sorted([*sent, *truth], key=stamp_of))
+    names = {"/cir": "/uwb/cir", "/robot/odom": "/wheel/odometry"}
+    names["/truth/odom"] = "/ground_truth/odom"
+    bag, writer = Bag(plain, Problems(plain)), BagWriter(path)
+    topics = [bag.topics[name] for name in names]
+    for topic, message in bag.read(topics, lambda *both: both):
+        data = codec.typestore().serialize_cdr(message, topic.type)
+        writer.add(names[topic.name], topic.type, round(office_runs.stamp(message) * 1e9), data)
+    writer.close()
+    return path
+
+
+def test_a_bag_is_played_whole_to_the_right_topics_and_without_a_clock_jump(ros, launch, tmp_path):
+    sent = [event for event in events() if stamp_of(event) < 1]
+    bag, site = robots_bag(tmp_path / "bag", sent), office_runs.site_file(tmp_path)
+    cirs, odometry = ros.listen(msg.Cir, "cir"), ros.listen(OdometryMessage, "robot/odom")
+    replay = launch("replay", bag=bag, site=site, use_rosbag2=True, wait_for="probe")
+    assert replay.wait() == 0
+    assert "ros2 bag play" in replay.log
+    assert "jumped" not in replay.log
+    assert len(cirs) == sum(isinstance(event, Cir) for event in sent)
+    wheels = [event.x for event in sent if isinstance(event, Odometry)]
+    assert [message.pose.pose.position.x for message in odometry] == wheels
+
+
+def test_our_own_player_is_the_default(tmp_path):
+    player, *_ = planned_processes("replay", {"bag": str(tmp_path)})
+    assert player.parameters["use_rosbag2"] is False
+
+
+def test_the_play_command(tmp_path):
+    routes = {"/east/cir": "cir", "/odom": "r/odom"}
+    words = rosbag2.play_command(tmp_path, routes, "/east", 0.5, True)
     text = " ".join(words)
-    assert text.startswith(f"ros2 bag play {bag} --clock 50 --rate 0.5 --delay ")
+    assert text.startswith(f"ros2 bag play {tmp_path} --clock 50 --rate 0.5 ")
     assert text.endswith("--topics /east/cir /odom --remap /odom:=/east/r/odom --loop")
     overrides = Path(words[words.index("--qos-profile-overrides-path") + 1])
     assert yaml.safe_load(overrides.read_text())["/odom"]["reliability"] == "reliable"
 
 
-def test_the_player_hands_bags_to_ros2_and_reports_its_failure(ros, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("script", "timeout", "words"),
+    [
+        ("exit 1", 100, "ros2 bag play has failed"),
+        ("exec sleep 100", 1, "waited 1 s .* for /rosbag2_player to start"),
+    ],
+)
+def test_a_player_that_fails_or_hangs_is_reported(
+    ros, tmp_path, monkeypatch, script, timeout, words
+):
     write_events(tmp_path / "bag", events()[:50])
-    (tmp_path / "ros2").write_text('#!/bin/sh\necho "$@" > "$0.words"\nexit 1\n')
+    (tmp_path / "ros2").write_text(f"#!/bin/sh\n{script}\n")
     (tmp_path / "ros2").chmod(0o755)
-    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
     monkeypatch.setattr(rosbag2, "is_installed", lambda: True)
-    player = ros.host(PlayerNode, {"recording": str(tmp_path / "bag"), "use_sim_time": True})
-    with pytest.raises(InputError, match="ros2 bag play has failed"):
+    parameters = {"recording": str(tmp_path / "bag"), "use_sim_time": True, "use_rosbag2": True}
+    player = ros.host(PlayerNode, {**parameters, "wait_timeout": timeout})
+    with pytest.raises(InputError, match=words):
         ros.wait_until(lambda: player.finished)
-    topics = (tmp_path / "ros2.words").read_text().partition("--topics")[2].split()
-    assert sorted(topics) == ["/cir", "/robot/ground_truth", "/robot/odom"]
-
-
-def test_sources_wait_for_ros2_bag_record(monkeypatch, tmp_path):
-    monkeypatch.setattr(rosbag2, "is_installed", lambda: True)
-    simulator, *_, recorder = planned_processes("sim", {"record": str(tmp_path / "bag")})
-    assert recorder.words[:5] == ["ros2", "bag", "record", "--output", str(tmp_path / "bag")]
-    assert "--use-sim-time" in recorder.words
-    assert "/rosbag2_recorder" in simulator.parameters["wait_for"]
