@@ -5,7 +5,9 @@
     frequency: 30.0
     two_d_mode: true
     print_diagnostics: true
-    reset_on_time_jump: true
+    # Longer than the odometry's period. Else the filter predicts past the newest odom -> base_link,
+    # and map -> odom gets a sawtooth.
+    sensor_timeout: 0.2
 
     publish_tf: true
     transform_time_offset: 0.2
@@ -26,9 +28,9 @@
     odom0_differential: false
     odom0_queue_size: 10
 
-    # Position only: ranges say nothing of heading. The filter finds it as the robot drives.
+    # Position and yaw. Until our heading is known, its variance of 1000 gives it no weight.
     pose0: robot/pose
-    pose0_config: [true,  true,  false, false, false, false,
+    pose0_config: [true,  true,  false, false, false, true,
                    false, false, false, false, false, false,
                    false, false, false]
     # Our position is absolute. Differential mode would turn it into velocities, whose errors add
@@ -39,6 +41,7 @@
     # No rejection threshold: it would shut out the jump after the robot has been carried away.
 
     # The default claims to know the starting pose and heading. Written in full for Humble.
+    # The launch argument initial_yaw lowers the variance of yaw.
     initial_estimate_covariance: [
       9.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
       0.0, 9.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,

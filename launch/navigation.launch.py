@@ -8,9 +8,13 @@ from typing import Any
 from delay_ranging.errors import InputError
 from delay_ranging.formats.site import read_site
 from delay_ranging.formats.topics import topic_token
+from delay_ranging.formats.yaml_file import load_yaml
 from delay_ranging.nodes.launching import common
 from delay_ranging.nodes.launching.description import describe
 from delay_ranging.nodes.launching.plan import Argument, NodeProcess, Process, Values, share
+from delay_ranging.tracking.belief import INITIAL_YAW_STD
+
+EKF_STATES, EKF_YAW = 15, 5  # the size of robot_localization's state, and the index of its yaw
 
 ARGUMENTS = [
     Argument("site", None, "Site file with the beacons, in the map frame, and the mobiles."),
@@ -47,24 +51,22 @@ def plan(values: Values) -> list[Process]:
         **{name: values.text(name) or None for name in ("map_frame", "odom_frame", "base_frame")},
     }
     topics = {f"{topic_token(mobile)}/odom": values.text("odom_topic"), **_tf_topics(values)}
-    ours: list[Process] = [values.node("tracking", tracking, remappings=topics)]
+    processes: list[Process] = [values.node("tracking", tracking, remappings=topics)]
     if values.flag("ranging"):
-        ours += common.estimation(values, None, ranging={"site": site, "mobiles": [mobile]})
-    processes: list[Process] = []
+        processes += common.estimation(values, None, ranging={"site": site, "mobiles": [mobile]})
     if not direct:
         processes.append(_ekf(values, mobile))
     if map_file := values.path("map"):
-        server = {"yaml_filename": str(map_file), "frame_id": values.text("map_frame")}
+        server = {"yaml_filename": str(map_file), "frame_id": _frame(values, "map_frame")}
         manager = {"autostart": True, "node_names": ["map_server"]}
         processes += [
-            _foreign(values, "nav2_map_server", "map_server", server),
-            _foreign(values, "nav2_lifecycle_manager", "lifecycle_manager", manager, "map_manager"),
+            values.other_node("nav2_map_server", "map_server", server),
+            values.other_node(
+                "nav2_lifecycle_manager", "lifecycle_manager", manager, "map_manager"
+            ),
         ]
-    if values.flag("rviz"):
-        view = ["-d", str(share("config", "delay_ranging.rviz")), "-f", values.text("map_frame")]
-        processes.append(_foreign(values, "rviz2", "rviz2", {}, arguments=view, ends_launch=True))
-    # Ours come last: when a package is missing, launch gives up but leaves earlier nodes running.
-    return [*processes, *ours]
+    fixed_frame = ("-f", _frame(values, "map_frame"))
+    return [*processes, *common.viewer(values, *fixed_frame, remappings=_tf_topics(values))]
 
 
 def _mobile(values: Values, site: Path) -> str:
@@ -79,47 +81,45 @@ def _ekf(values: Values, mobile: str) -> NodeProcess:
     parameters: dict[str, Any] = {
         "pose0": f"{topic_token(mobile)}/pose",
         "odom0": values.text("odom_topic"),
-        "map_frame": values.text("map_frame"),
-        "world_frame": values.text("map_frame"),
+        "map_frame": _frame(values, "map_frame"),
+        "world_frame": _frame(values, "map_frame"),
         "publish_tf": True,
     }
     for ours, theirs in (("odom_frame", "odom_frame"), ("base_frame", "base_link_frame")):
         if values.text(ours):
-            parameters[theirs] = values.text(ours)
-    if (yaw := values.number("initial_yaw")) is not None:
-        parameters["initial_state"] = [0.0] * 5 + [yaw] + [0.0] * 9
+            parameters[theirs] = _frame(values, ours)
     files = [file for file in (share("config", "ekf.yaml"), values.path("ekf_params_file")) if file]
+    if (yaw := values.number("initial_yaw")) is not None:
+        parameters["initial_state"] = [yaw if n == EKF_YAW else 0.0 for n in range(EKF_STATES)]
+        parameters["initial_estimate_covariance"] = _covariance_with_known_yaw(files)
     # A robot often has an EKF of its own for odom -> base_link, with the default name and topics.
     topics = {"odometry/filtered": "odometry/global", "set_pose": "initialpose"}
-    return _foreign(
-        values,
+    return values.other_node(
         "robot_localization",
         "ekf_node",
         parameters,
         "ekf_map",
-        topics,
+        remappings={**topics, **_tf_topics(values)},
         parameter_files=files,
     )
 
 
-def _foreign(
-    values: Values,
-    package: str,
-    executable: str,
-    parameters: dict[str, Any],
-    name: str = "",
-    topics: dict[str, str] | None = None,
-    **fields: Any,
-) -> NodeProcess:
-    return NodeProcess(
-        executable,
-        name or executable,
-        package=package,
-        namespace=values.text("namespace").strip("/"),
-        parameters={"use_sim_time": values.flag("use_sim_time"), **parameters},
-        remappings={**(topics or {}), **_tf_topics(values)},
-        **fields,
-    )
+def _covariance_with_known_yaw(files: list[Path]) -> list[float]:
+    """The initial covariance of the last file that has one, as a full matrix or a diagonal."""
+    key = "initial_estimate_covariance"
+    sections = (section.named() for file in files for section in load_yaml(file).named().values())
+    given = [each["ros__parameters"].named() for each in sections if "ros__parameters" in each]
+    value = [each[key] for each in given if key in each][-1]
+    covariance = list(value.numbers())
+    if len(covariance) not in (EKF_STATES, EKF_STATES**2):
+        raise value.error(f"expected {EKF_STATES} or {EKF_STATES**2} numbers")
+    is_diagonal = len(covariance) == EKF_STATES
+    covariance[EKF_YAW if is_diagonal else EKF_YAW * (EKF_STATES + 1)] = INITIAL_YAW_STD**2
+    return covariance
+
+
+def _frame(values: Values, argument: str) -> str:
+    return values.text(argument).lstrip("/")
 
 
 def _tf_topics(values: Values) -> dict[str, str]:

@@ -16,6 +16,7 @@ from delay_ranging.errors import InputError
 from delay_ranging.nodes.launching.command import planned_processes
 from delay_ranging.nodes.quaternions import from_yaw
 from delay_ranging.site import Mobile, Site
+from delay_ranging.tracking.belief import INITIAL_YAW_STD
 
 OFF_CENTRE = Site(BEACONS, {"robot": Mobile(1.2, antenna_offset=(0.3, 0.1))})
 
@@ -69,10 +70,11 @@ def test_transforms_are_steady_and_post_dated_even_while_odometry_is_silent(ros,
         "tf_broadcast": True,
         "transform_tolerance": 0.5,
         "tf_rate": 10,
+        "map_frame": "/hall",
         "initial_yaw": 0.7,
     }
     bench = Bench(ros, {"site": site_file(tmp_path), "use_sim_time": True, **parameters, **PATIENT})
-    bench.frames = ("left/odom", "left/base_link")
+    bench.frames = ("/left/odom", "/left/base_link")  # tf2 refuses the leading slashes of ROS 1
     transforms, odometry = bench.listen(TFMessage, "/tf"), wheel_odometry(0.5, standing)
     bench.play(in_order(frames(2, standing), odometry))
     for step in range(1, 6):
@@ -81,6 +83,7 @@ def test_transforms_are_steady_and_post_dated_even_while_odometry_is_silent(ros,
     stamps = [seconds(message.transforms[0].header.stamp) for message in transforms]
     assert stamps == pytest.approx([2.6, 2.7, 2.8, 2.9, 3.0])
     assert transforms[-1].transforms[0].child_frame_id == "left/odom"
+    assert transforms[-1].transforms[0].header.frame_id == "hall"
     assert max(chain_error(transforms[-1], odometry[-1], standing(0))) < 0.2
 
 
@@ -131,7 +134,7 @@ def test_each_set_up_has_one_owner_of_the_transform_and_other_launch_files_none(
     assert owners_of_the_transform("sim", {}) == []
 
 
-def test_the_ekf_fuses_our_absolute_position_and_nothing_else_of_ours(tmp_path):
+def test_the_ekf_fuses_our_absolute_pose_and_nothing_else_of_ours(tmp_path):
     site = Site(BEACONS, {"tag-1": Mobile(1.2), "tag-2": Mobile(1.2)})
     arguments = {"site": site_file(tmp_path, site), "setup": "ekf", "initial_yaw": "1"}
     with pytest.raises(InputError, match="tag-1, tag-2"):
@@ -139,9 +142,21 @@ def test_the_ekf_fuses_our_absolute_position_and_nothing_else_of_ours(tmp_path):
     processes = planned_processes("navigation", {**arguments, "mobile": "tag-2"})
     (ekf,) = (effective_parameters(p) for p in processes if p.executable == "ekf_node")
     assert ekf["pose0"] == "tag_2/pose"
-    assert ekf["pose0_config"] == [True, True] + [False] * 13
+    assert ekf["pose0_config"] == [True, True, False, False, False, True] + [False] * 9
     assert ekf["pose0_differential"] is ekf["pose0_relative"] is False
     lists = {name: value for name, value in ekf.items() if isinstance(value, list)}
     assert all(len({type(item) for item in value}) == 1 for value in lists.values())
     assert sorted(map(len, lists.values())) == [15, 15, 15, 225]
     assert ekf["initial_state"][5] == 1.0
+    variances = np.diag(np.reshape(ekf["initial_estimate_covariance"], (15, 15)))
+    assert (variances[0], variances[5]) == (9.0, INITIAL_YAW_STD**2)
+
+
+def test_a_users_initial_covariance_keeps_all_but_its_yaw(tmp_path):
+    mine = {"ekf_map": {"ros__parameters": {"initial_estimate_covariance": [2.0] * 15}}}
+    (tmp_path / "mine.yaml").write_text(yaml.safe_dump(mine))
+    arguments = {"site": site_file(tmp_path), "setup": "ekf", "initial_yaw": "1"}
+    arguments |= {"ekf_params_file": str(tmp_path / "mine.yaml"), "map_frame": "/hall"}
+    ekf = planned_processes("navigation", arguments)[-1].parameters
+    assert ekf["initial_estimate_covariance"] == [2.0] * 5 + [INITIAL_YAW_STD**2] + [2.0] * 9
+    assert ekf["world_frame"] == "hall"

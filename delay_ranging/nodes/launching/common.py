@@ -11,14 +11,7 @@ from typing import Any
 from delay_ranging.errors import InputError
 from delay_ranging.formats.topics import topic_token
 from delay_ranging.nodes.launching import rosbag2
-from delay_ranging.nodes.launching.plan import (
-    Argument,
-    Command,
-    NodeProcess,
-    Process,
-    Values,
-    share,
-)
+from delay_ranging.nodes.launching.plan import Argument, Command, Process, Values, share
 
 RECORDED_TOPICS = (
     "(.*/)?(cir|mpcs|ranges|clock_offsets|proximity|odom|odometry|pose|ground_truth|initialpose)"
@@ -89,7 +82,7 @@ def recording(values: Values) -> list[Process]:
     topics = f"^/{re.escape(namespace + '/') if namespace else ''}{RECORDED_TOPICS}$"
     if rosbag2.is_installed():
         words = rosbag2.record_command(bag, topics, values.flag("use_sim_time"))
-        return [Command(f"/{rosbag2.RECORDER_NODE}", words)]
+        return [Command(rosbag2.RECORDER_NODE, words)]
     # A second start would find the bag taken, and end the launch.
     return [replace(values.node("recorder", {"bag": bag, "topics": topics}), restarts=False)]
 
@@ -101,16 +94,14 @@ def playback(
     wait_for = [*(process.name for process in followers), *(values.names("wait_for") or ())]
     parameters = {**parameters, "rate": values.number("rate"), "wait_for": wait_for}
     source = values.node(executable, parameters, ends_launch=True)
-    viewer = NodeProcess(
-        "rviz2",
-        "rviz2",
-        package="rviz2",
-        namespace=source.namespace,
-        parameters={"use_sim_time": values.flag("use_sim_time")},
-        arguments=["-d", str(share("config", "delay_ranging.rviz"))],
-        ends_launch=True,
-    )
-    return [source, *followers, *([viewer] if values.flag("rviz") else [])]
+    return [source, *followers, *viewer(values)]
+
+
+def viewer(values: Values, *words: str, **fields: Any) -> list[Process]:
+    """RViz with these further command-line words, if the argument `rviz` asks for it."""
+    words = ("-d", str(share("config", "delay_ranging.rviz")), *words)
+    rviz = values.other_node("rviz2", "rviz2", arguments=words, ends_launch=True, **fields)
+    return [rviz] if values.flag("rviz") else []
 
 
 def scenario_path(text: str) -> Path:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from delay_ranging.nodes.launching.plan import (
+    PACKAGE,
     RESTART_DELAY,
     Argument,
     Command,
@@ -14,6 +17,11 @@ from delay_ranging.nodes.launching.plan import (
     Process,
     Values,
 )
+
+LAUNCH_OWN_ARGUMENTS = {
+    *("launch-prefix", "launch-prefix-filter", "emulate_tty", "ros_namespace"),
+    *("sigterm_timeout", "sigkill_timeout"),
+}
 
 
 def describe(arguments: Sequence[Argument], plan: Plan) -> Any:
@@ -25,13 +33,28 @@ def describe(arguments: Sequence[Argument], plan: Plan) -> Any:
 
     def start(context: Any) -> list[Any]:
         given = {item.name: context.launch_configurations[item.name] for item in arguments}
-        return [_action(process) for process in plan(Values(arguments, given))]
+        if _is_named_on_command_line(Path(context.locals.current_launch_file_path)):
+            # `ros2 launch` ignores names that nobody declares; `Values` refuses them.
+            typed = {word.partition(":=")[0] for word in context.argv} - LAUNCH_OWN_ARGUMENTS
+            given = dict.fromkeys(typed, "") | given
+        processes = plan(Values(arguments, given))
+        # Left to launch, a missing package would end it with the earlier nodes still running.
+        for process in processes:
+            if isinstance(process, NodeProcess):
+                process.find_executable()
+        return [_action(process) for process in processes]
 
     declarations = [
         DeclareLaunchArgument(item.name, default_value=item.default, description=item.description)
         for item in arguments
     ]
     return LaunchDescription([*declarations, OpaqueFunction(function=start)])
+
+
+def _is_named_on_command_line(file: Path) -> bool:
+    """Otherwise another launch file includes this one, and has arguments of its own."""
+    by_path = any(Path(word).resolve() == file.resolve() for word in sys.argv if ":=" not in word)
+    return by_path or {PACKAGE, file.name} <= set(sys.argv)
 
 
 def _action(process: Process) -> Any:

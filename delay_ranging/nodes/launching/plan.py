@@ -12,9 +12,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ament_index_python.packages import get_package_share_directory
+from ament_index_python.packages import PackageNotFoundError, get_package_prefix
 
 from delay_ranging.errors import InputError
+from delay_ranging.nodes.launching.parameter_file import adapted
 
 PACKAGE = "delay_ranging"
 RESTART_DELAY = 1.0  # seconds until a node that was killed starts again
@@ -47,6 +48,16 @@ class NodeProcess:
     """Whether everything stops when this process does."""
     restarts: bool = True
 
+    def find_executable(self) -> Path:
+        """Raises `InputError` if it is not installed."""
+        try:
+            folder = Path(get_package_prefix(self.package), "lib", self.package)
+        except PackageNotFoundError:
+            raise InputError(f"the ROS package {self.package} is not installed") from None
+        if not (folder / self.executable).exists():
+            raise InputError(f"{folder} has no executable {self.executable}")
+        return folder / self.executable
+
 
 @dataclass(frozen=True)
 class Command:
@@ -63,7 +74,7 @@ Process = NodeProcess | Command
 
 def share(*parts: str) -> Path:
     """A file or folder that the package installs, such as `share("config", "ekf.yaml")`."""
-    return Path(get_package_share_directory(PACKAGE), *parts)
+    return Path(get_package_prefix(PACKAGE), "share", PACKAGE, *parts)
 
 
 def scratch_folder() -> Path:
@@ -83,6 +94,7 @@ class Values:
             hint = f"did you mean {meant[0]}?" if meant else f"there are {', '.join(known)}"
             raise InputError(f"unknown argument {name}; {hint}")
         self._texts = {}
+        self._defaults = {argument.name: argument.default for argument in arguments}
         for argument in arguments:
             self._texts[argument.name] = given.get(argument.name, argument.default or "")
             if argument.default is None and not self._texts[argument.name]:
@@ -137,19 +149,40 @@ class Values:
         Its parameters come from config/<executable>.yaml, then `params_file`, then `parameters`,
         where None means "leave it".
         """
-        shipped = share("config", f"{executable}.yaml")
-        files = [shipped if shipped.exists() else None, self.path("params_file")]
-        overrides = {"use_sim_time": self.flag("use_sim_time"), **(parameters or {})}
+        given = {"use_sim_time": self.flag("use_sim_time"), **(parameters or {})}
+        given = {key: _plain(value) for key, value in given.items() if value is not None}
+        files = [file for file in [share("config", f"{executable}.yaml")] if file.exists()]
+        if users := self.path("params_file"):
+            at_default = {key for key, text in self._texts.items() if text == self._defaults[key]}
+            text = adapted(users, executable, name or executable, given.keys() - at_default)
+            files.append(scratch_folder() / users.name)
+            files[-1].write_text(text, encoding="utf-8")
         return NodeProcess(
             executable,
             name or executable,
             namespace=self.text("namespace").strip("/"),
-            parameter_files=[file for file in files if file],
-            parameters={
-                key: _plain(value) for key, value in overrides.items() if value is not None
-            },
+            parameter_files=files,
+            parameters=given,
             remappings=remappings or {},
             ends_launch=ends_launch,
+        )
+
+    def other_node(
+        self,
+        package: str,
+        executable: str,
+        parameters: Mapping[str, Any] | None = None,
+        name: str = "",
+        **fields: Any,
+    ) -> NodeProcess:
+        """Another package's node, in our namespace and on our clock."""
+        return NodeProcess(
+            executable,
+            name or executable,
+            package,
+            self.text("namespace").strip("/"),
+            parameters={"use_sim_time": self.flag("use_sim_time"), **(parameters or {})},
+            **fields,
         )
 
 

@@ -9,13 +9,10 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 import yaml
-from ament_index_python.packages import PackageNotFoundError, get_package_prefix
 
-from delay_ranging.errors import InputError
 from delay_ranging.nodes.launching.plan import RESTART_DELAY, Command, Process, scratch_folder
 
 POLL_PERIOD = 0.1  # seconds
@@ -27,12 +24,6 @@ def command_line(process: Process) -> list[str]:
     """The words that start a process."""
     if isinstance(process, Command):
         return list(process.words)
-    try:
-        folder = Path(get_package_prefix(process.package), "lib", process.package)
-    except PackageNotFoundError:
-        raise InputError(f"the ROS package {process.package} is not installed") from None
-    if not (folder / process.executable).exists():
-        raise InputError(f"{folder} has no executable {process.executable}")
     files = list(process.parameter_files)
     if process.parameters:
         files.append(scratch_folder() / "parameters.yaml")
@@ -40,7 +31,7 @@ def command_line(process: Process) -> list[str]:
     remappings = {"__node": process.name, **process.remappings}
     if process.namespace:
         remappings["__ns"] = f"/{process.namespace.strip('/')}"
-    words = [str(folder / process.executable), *process.arguments, "--ros-args"]
+    words = [str(process.find_executable()), *process.arguments, "--ros-args"]
     for source, target in remappings.items():
         words += ["-r", f"{source}:={target}"]
     for file in files:

@@ -4,8 +4,11 @@ import os
 
 import pytest
 import yaml
+from ament_index_python.packages import get_packages_with_prefixes
 from node_catalogue import NODE_NAMES, parameter_type
 from rcl_interfaces.srv import GetParameters
+from rclpy.parameter import parameter_value_to_python
+from ros_harness import HAS_ROS2_LAUNCH
 
 from delay_ranging.errors import InputError
 from delay_ranging.nodes.launching import command
@@ -106,3 +109,52 @@ def test_names_that_look_like_numbers_or_flags_stay_text(ros):
     ros.status("/extractor")
     answer = ros.call(GetParameters, "/extractor/get_parameters", request)
     assert list(answer.values[0].string_array_value) == names
+
+
+def parameters_of(ros, node, *names):
+    ros.status(node)
+    answer = ros.call(GetParameters, f"{node}/get_parameters", GetParameters.Request(names=names))
+    return [parameter_value_to_python(value) for value in answer.values]
+
+
+def test_arguments_win_over_any_section_and_sections_reach_nodes_named_after_a_mobile(
+    ros, tmp_path
+):
+    (tmp_path / "mine.yaml").write_text(
+        "/**/ranging:\n  ros__parameters:\n    method: umvue\n    frame_wait: 1e-1\n"
+        "    mpc_topics: ['on', a]\n"
+        "/**/ranging_robot: {ros__parameters: {method: mle}}\n"
+        "tracking: {ros__parameters: {max_coast: 7, use_sim_time: true}}\n"
+    )
+    given = {"observers": "none", "mobiles": "robot", "params_file": tmp_path / "mine.yaml"}
+    ros.launch("real", site=SITE, method="nearest", **given)
+    ranging = parameters_of(ros, "/ranging_robot", "method", "frame_wait", "mpc_topics")
+    assert ranging == ["nearest", 0.1, ["on", "a"]]
+    assert parameters_of(ros, "/tracking_robot", "max_coast", "use_sim_time") == [7, True]
+
+
+def test_a_misspelt_argument_starts_nothing(ros):
+    launch = ros.launch("sim", metod="mle")
+    assert launch.wait() != 0
+    assert "did you mean method?" in launch.log
+    assert "process started" not in launch.log
+
+
+@pytest.mark.skipif("rviz2" in get_packages_with_prefixes(), reason="needs RViz to be missing")
+def test_a_missing_package_starts_nothing(ros):
+    launch = ros.launch("sim", rviz=True)
+    assert launch.wait() != 0
+    assert "rviz2 is not installed" in launch.log
+    assert "process started" not in launch.log
+
+
+@pytest.mark.skipif(not HAS_ROS2_LAUNCH, reason="only `ros2 launch` includes launch files")
+def test_an_including_launch_file_keeps_its_own_arguments(ros, tmp_path):
+    (tmp_path / "sim.launch.py").write_text(
+        "from launch import LaunchDescription, actions\n"
+        "def generate_launch_description():\n"
+        f"    ours = actions.IncludeLaunchDescription('{share('launch', 'sim.launch.py')}')\n"
+        "    return LaunchDescription([ours])\n"
+    )
+    ros.run(["ros2", "launch", tmp_path / "sim.launch.py", "lidar:=on"])
+    ros.status("/simulator")
