@@ -20,6 +20,7 @@ IDEAL_AT = 32  # channels that suffice to tell that a pulse is ideal
 MOST_OFFERS = 2048  # a site that has not shown enough different channels by then never will
 NARROWEST_BAND = 0.6  # bandwidths either side; taps that hold less have lost the pulse's shape
 LEAST_EVIDENCE = 25.0  # log likelihood ratio to the ideal pulse; chance gives up to about 15
+REPEAT_EVIDENCE = 6.0  # more for each further channel of one link, whose paths may have stayed put
 LEAST_RINGING = 0.007  # share of a path's energy; undoing less would add as much in errors
 SETTLING_STEPS, FIRST_STEPS, LATER_STEPS = 2, 14, 9
 WORK_PER_CIR = 48  # steps on one channel, about 0.15 ms each, so that learning stalls no stream
@@ -48,6 +49,7 @@ class PulseLearner:
         self._band = band
         self._collection = ExcerptCollection(band)
         self._offers = 0
+        self._needed_evidence = LEAST_EVIDENCE
         self._estimate: Deconvolution | None = None
         self._spectrum: Complexes | None = None
         self._update: Iterator[int] | None = None
@@ -58,11 +60,15 @@ class PulseLearner:
         """Whether a learned pulse is in use, rather than the ideal one."""
         return self._spectrum is not None
 
-    def add(self, spectrum: Complexes, noise: float) -> None:
-        """Learn from a channel unlike the earlier ones; `noise` is the power in one bin."""
+    def add(self, spectrum: Complexes, noise: float, repeat: bool = False) -> None:
+        """Learn from a new channel, or a `repeat` of a link that has changed.
+
+        `noise` is the power in one bin.
+        """
         if not self.finished and len(self._collection.excerpts) < LEARN_AT[-1]:
             self._offers += 1
-            self._collection.add(spectrum, noise)
+            if self._collection.add(spectrum, noise) and repeat:
+                self._needed_evidence += REPEAT_EVIDENCE
         self.work()
 
     def work(self) -> None:
@@ -100,6 +106,7 @@ class PulseLearner:
     def _updating(self) -> Iterator[int]:
         """Estimate the pulse from the channels so far, yielding the work of each step."""
         excerpts, frequency = list(self._collection.excerpts), self._band.frequency
+        needed_evidence = self._needed_evidence
         ideal, dw1000 = (
             _waves(PULSE_TIME, frequency) @ spectrum / np.abs(spectrum.sum())
             for spectrum in (raised_cosine(frequency), dw1000_spectrum(frequency))
@@ -115,11 +122,12 @@ class PulseLearner:
         best = self._estimate = min(estimates, key=lambda each: each.cost)
 
         spectrum = _waves(-frequency, PULSE_TIME) @ best.pulse
-        rings = _main_lobe(frequency, spectrum)[1] < 1 - LEAST_RINGING
+        nearly_ideal = _main_lobe(frequency, spectrum)[1] > 1 - LEAST_RINGING
+        rings = not nearly_ideal
         if rings and not self.rings:
             plain = Deconvolution(excerpts, ideal, ideal)
             yield from _stepping(plain, steps, len(excerpts), change_pulse=False)
-            rings = plain.cost - best.cost > LEAST_EVIDENCE
+            rings = plain.cost - best.cost > needed_evidence
         if rings:
             lag = _main_lobe(frequency, spectrum * self.equaliser)[0]
             self._spectrum = spectrum * np.exp(2j * np.pi * frequency * lag)
@@ -127,7 +135,7 @@ class PulseLearner:
         elif self.rings:
             self._spectrum, self.equaliser = None, np.ones(len(frequency), complex)
         self.channels = len(excerpts)
-        self.finished = self.channels >= (LEARN_AT[-1] if rings else IDEAL_AT)
+        self.finished = self.channels >= (IDEAL_AT if nearly_ideal else LEARN_AT[-1])
 
 
 def _stepping(

@@ -47,10 +47,11 @@ class Extractor:
     """Finds paths, averaging the frames of unchanged links and undoing ringing and compression.
 
     Without a measured `pulse`, it is learned from the CIRs as they come. Compression always is.
+    Without `averaging`, each CIR's paths come from it alone.
     """
 
-    def __init__(self, pulse: Pulse | None = None) -> None:
-        self._pulse = pulse
+    def __init__(self, pulse: Pulse | None = None, *, averaging: bool = True) -> None:
+        self._pulse, self._averaging = pulse, averaging
         self._links: dict[tuple[str, str], _Link] = {}
         self._remembered = 0
         self._receivers: dict[Baseband, _Receiver] = {}
@@ -117,11 +118,14 @@ class Extractor:
                 link = _Link(band, Average(spectra[row].copy(), noise[row]), changes)
                 lag[row], gain[row] = 0.0, 1.0
             if not same[row] and link.changes % (2 + learner.channels // CHANNELS_PER_SKIP) == 0:
-                learner.add(spectra[row], noise[row])
+                learner.add(spectra[row], noise[row], repeat=link.changes > 0)
             else:
                 learner.work()
             self._remember(key, link)
             links.append(link)
+        if not self._averaging:
+            links = [_Link(band, Average(*each)) for each in zip(spectra, noise, strict=True)]
+            lag[:], gain[:] = 0.0, 1.0
         _refit(band, links, learner.equaliser)
         return [_paths(*row) for row in zip(cirs, links, lag, gain * scale, strict=True)]
 

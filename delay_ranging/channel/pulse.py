@@ -46,11 +46,15 @@ class Pulse:
         if not 0 < self.sample_period < np.inf:
             raise InputError("a pulse's sample period must be positive")
 
+    @property
+    def time(self) -> Floats:
+        """Seconds of each tap after the strongest."""
+        return (np.arange(len(self.taps)) - np.abs(self.taps).argmax()) * self.sample_period
+
     def spectrum(self, hertz: Floats) -> Complexes:
         """The pulse's spectrum, with time counted from its strongest tap."""
-        time = (np.arange(len(self.taps)) - np.abs(self.taps).argmax()) * self.sample_period
         inside = np.abs(hertz) * self.sample_period <= 0.5
-        return np.asarray(np.exp(-2j * np.pi * np.outer(hertz, time)) @ self.taps * inside)
+        return np.asarray(np.exp(-2j * np.pi * np.outer(hertz, self.time)) @ self.taps * inside)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import argparse
 import math
+import sys
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
+from delay_ranging.channel.pulse import Pulse
 from delay_ranging.cli.common import add_input_arguments, open_input, read_with_progress
 from delay_ranging.errors import InputError
 from delay_ranging.evaluation.doctor.advice import advise, window_verdict
 from delay_ranging.evaluation.doctor.checkup import Checkup, Figures, examine
+from delay_ranging.evaluation.pulse_summary import TRUSTED_CHANNELS, describe_pulse
+from delay_ranging.formats.output import check_output, open_output
 from delay_ranging.formats.site import read_site
+from delay_ranging.formats.tables import read_pulse, write_pulse
 
 _COLUMNS = ("CIRs", "rate Hz", "loss %", "SNR dB", "paths", "window m", "window")
 _WIDTH = 100
@@ -30,13 +35,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--links", action="store_true", help="also list every observer with every transmitter"
     )
+    parser.add_argument("--pulse", type=Path, metavar="PULSE.csv", help="as for `range`")
+    parser.add_argument(
+        "--save-pulse", type=Path, metavar="PULSE.csv", help="write the pulse in use, for --pulse"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
     """Print the figures and the advice. The status is 0 whenever the input could be read."""
     site = read_site(args.site) if args.site else None
+    pulse = read_pulse(args.pulse) if args.pulse else None
+    inputs = (args.recording, args.site, args.pulse)
+    if args.save_pulse:
+        check_output(args.save_pulse, inputs)
     source = open_input(args, raw=True)
-    checkup = examine(read_with_progress(source), source.count, site)
+    checkup = examine(read_with_progress(source), source.count, site, pulse)
     if not checkup.observers:
         raise InputError(f"{source.path}: holds no CIRs or paths")
     print(
@@ -51,6 +64,8 @@ def run(args: argparse.Namespace) -> int:
     if args.links:
         rows = [(f"{t} at {o}", *_cells(each)) for (o, t), each in checkup.links.items()]
         _print_table(("link", *_COLUMNS), rows)
+    if checkup.pulse:
+        print("\n" + textwrap.fill(describe_pulse(checkup.pulse), _WIDTH))
     advice = advise(checkup, site)
     print("\nWhat to change:" if advice else "\nNothing to change.")
     for sentence in advice:
@@ -63,7 +78,25 @@ def run(args: argparse.Namespace) -> int:
                 break_on_hyphens=False,
             )
         )
+    if args.save_pulse:
+        learned = _pulse_to_save(checkup, source.path)
+        with open_output(args.save_pulse, inputs) as stream:
+            write_pulse(stream, learned)
+        print(f"Wrote {args.save_pulse}", file=sys.stderr)
     return 0
+
+
+def _pulse_to_save(checkup: Checkup, recording: Path) -> Pulse:
+    """A saved pulse ends all learning, so it must rest on enough."""
+    found = checkup.pulse
+    if found is None:
+        raise InputError(f"{recording}: has no usable CIRs, so there is no pulse to save")
+    if found.source != "given" and found.channels < TRUSTED_CHANNELS:
+        raise InputError(
+            f"{recording}: no pulse saved: that takes {TRUSTED_CHANNELS} different channels with "
+            f"phases, and it has {found.channels}. Record while a transmitter moves about."
+        )
+    return found.pulse
 
 
 def _observer_rows(checkup: Checkup) -> list[tuple[str, ...]]:

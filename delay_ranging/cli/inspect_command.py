@@ -7,11 +7,13 @@ import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from delay_ranging.channel.pulse import PulseInUse
 from delay_ranging.channel.types import Cir
 from delay_ranging.cli import common
 from delay_ranging.cli.range_command import stream_ranges
 from delay_ranging.errors import InputError
 from delay_ranging.evaluation.inspection import FORMATS, describe, draw_pair
+from delay_ranging.evaluation.pulse_summary import describe_pulse
 from delay_ranging.formats.events import Source
 from delay_ranging.formats.output import atomic_path, check_output
 from delay_ranging.formats.site import read_site
@@ -27,7 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Describe the command's arguments."""
     parser.epilog = (
         "Draws both CIRs at each observer with their paths and the likely matches, the shifts "
-        "of those matches, and the likelihood over distance, as the default method sees them."
+        "of those matches, and the likelihood over distance, as the default method sees them, "
+        "and the pulse in use."
     )
     common.add_input_arguments(parser)
     parser.add_argument("--pair", nargs=2, required=True, metavar=("A", "B"), help="transmitters")
@@ -60,20 +63,25 @@ def run(args: argparse.Namespace) -> int:
     source = common.open_input(args)
     answers = _answers(args, source)
     if args.time is None:
-        chosen, pair = max(answers, key=lambda answer: answer[0].stamp)
+        chosen, pair, pulse = max(answers, key=lambda answer: answer[0].stamp)
     else:
-        chosen, pair = min(answers, key=lambda answer: abs(answer[0].stamp - args.time))
+        chosen, pair, pulse = min(answers, key=lambda answer: abs(answer[0].stamp - args.time))
 
     wanted = {side.reception for link in pair.links for side in (link.a, link.b)}
     cirs = {e.reception: e for e in source if isinstance(e, Cir) and e.reception in wanted}
     with atomic_path(args.output, inputs) as temporary:
-        draw_pair(chosen, pair, cirs).savefig(temporary, dpi=110)
-    print(f"{describe(chosen)}\nWrote {args.output}")
+        draw_pair(chosen, pair, cirs, pulse).savefig(temporary, dpi=110)
+    print(describe(chosen))
+    if pulse:
+        print(describe_pulse(pulse))
+    print(f"Wrote {args.output}")
     return 0
 
 
-def _answers(args: argparse.Namespace, source: Source) -> Iterator[tuple[Range, Pair]]:
-    """The pair's ranges that have a distance, each with what the method saw."""
+def _answers(
+    args: argparse.Namespace, source: Source
+) -> Iterator[tuple[Range, Pair, PulseInUse | None]]:
+    """The pair's ranges that have a distance, each with what the method saw and the pulse then."""
     seen: list[Pair] = []
 
     def watched(pairs: Sequence[Pair]) -> list[Estimate]:
@@ -90,7 +98,7 @@ def _answers(args: argparse.Namespace, source: Source) -> Iterator[tuple[Range, 
     for each in stream_ranges(source, ranger, heard.add):
         if each.estimate.likelihood:
             answered = True
-            yield each, seen.pop(0)
+            yield each, seen.pop(0), ranger.pulse_in_use()
         cause = each.estimate.status.value
     if missing := [name for name in (a, b) if name not in heard]:
         names = ", ".join(sorted(heard)[:NAMES_SHOWN]) + (

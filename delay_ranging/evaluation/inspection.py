@@ -11,7 +11,9 @@ from matplotlib.figure import Figure
 from scipy.signal import hilbert
 
 from delay_ranging.arrays import Floats
+from delay_ranging.channel.pulse import PulseInUse
 from delay_ranging.channel.types import Cir, CirKind, Paths, Reception
+from delay_ranging.evaluation.pulse_summary import time_unit, upright
 from delay_ranging.ranging.association.method import Matches, likely_matches
 from delay_ranging.ranging.types import Estimate, Pair, Range
 
@@ -32,12 +34,17 @@ def describe(found: Range) -> str:
     )
 
 
-def draw_pair(found: Range, pair: Pair, cirs: Mapping[Reception, Cir]) -> Figure:
-    """One panel per observer, then the matches' shifts and the likelihood."""
+def draw_pair(
+    found: Range, pair: Pair, cirs: Mapping[Reception, Cir], pulse: PulseInUse | None = None
+) -> Figure:
+    """One panel per observer, then the matches' shifts, the likelihood and any pulse."""
     observers = likely_matches(pair)[:MOST_OBSERVERS]
     figure = Figure(figsize=(11, 2.0 * len(observers) + 3.2), constrained_layout=True)
     figure.suptitle(_literal(describe(found)))
-    grid = figure.add_gridspec(len(observers) + 1, 2, height_ratios=[1] * len(observers) + [1.3])
+    columns = 3 if pulse else 2
+    grid = figure.add_gridspec(
+        len(observers) + 1, columns, height_ratios=[1] * len(observers) + [1.3]
+    )
     shifts = []
     for row, matches in enumerate(observers):
         axes = figure.add_subplot(grid[row, :])
@@ -48,6 +55,8 @@ def draw_pair(found: Range, pair: Pair, cirs: Mapping[Reception, Cir]) -> Figure
             axes.set_xlabel("path length after the first tap, clock offset removed (m)")
     _draw_shifts(figure.add_subplot(grid[-1, 0]), observers, shifts, found.estimate)
     _draw_likelihood(figure.add_subplot(grid[-1, 1]), found.estimate)
+    if pulse:
+        _draw_pulse(figure.add_subplot(grid[-1, 2]), pulse)
     return figure
 
 
@@ -124,6 +133,18 @@ def _draw_likelihood(axes: Axes, estimate: Estimate) -> None:
     axes.set(xlim=(0, max(1.5 * estimate.upper, 2.0)), ylim=(0, 1.05), title="Likelihood")
     axes.set(xlabel="distance (m)", ylabel="relative to its peak")
     axes.legend(fontsize="small")
+
+
+def _draw_pulse(axes: Axes, found: PulseInUse) -> None:
+    taps, (seconds, unit) = upright(found.pulse), time_unit(found.pulse)
+    time = found.pulse.time / seconds
+    axes.plot(time, taps.real, color="black", label="real")
+    if np.iscomplexobj(found.pulse.taps):
+        axes.plot(time, taps.imag, color="grey", linestyle="dashed", label="imaginary")
+        axes.legend(fontsize="small")
+    axes.set(
+        xlabel=f"time ({unit})", ylabel="relative to its peak", title=f"Pulse ({found.source})"
+    )
 
 
 def _literal(text: str) -> str:

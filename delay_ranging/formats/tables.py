@@ -33,6 +33,7 @@ __all__ = [
     "read_pulse",
     "read_truth",
     "tum_line",
+    "write_pulse",
     "write_truth",
 ]
 
@@ -133,6 +134,14 @@ def read_pulse(path: Path | str) -> Pulse:
         return Pulse(taps if "imag" in rows[0].cells else taps.real, period)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def write_pulse(stream: TextIO, pulse: Pulse) -> None:
+    """Write a pulse that `read_pulse` reads, with time counted from its strongest tap."""
+    parts = [pulse.taps.real, pulse.taps.imag] if np.iscomplexobj(pulse.taps) else [pulse.taps]
+    table = TableWriter(stream, ("time", "real", "imag")[: 1 + len(parts)])
+    for row in zip(pulse.time, *parts, strict=True):
+        table.write(*(float(f"{value:.9g}") for value in row))
 
 
 def write_truth(stream: TextIO, poses: Iterable[TruePose]) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from delay_ranging.channel.pulse import PulseInUse
 from delay_ranging.channel.types import Observation
 from delay_ranging.clocks.types import ClockEstimate
 from delay_ranging.ranging.frame_ranger import FrameRanger
@@ -50,6 +51,10 @@ class Ranger:
     def clock_estimates(self) -> list[ClockEstimate]:
         """Offset and rate of each free-running observer clock that is known."""
         return self._front_end.processor.clocks.estimates()
+
+    def pulse_in_use(self) -> PulseInUse | None:
+        """The pulse that paths are extracted with; None before the first CIR."""
+        return self._front_end.processor.extractor.pulse_in_use()
 
     @property
     def statistics(self) -> Statistics:

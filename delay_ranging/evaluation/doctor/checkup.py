@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from delay_ranging.channel.pulse import Pulse, PulseInUse
 from delay_ranging.channel.types import Cir, ClockMode, Observation, Paths
 from delay_ranging.errors import InputError
 from delay_ranging.evaluation.doctor.links import LinkHistory, LinkSurvey, Quality
@@ -62,12 +63,16 @@ class Checkup:
     transmitters: Mapping[str, Figures]
     links: Mapping[tuple[str, str], Figures]
     """By observer and transmitter."""
+    pulse: PulseInUse | None = None
+    """None if the recording holds no CIRs."""
 
 
-def examine(events: Iterable[Event], expected: int, site: Site | None = None) -> Checkup:
+def examine(
+    events: Iterable[Event], expected: int, site: Site | None = None, pulse: Pulse | None = None
+) -> Checkup:
     """Measure about `expected` events, which need not be valid."""
-    survey = LinkSurvey(expected)
-    rehearsal = _Rehearsal(site)
+    survey = LinkSurvey(expected, pulse)
+    rehearsal = _Rehearsal(site, pulse)
     for event in events:
         if isinstance(event, Cir | Paths) and survey.add(event):
             rehearsal.add(event)
@@ -78,9 +83,9 @@ def examine(events: Iterable[Event], expected: int, site: Site | None = None) ->
 class _Rehearsal:
     """Runs the ranging pipeline for as long as some free-running clock is new to it."""
 
-    def __init__(self, site: Site | None) -> None:
+    def __init__(self, site: Site | None, pulse: Pulse | None) -> None:
         self._ranger = Ranger(
-            RangerSettings(pairs=[], site=site if site and site.beacons else None)
+            RangerSettings(pairs=[], site=site if site and site.beacons else None, pulse=pulse)
         )
         self._learned: set[str] = set()
         self._pushed = 0
@@ -137,6 +142,7 @@ def _checkup(survey: LinkSurvey, learned: set[str]) -> Checkup:
         observers,
         {name: _figures(links) for name, links in sorted(hearing.items())},
         {key: _figures([link]) for key, link in sorted(survey.links.items())},
+        survey.extractor.pulse_in_use(),
     )
 
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from array import array
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from delay_ranging.arrays import Floats
 from delay_ranging.channel.extractor import Extractor
+from delay_ranging.channel.pulse import Pulse
 from delay_ranging.channel.types import Cir, Observation, Paths, Reception
 from delay_ranging.channel.validation import validate
 from delay_ranging.errors import InputError
@@ -87,17 +88,16 @@ class LinkHistory:
 class LinkSurvey:
     """Takes a recording's observations one by one, good or bad."""
 
-    def __init__(self, expected: int) -> None:
+    def __init__(self, expected: int, pulse: Pulse | None = None) -> None:
         """`expected` observations to come decide how many of them are looked at closely."""
         self.links: dict[tuple[str, str], LinkHistory] = {}
         """By observer and transmitter."""
         self.observers = ObserverSurvey(self._check)
+        self.extractor = Extractor(pulse, averaging=False)  # so that beacons and mobiles compare
         self._stride = max(expected // _SAMPLED, 1)
         self._screens: dict[str, Screen] = {}
         self._transmitters: set[str] = set()
-        self._extractor = Extractor()
         self._waiting: list[tuple[LinkHistory, Cir]] = []
-        self._sampled = 0
 
     def add(self, observation: Observation) -> bool:
         """Take note of an observation, and return whether it is usable."""
@@ -123,7 +123,7 @@ class LinkSurvey:
 
     def finish(self) -> None:
         """Look at the CIRs that still wait for their batch."""
-        found = self._extractor.extract([cir for _, cir in self._waiting])
+        found = self.extractor.extract([cir for _, cir in self._waiting])
         for (link, _), paths in zip(self._waiting, found, strict=True):
             link.qualities.append(_quality(paths))
         self._waiting.clear()
@@ -144,10 +144,7 @@ class LinkSurvey:
         if isinstance(observation, Paths):
             link.qualities.append(_quality(observation))
             return
-        # Under a name of its own a CIR is not averaged, so beacons and mobiles compare.
-        self._sampled += 1
-        alone = replace(observation.reception, transmitter=str(self._sampled))
-        self._waiting.append((link, replace(observation, reception=alone)))
+        self._waiting.append((link, observation))
         if len(self._waiting) == _BATCH:
             self.finish()
 
