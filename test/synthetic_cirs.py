@@ -1,6 +1,7 @@
 """CIRs with known paths, computed from the pulse's formula and not by the simulator."""
 
 import numpy as np
+from scipy.signal import butter, freqs
 
 from delay_ranging.channel.types import Cir, CirKind, ClockMode, Reception
 
@@ -35,3 +36,26 @@ def strong_delays(paths, level=0.15):
     """In pulse widths."""
     strong = paths.amplitude > level * paths.amplitude.max()
     return paths.delay[strong] * paths.reception.bandwidth
+
+
+def random_board(rng):
+    """A receiver's response at times in pulse widths: two Butterworth filters and two echoes."""
+    frequency = np.linspace(-1.5, 1.5, 193)
+    spectrum = np.ones(len(frequency), complex)
+    for orders, corners in (((6, 11), (0.46, 0.56)), ((3, 6), (0.55, 0.75))):
+        filter_ = butter(rng.integers(*orders), rng.uniform(*corners), analog=True)
+        spectrum *= freqs(*filter_, frequency - rng.uniform(-0.04, 0.04))[1]
+    gains = rng.uniform([0.2, 0], [0.5, 0.2]) * np.exp(2j * np.pi * rng.uniform(size=2))
+    lags = rng.uniform([0.8, 2], [2, 6])
+    spectrum *= 1 + np.exp(-2j * np.pi * np.outer(frequency, lags)) @ gains
+    grid = np.arange(-8, 40, 1 / 32)
+    response = np.exp(2j * np.pi * np.outer(grid, frequency)) @ spectrum
+    peak = np.abs(response).argmax()
+    return lambda time: np.interp(time, grid - grid[peak], response / response[peak], 0, 0)
+
+
+def dense_channel(rng, count=25):
+    """Delays and amplitudes of a first path and overlapping echoes that outlast 32 pulse widths."""
+    excess = np.r_[0, np.sort(rng.uniform(0.3, 30, count - 1))]
+    echoes = rng.normal(size=(count - 1, 2)) @ [0.25, 0.25j] * np.exp(-excess[1:] / 14)
+    return rng.uniform(4, 5) + excess, np.r_[np.exp(2j * np.pi * rng.uniform()), echoes]
