@@ -15,6 +15,7 @@ SPAN = 32  # pulse widths around the strongest tap that are examined
 MOST_TAPS = 256
 BAND_EDGE = 0.72  # bandwidths; the sequences that avoid this band start at about 0.8
 MEMORY = 1000  # CIRs
+SURE_AFTER, LOOK_EVERY = 200, 8  # CIRs without compression, after which most calls skip the search
 SIGNIFICANCE = 4.0  # standard errors
 LEAST_GAIN, MOST_GAIN = 0.02, 1.5  # added to the strongest tap, as a share of it
 
@@ -33,11 +34,14 @@ class Expander:
         size = min(band.taps, round(SPAN / band.pulses_per_tap), MOST_TAPS)
         self._outside = _sequences_outside_band(size, band.pulses_per_tap)
         self._possible = band.kind is CirKind.COMPLEX and self._outside.shape[1] >= 4
+        self._calls = 0
         self._sums = np.zeros((6, len(EXPONENTS)))
 
     def expanded(self, taps: Samples) -> Samples:
         """Learn from rows of taps, and return them as a linear receiver would have given them."""
-        if not self._possible:
+        self._calls += 1
+        linear = not self.typical_gain and self._sums[0, 0] > SURE_AFTER
+        if not self._possible or (linear and self._calls % LOOK_EVERY):
             return taps
         level = np.abs(taps)
         level /= level.max(axis=1, keepdims=True)

@@ -135,8 +135,9 @@ class _Model:
 
         Returns the Cramér-Rao variance of each delay for a disturbance of unit power.
         """
+        self._drop_spare_slots()
         slots = np.arange(self.delay.shape[1])
-        value, slope, curvature = self._kernel.table[:, self._lags()]
+        value, slope, curvature = self._kernel.table.take(self._lags(), axis=1, mode="clip")
         value[:, slots, slots] = 1 + RIDGE
         inverse = np.linalg.inv(value)
         amplitude = _times(inverse, self.at(self._signal) * self.alive)
@@ -147,11 +148,10 @@ class _Model:
         covariance = np.linalg.inv(hessian)
         step = np.clip((covariance @ gradient[:, :, None])[:, :, 0], -0.25, 0.25)
         self.delay = np.clip(self.delay + step, 0, self._band.window)
-        value = self._kernel.table[0, self._lags()]
+        value = self._kernel.table[0].take(self._lags(), mode="clip")
         value[:, slots, slots] = 1 + RIDGE
         heard = self.at(self._signal) * self.alive
-        parts = np.linalg.solve(value, np.stack([heard.real, heard.imag], axis=2))
-        self.amplitude = parts[:, :, 0] + 1j * parts[:, :, 1]
+        self.amplitude = _joined(np.linalg.solve(value, _parts(heard)))
         return np.asarray(np.abs(covariance[:, slots, slots]) / 2)
 
     def drop_redundant(self, threshold: Floats) -> None:
@@ -181,18 +181,32 @@ class _Model:
         spectra = np.fft.fft(impulses)[:, self._band.bins] * self._kernel.spectrum
         return self._signal - self._band.signal(spectra)
 
+    def _drop_spare_slots(self) -> None:
+        """The cost of `refine` grows with the cube of their number."""
+        needed = max(self.alive.sum(axis=1).max(), 1)
+        kept = self._rows, np.argsort(~self.alive, axis=1, kind="stable")[:, :needed]
+        self.delay, self.alive = self.delay[kept], self.alive[kept]
+
     def _cells(self) -> tuple[np.ndarray, Floats]:
         cell, share = np.divmod(self.delay / self._band.step, 1)
         return cell.astype(int), share
 
     def _lags(self) -> np.ndarray:
-        """Table indices for all pairs of paths; dead slots are moved out of everyone's reach."""
+        """Unclipped table indices for all pairs of paths; dead slots are moved out of reach."""
         away = -2 * TABLE_REACH * (1.0 + np.arange(self.delay.shape[1]))
         entry = np.rint(np.where(self.alive, self.delay, away) * TABLE_STEPS).astype(int)
         reach = TABLE_REACH * TABLE_STEPS
-        return np.asarray(np.clip(entry[:, :, None] - entry[:, None] + reach, 0, 2 * reach))
+        return np.asarray(entry[:, :, None] - (entry - reach)[:, None])
 
 
 def _times(matrices: Floats, vectors: Complexes) -> Complexes:
-    parts = matrices @ np.stack([vectors.real, vectors.imag], axis=2)
-    return np.asarray(parts[:, :, 0] + 1j * parts[:, :, 1])
+    return _joined(matrices @ _parts(vectors))
+
+
+def _parts(values: Complexes) -> Floats:
+    """Real and imaginary parts along a new last axis, so that real matrices stay real."""
+    return np.ascontiguousarray(values)[..., None].view(float)
+
+
+def _joined(parts: Floats) -> Complexes:
+    return np.ascontiguousarray(parts).view(complex)[..., 0]
