@@ -166,6 +166,8 @@ def traffic_from(value: Value) -> Traffic:
         "loss": (0.0, 0.99),
         "reach": (0.1, 1e9),
         "sequence_wrap": (0, 2**31),
+        "timer_ppm": (0.0, 1e3),
+        "airtime": (0.0, 0.1),
     }
     return Traffic(**numbers_in(value.fields(bounds), bounds))
 

@@ -15,6 +15,7 @@ import numpy as np
 from delay_ranging.channel.types import Observation, Reception
 from delay_ranging.formats.events import Event
 from delay_ranging.simulation.clocks import ObserverClock
+from delay_ranging.simulation.collisions import Timers, survives
 from delay_ranging.simulation.driving import DeadReckoning
 from delay_ranging.simulation.links import Channel, channels
 from delay_ranging.simulation.people import Crowd, People
@@ -34,19 +35,26 @@ def simulate(scenario: Scenario) -> Iterator[Event]:
 
     The same scenario gives the same events, and a longer duration only adds to them.
     """
+    return itertools.chain.from_iterable(blocks(scenario, BLOCK_SECONDS))
+
+
+def blocks(scenario: Scenario, seconds: float) -> Iterator[list[Event]]:
+    """The events of one stretch of time after another. Routes are read only that far."""
     network, wheels = _Network(scenario), _Wheels(scenario)
     waiting: list[tuple[float, int, Event]] = []
     tiebreak = itertools.count()
     for block in itertools.count():
-        start, stop = block * BLOCK_SECONDS, (block + 1) * BLOCK_SECONDS
+        start, stop = block * seconds, (block + 1) * seconds
         if start >= scenario.duration:
             return
         for pose in wheels.poses(start, stop):
             heapq.heappush(waiting, (pose.stamp, next(tiebreak), pose))
         for heard in network.observations(start, stop):
             heapq.heappush(waiting, (heard.reception.stamp, next(tiebreak), heard))
+        events = []
         while waiting and waiting[0][0] < min(stop, scenario.duration):
-            yield heapq.heappop(waiting)[2]
+            events.append(heapq.heappop(waiting)[2])
+        yield events
 
 
 def true_poses(scenario: Scenario) -> Iterator[TruePose]:
@@ -110,13 +118,14 @@ class _Network:
         }
         traffic, count = scenario.traffic, len(scenario.beacons)
         phases = (self._rng.permutation(count) + 0.5) / max(count, 1) / traffic.beacon_rate
-        self._schedule = {
+        schedule = {
             name: (traffic.beacon_rate, float(phase))
             for name, phase in zip(scenario.beacons, phases, strict=True)
         } | {
             name: (mobile.rate, index * traffic.slot)
             for index, (name, mobile) in enumerate(scenario.mobiles.items())
         }
+        self._timers = Timers(schedule, traffic, scenario.seed)
         self._latest: dict[tuple[str, str], tuple[tuple[_End, _End], Channel]] = {}
         self._crowd = Crowd(
             scenario.people, scenario.room, np.random.default_rng([scenario.seed, 3])
@@ -132,28 +141,30 @@ class _Network:
 
     def _hearings(self, start: float, stop: float) -> Iterator[_Hearing]:
         scenario, rng = self._scenario, self._rng
-        frames = sorted(
-            (phase + sequence / rate + rng.uniform(0, scenario.traffic.send_jitter), name, sequence)
-            for name, (rate, phase) in self._schedule.items()
-            for sequence in turns(start, stop, rate, phase)
-        )
-        times = np.array([emitted for emitted, _, _ in frames])
+        frames = self._timers.emissions(start, stop, rng)
+        times = np.array([frame.time for frame in frames])
         antennas = {name: m.antennas(times).tolist() for name, m in scenario.mobiles.items()}
-        for row, (emitted, name, sequence) in enumerate(frames):
+
+        def antenna(name: str, row: int) -> Antenna:
             x, y, z, yaw = antennas[name][row] if name in antennas else (*scenario.beacons[name], 0)
-            sender = (name, (x, y, z, yaw))
+            return x, y, z, yaw
+
+        for row, (emitted, name, sequence, rivals) in enumerate(frames):
+            sender = (name, antenna(name, row))
             ends = {
                 key: self._ends((key, (*place, 0)), sender, emitted)
                 for key, place in scenario.observers.items()
             }
             # By reciprocity, one trace from the transmitter serves all moving observers.
             ends |= {
-                key: self._ends(sender, (key, tuple(antennas[key][row])), emitted)
-                for key in self._riders
+                key: self._ends(sender, (key, antenna(key, row)), emitted) for key in self._riders
             }
             offset = rng.uniform(-1, 1) * LARGEST_FRAME_OFFSET * scenario.radio.sample_period
             for observer, link in ends.items():
                 heard = math.dist(*(end.antenna[:3] for end in link)) <= scenario.traffic.reach
+                if heard and rivals:
+                    place = link[observer in self._riders].antenna
+                    heard = survives(place, sender[1], [antenna(rival, row) for rival in rivals])
                 if observer != name and heard and rng.uniform() >= scenario.traffic.loss:
                     yield _Hearing(observer, name, sequence, emitted, offset, link)
 

@@ -24,6 +24,10 @@ class Traffic:
     """Metres beyond which an observer hears nothing."""
     sequence_wrap: int = 256
     """Count at which frame counters wrap; 0 for never."""
+    timer_ppm: float = 0.0
+    """Parts per million by which a transmitter's timer may be fast or slow."""
+    airtime: float = 0.0
+    """Seconds that a frame lasts, and within which another destroys it; 0 for no collisions."""
 
 
 def turns(start: float, stop: float, rate: float, phase: float = 0.0) -> range:

@@ -6,13 +6,14 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from delay_ranging.channel.pulse import Pulse, PulseInUse
 from delay_ranging.channel.types import Cir, ClockMode, Observation, Paths
 from delay_ranging.errors import InputError
+from delay_ranging.evaluation.doctor.collisions import find_collisions
 from delay_ranging.evaluation.doctor.links import LinkHistory, LinkSurvey, Quality
 from delay_ranging.evaluation.doctor.timing import Timing, compare
 from delay_ranging.formats.events import Event
@@ -65,6 +66,8 @@ class Checkup:
     """By observer and transmitter."""
     pulse: PulseInUse | None = None
     """None if the recording holds no CIRs."""
+    collisions: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    """Seconds' worth of frames that each pair of transmitters lost by sending at once."""
 
 
 def examine(
@@ -143,6 +146,7 @@ def _checkup(survey: LinkSurvey, learned: set[str]) -> Checkup:
         {name: _figures(links) for name, links in sorted(hearing.items())},
         {key: _figures([link]) for key, link in sorted(survey.links.items())},
         survey.extractor.pulse_in_use(),
+        find_collisions(survey.links),
     )
 
 
