@@ -36,6 +36,10 @@ class Outgoing:
         """Learn from the first events whether several mobiles need frames of their own."""
         self._mobiles.update(e.mobile or self._only for e in events if isinstance(e, Odometry))
 
+    def keep_plain_frames(self, mobile: str) -> None:
+        """Let this mobile have `odom` and `base_link`, even among several."""
+        self._frame_prefixes[mobile] = ""
+
     def topic(self, event: Event) -> str:
         """The event's relative topic."""
         if isinstance(event, Cir | Paths):

@@ -86,7 +86,7 @@ class BaseNode(Node, Generic[P]):
         """A reliable publisher, which suits subscribers of either reliability."""
         durability = DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE
         qos = QoSProfile(depth=1 if latched else depth, durability=durability)
-        publisher = self.create_publisher(message_type, self._checked(topic), qos)
+        publisher = self.create_publisher(message_type, self.checked_topic(topic), qos)
         self._releases.append(lambda: self.destroy_publisher(publisher))
         return publisher
 
@@ -123,7 +123,7 @@ class BaseNode(Node, Generic[P]):
         reliability = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
         source.subscription = self.create_subscription(
             message_type,
-            self._checked(topic),
+            self.checked_topic(topic),
             receive,
             QoSProfile(depth=depth, reliability=reliability),
             raw=raw,
@@ -159,7 +159,8 @@ class BaseNode(Node, Generic[P]):
         while self._releases:
             self._releases.pop()()
 
-    def _checked(self, topic: str) -> str:
+    def checked_topic(self, topic: str) -> str:
+        """The name as it is; raises `InputError` if ROS does not allow it."""
         try:
             self._validate_topic_or_service_name(topic)
         except InvalidTopicNameException:

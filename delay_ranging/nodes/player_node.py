@@ -15,6 +15,7 @@ from delay_ranging.formats.sources import open_source
 from delay_ranging.nodes.launching import rosbag2
 from delay_ranging.nodes.launching.supervisor import spawn, stop
 from delay_ranging.nodes.parameters import parameter
+from delay_ranging.nodes.playback.schedule import Schedule
 from delay_ranging.nodes.playback.source import (
     DISCOVERY_TIME,
     POLL_PERIOD,
@@ -67,7 +68,7 @@ class PlayerNode(SourceNode[PlayerParameters]):
     def _play_source(self, source: Source) -> Steps:
         self.outlets.prepare(list(itertools.islice(source, PREVIEW)))
         for lap in itertools.count() if self.parameters.loop else [0]:
-            yield from self.play(source, lap)
+            yield from self.play(Schedule(source), lap)
             for warning in source.warnings if lap == 0 else []:
                 self.get_logger().warning(warning)
         yield from self.await_idle_followers()

@@ -75,7 +75,7 @@ def with_every_topic(name, folder):
     site, sim_time = office_runs.site_file(folder), {"use_sim_time": True}
     if name == "simulator":
         (folder / "mpcs.yaml").write_text("output: mpcs")
-        return [sim_time, {"scenario": str(folder / "mpcs.yaml")}]
+        return [sim_time, {"scenario": str(folder / "mpcs.yaml"), "drive": True}]
     if name == "player":
         paths = simulate(replace(office_runs.OFFICE, duration=0.1, output="mpcs"))
         write_events(folder / "cirs.npz", office_runs.events()[:20])

@@ -30,12 +30,12 @@ class Outlets:
 
     def __init__(self, node: BaseNode[Any], mobiles: Sequence[str]) -> None:
         self._node = node
-        self._outgoing = Outgoing(mobiles)
+        self.outgoing = Outgoing(mobiles)
         self._publishers: dict[str, Any] = {}
 
     def prepare(self, events: Sequence[Event]) -> None:
         """Advertise the topics of some events, so that subscribers can connect beforehand."""
-        self._outgoing.expect(events)
+        self.outgoing.expect(events)
         for event in events:
             self._publisher(event)
 
@@ -47,7 +47,7 @@ class Outlets:
         elif isinstance(event, Paths):
             messages.fill_paths(message, event, msg.Mpc)
         elif isinstance(event, Odometry):
-            self._outgoing.fill_odometry(message, event)
+            self.outgoing.fill_odometry(message, event)
         else:
             messages.fill_true_pose(message, event)
         if isinstance(event, Cir | Paths):
@@ -57,7 +57,7 @@ class Outlets:
         return message
 
     def _publisher(self, event: Event) -> Any:
-        if (topic := self._outgoing.topic(event)) not in self._publishers:
+        if (topic := self.outgoing.topic(event)) not in self._publishers:
             message_type = MESSAGE_TYPES[type(event)]
             self._publishers[topic] = self._node.advertise(message_type, topic, depth=DEPTH)
         return self._publishers[topic]

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, Protocol, TypeVar
 
 from rosgraph_msgs.msg import Clock
 
@@ -19,7 +19,6 @@ from delay_ranging.nodes.parameters import parameter
 from delay_ranging.nodes.playback.followers import Followers
 from delay_ranging.nodes.playback.outlets import Outlets
 from delay_ranging.nodes.playback.progress import LEAD
-from delay_ranging.nodes.playback.schedule import Schedule
 
 # In real seconds.
 CLOCK_PERIOD = 0.02  # every Python node pays for each /clock message
@@ -39,6 +38,19 @@ EVENTS_PER_STEP = 200
 
 Steps = Iterator[float]
 """Work that is done bit by bit, yielding the real seconds to pause in between."""
+
+
+class Timetable(Protocol):
+    """What a source plays, such as a `Schedule`. Times are seconds, as in the events' stamps."""
+
+    start: float
+
+    @property
+    def due(self) -> float:
+        """When to call `pop` next; infinite at the end."""
+
+    def pop(self) -> Event | None:
+        """The next event, if there is one yet."""
 
 
 @dataclass(frozen=True)
@@ -65,14 +77,18 @@ class SourceNode(BaseNode[P]):
     patience = 5.0
     """Real seconds for which a follower that has stalled is waited for."""
 
-    def begin(self, mobiles: Sequence[str], steps: Steps) -> None:
+    def begin(self, mobiles: Sequence[str], steps: Steps, *, has_clock: bool = True) -> None:
         """Take the steps, which `play` and `await_followers` help to make up, and then finish."""
         self.outlets = Outlets(self, mobiles)
         self._followers = Followers(self, self.parameters.wait_for, self.patience)
-        self._clock_output = self.advertise(Clock, "/clock", depth=1) if self.use_sim_time else None
+        has_clock = has_clock and self.use_sim_time
+        self._clock_output = self.advertise(Clock, "/clock", depth=1) if has_clock else None
         self._clock_sent = self._position = self._shift = 0.0
         self._steps = steps
         self._timer = self.every(SHORTEST_PAUSE, self._step, steady=True)
+
+    def on_published(self, event: Event, message: Any) -> None:
+        """Called with each event that is played, and its message."""
 
     def diagnose(self) -> Mapping[str, object]:
         return {"position [s]": f"{self._position:.2f}"}
@@ -111,9 +127,8 @@ class SourceNode(BaseNode[P]):
                 working = time.monotonic()
             yield POLL_PERIOD
 
-    def play(self, events: Iterable[Event], lap: int = 0) -> Steps:
+    def play(self, schedule: Timetable, lap: int = 0) -> Steps:
         """Publish the events once."""
-        schedule = Schedule(events)
         self._position = schedule.start
         if self.use_sim_time:
             self._shift = float(max(0, math.ceil(-schedule.start)))
@@ -133,7 +148,7 @@ class SourceNode(BaseNode[P]):
             self._publish_clock()
             yield POLL_PERIOD
 
-    def _publish_all(self, schedule: Schedule, lap: int) -> Steps:
+    def _publish_all(self, schedule: Timetable, lap: int) -> Steps:
         rate, stepped = self.parameters.rate, time.monotonic()
         target = self._position
         while schedule.due < math.inf:
@@ -147,7 +162,8 @@ class SourceNode(BaseNode[P]):
                 if (due := schedule.due) > target:
                     break
                 self._position = max(self._position, due)
-                self._publish(schedule.pop(), lap)
+                if (event := schedule.pop()) is not None:
+                    self._publish(event, lap)
             if schedule.due < math.inf:
                 self._position = max(self._position, min(target, schedule.due))
             self._publish_clock()
@@ -160,11 +176,12 @@ class SourceNode(BaseNode[P]):
 
     def _publish(self, event: Event, lap: int) -> None:
         try:
-            self.outlets.publish(event, self._shift, 0 if self.use_sim_time else lap)
+            message = self.outlets.publish(event, self._shift, 0 if self.use_sim_time else lap)
         except InputError as error:
             self.refuse("the source", error)
             return
         self.health.count("published")
+        self.on_published(event, message)
         if isinstance(event, Observation):
             self._followers.note_sent(min(stamp_of(event), self._position) + self._shift)
 

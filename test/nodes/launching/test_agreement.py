@@ -19,6 +19,7 @@ from delay_ranging.nodes.parameters import specifications
 SITE = str(share("config", "sites", "example.yaml"))
 EVERYTHING = {"extractor": "true", "method": "nearest", "namespace": "hall/east"}
 CASES = {
+    "drive": [{}, {**EVERYTHING, "follow": "truth", "duration": "3", "setup": "ekf"}],
     "sim": [{}, {**EVERYTHING, "record": "new", "duration": "3", "rate": "2", "scenario": "paper"}],
     "replay": [
         {"bag": SITE},
@@ -63,7 +64,10 @@ def test_launch_files_start_every_executable_with_parameters_that_it_takes(monke
     assert started == set(NODE_NAMES)
 
 
-@pytest.mark.parametrize("path", sorted(share("config").glob("*.yaml")), ids=lambda path: path.name)
+OWN_FILES = sorted(set(share("config").glob("*.yaml")) - {share("config", "nav2.yaml")})
+
+
+@pytest.mark.parametrize("path", OWN_FILES, ids=lambda path: path.name)
 def test_parameter_files_fit_any_name_and_namespace_and_repeat_the_defaults(path):
     content = yaml.safe_load(path.read_text())
     assert all(key.startswith("/**") for key in content)

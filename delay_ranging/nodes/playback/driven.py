@@ -1,0 +1,83 @@
+"""The simulator's robot under `cmd_vel`, with the transform and the map that navigation needs."""
+
+from __future__ import annotations
+
+import array
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import TransformStamped, Twist, TwistStamped
+from nav_msgs.msg import OccupancyGrid
+
+from delay_ranging.errors import InputError
+from delay_ranging.formats.events import Event, stamp_of
+from delay_ranging.nodes.base import BaseNode
+from delay_ranging.nodes.playback.any_type import AnyTypeSubscription
+from delay_ranging.simulation.live import STEP, LiveSimulation
+from delay_ranging.simulation.robot import Robot, occupancy
+from delay_ranging.simulation.room import Room
+from delay_ranging.simulation.scenario import Scenario
+from delay_ranging.tracking.types import Odometry
+
+OCCUPIED = 100
+
+
+class DrivenSchedule:
+    """Simulates each step once its time has come, so that a command takes effect at once."""
+
+    start = 0.0
+
+    def __init__(self, node: BaseNode[Any], scenario: Scenario, name: str, radius: float) -> None:
+        from tf2_msgs.msg import TFMessage  # not among the ROS wheels, so only on demand
+
+        if scenario.mobiles[name].odometry is None:
+            raise InputError(f"{name} has no odometry in the scenario, so it cannot be driven")
+        self._node, self._name = node, name
+        self._robot = Robot(scenario.room, scenario.mobiles[name], radius)
+        self._simulation = LiveSimulation(scenario, name)
+        self._waiting = deque(self._simulation.advance(0.0, *self._robot.pose))
+        self._tf_message, self._tf = TFMessage, node.advertise(TFMessage, "/tf")
+        node.advertise(OccupancyGrid, "map", latched=True).publish(_map_message(scenario.room))
+        AnyTypeSubscription(node, (Twist, TwistStamped), "cmd_vel", self._on_command, depth=1)
+
+    @property
+    def due(self) -> float:
+        """Seconds at which the next event or step is due; infinite at the end."""
+        if self._waiting:
+            return stamp_of(self._waiting[0])
+        return math.inf if self._simulation.is_over else self._simulation.next_time
+
+    def pop(self) -> Event | None:
+        """The next event, or None for a step."""
+        if self._waiting:
+            return self._waiting.popleft()
+        self._robot.move(STEP)
+        if self._robot.is_blocked:
+            self._node.health.warn("blocked", f"{self._name} has run into a wall or an obstacle")
+        self._waiting += self._simulation.advance(self._simulation.next_time, *self._robot.pose)
+        return None
+
+    def broadcast(self, event: Event, message: Any) -> None:
+        """Send `odom` to `base_link` along with the robot's odometry message."""
+        if isinstance(event, Odometry) and event.mobile == self._name:
+            stamped = TransformStamped(header=message.header, child_frame_id=message.child_frame_id)
+            stamped.transform.translation.x, stamped.transform.translation.y = event.x, event.y
+            stamped.transform.rotation = message.pose.pose.orientation
+            self._tf.publish(self._tf_message(transforms=[stamped]))
+
+    def _on_command(self, message: Twist | TwistStamped) -> None:
+        twist = getattr(message, "twist", message)
+        self._robot.command(twist.linear.x, twist.linear.y, twist.angular.z)
+        self._node.health.count("commands")
+
+
+def _map_message(room: Room) -> OccupancyGrid:
+    grid, message = occupancy(room), OccupancyGrid()
+    message.header.frame_id = "map"
+    message.info.resolution = grid.resolution
+    message.info.height, message.info.width = grid.occupied.shape
+    message.info.origin.position.x, message.info.origin.position.y = grid.origin
+    message.data = array.array("b", (OCCUPIED * grid.occupied).astype(np.int8).tobytes())
+    return message
