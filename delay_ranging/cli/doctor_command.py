@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
+import statistics
 import sys
 import textwrap
 from collections.abc import Sequence
@@ -56,7 +57,13 @@ def run(args: argparse.Namespace) -> int:
         f"{source.path}: {checkup.duration:.1f} s, {len(checkup.observers)} observer(s), "
         f"{len(checkup.transmitters)} transmitter(s)"
     )
-    _print_table(("observer", *_COLUMNS, "clock", "drift ppm"), _observer_rows(checkup))
+    _print_table(
+        ("observer", *_COLUMNS),
+        [(name, *_cells(each.figures)) for name, each in checkup.observers.items()],
+    )
+    _print_table(
+        ("clock of", "mode", "drift ppm", "timing cm", "unsynchronised %"), _clock_rows(checkup)
+    )
     _print_table(
         ("transmitter", *_COLUMNS, "observers"),
         [(name, *_cells(each), str(each.links)) for name, each in checkup.transmitters.items()],
@@ -99,12 +106,14 @@ def _pulse_to_save(checkup: Checkup, recording: Path) -> Pulse:
     return found.pulse
 
 
-def _observer_rows(checkup: Checkup) -> list[tuple[str, ...]]:
+def _clock_rows(checkup: Checkup) -> Sequence[tuple[str, ...]]:
     rows = []
     for name, each in checkup.observers.items():
         is_reference = name == checkup.reference and not math.isnan(each.timing.drift)
         drift = "reference" if is_reference else _number(each.timing.drift, "+.2f")
-        rows.append((name, *_cells(each.figures), each.clock.value if each.clock else "-", drift))
+        timing = _number(100 * statistics.median(each.ranging.stds or [math.nan]), ".1f")
+        share = _number(100 * each.ranging.unsynchronised, ".1f")
+        rows.append((name, each.clock.value if each.clock else "-", drift, timing, share))
     return rows
 
 

@@ -21,11 +21,12 @@ BASIS_PRECISION = np.diag([RATE_STD**-2, RAMP_STD**-2])
 
 # The noise tried for a pair of clocks, each level with its prior odds: jitter in pulse widths,
 # and how far the rate, or the ramp, walks in one second.
-JITTERS = {0.015: 0.2, 0.04: 1.0, 0.1: 1.0, 0.25: 0.4, 0.6: 0.03, 1.5: 0.001}
+JITTERS = {0.015: 0.2, 0.04: 1.0, 0.07: 1.0, 0.12: 1.0, 0.25: 0.4, 0.6: 0.03, 1.5: 0.001}
 WALKS = {
     (3e-11, 0.0): 1.0,
     (3e-10, 0.0): 1.0,
-    (1.2e-9, 0.0): 0.5,
+    (1e-9, 0.0): 1.0,
+    (2e-9, 0.0): 0.5,
     (5e-9, 0.0): 0.05,
     (2e-8, 0.0): 0.003,
     (3e-11, 1e-9): 1.0,
@@ -37,6 +38,9 @@ WALKS = {
 }
 LEVELS = np.array([(jitter, *walk) for jitter in JITTERS for walk in WALKS]) ** 2
 LOG_PRIOR = np.log(np.outer(list(JITTERS.values()), list(WALKS.values()))).ravel()
+FRAME_SHARE = 0.9  # of an interval's matching variance, that lies in its two frames' own paths
+OUTLIER_STDS = 3.0
+MAX_WIDENING = 15.0  # of an outlier's stated standard deviation
 MEMORY = 0.8  # of the evidence on noise levels, from one look to the next
 
 
@@ -90,13 +94,14 @@ class DriftFit:
             ]
             for observer, run in runs.items()
         ]
-        # An interval that a clock missed is cut loose from the rest, so that all share one batch.
+        # An interval that a clock missed is kept but uncorrelated, so that all fit one array.
         self._seen, self._lead, variance = np.split(np.array(table), 3, axis=2)
         self._both_seen = self._seen * _transposed(self._seen)
-        self._own = variance * np.eye(len(own))
+        self._own = self._matching_covariance(variance)
         self._basis = self._seen * _basis(self._ends)
         self._kernels = self._unit_covariances(self._ends[:, :, None], self._ends[:, None, :])
         self._solve()
+        self._discount_outliers(variance[..., 0])
 
     def lead(self, starts: Floats, end: float, *, jitter: bool = True) -> tuple[Floats, Floats]:
         """Seconds that each clock gains from each start to the end, and their variance.
@@ -135,6 +140,31 @@ class DriftFit:
         for noise, cost in zip(self._noise, (misfit + volume).T, strict=True):
             noise.weigh(-0.5 * (cost - cost.min()), new_share)
         self._solve()
+
+    def _matching_covariance(self, variance: Floats) -> Floats:
+        """A frame whose paths are off lengthens one interval by what it takes from the next."""
+        follows = self._ends[0][:, None] == self._ends[1]
+        adjacent = follows | follows.T
+        weight = self._both_seen * adjacent * FRAME_SHARE / max(adjacent.sum(axis=1).max(), 2)
+        shared = weight * np.minimum(variance, _transposed(variance))
+        return np.asarray(variance * np.eye(len(follows)) - shared)
+
+    def _discount_outliers(self, stated: Floats) -> None:
+        """Widen the intervals that the others contradict, as mismatched paths give.
+
+        Each is held against its leave-one-out prediction (Rasmussen and Williams, 5.4.2).
+        """
+        projected = self._inverse @ self._basis
+        precision = np.einsum("nii->ni", self._inverse) - np.einsum(
+            "nia,nab,nib->ni", projected, self._trend_covariance, projected
+        )
+        variance = 1 / np.maximum(precision, 1e-6 / self._width**2)
+        excess = (self._weights[..., 0] * variance) ** 2 - OUTLIER_STDS**2 * variance
+        # A sure match is believed: then it is the clock that is noisier than was thought.
+        excess = np.clip(excess, 0.0, MAX_WIDENING**2 * stated)
+        if excess.any():
+            self._own = self._matching_covariance((stated + excess)[..., None])
+            self._solve()
 
     def _solve(self) -> None:
         self._levels = np.array([noise.variances for noise in self._noise])

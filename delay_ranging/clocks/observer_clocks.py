@@ -14,20 +14,18 @@ import numpy as np
 from delay_ranging.arrays import Floats
 from delay_ranging.channel.types import ClockMode, Reception
 from delay_ranging.clocks.drift import RATE_STD, DriftFit, PairNoise
-from delay_ranging.clocks.types import ClockEstimate, Interval, LocalTime
+from delay_ranging.clocks.estimates import estimate_clock
+from delay_ranging.clocks.faults import STRIKES_TO_RESTART, FaultRecord, is_outlier
+from delay_ranging.clocks.types import ClockEstimate, Interval, LocalTime, Span
 from delay_ranging.clocks.unwrapping import Unwrapper
 
 WINDOW = 32  # intervals in a fit
 MAX_AGE = 120.0  # seconds from the start of the oldest interval in a fit to the end of the newest
 MAX_FITTED = 32  # clocks in a fit: those that share most intervals with the pivot
+ENOUGH_REFERENCES = 4  # static transmitters; a pivot that hears more is hardly better
 NOISE_EVERY = 16  # intervals between looks at the noise levels
-GATE_STDS, GATE_PULSES = 5.0, 1.0  # an interval further off than their sum is a wrong timestamp
 SURPRISE_STDS = 4.0  # an interval this far off prompts a look at the noise levels
 NOISY_JITTER = 0.15  # pulse widths; such a clock is no pivot if others are much better
-DOUBT_PER_OUTLIER, MAX_DOUBT = 2, 8
-DOUBT_LIFETIME = 15.0  # seconds
-SCATTER_FLOOR, SCATTER_CAP = 0.15, 10.0  # pulse widths, for clocks that should not drift at all
-SCATTER_MEMORY = 0.85
 UNLEARNED = PairNoise()
 STALE = 5.0  # seconds without an interval, after which a clock is no longer reported
 
@@ -39,17 +37,11 @@ class _Clock:
     fit: DriftFit | None = None
     """With this clock as the pivot; None when out of date."""
     run: int | None = None
+    references: int = 0
+    """Transmitters among the intervals, counted up to `ENOUGH_REFERENCES`."""
     unweighed: int = 0
     """Intervals that the noise levels have not seen."""
-    slips: int = 0
-    """Rises with readings that contradict the stamps, and falls with the others."""
-    doubt: int = 0
-    """Good intervals that it takes until the clock is trusted again."""
-    blamed_at: float = 0.0
-    """Seconds on the host's clock."""
-    outliers_in_a_row: int = 0
-    scatter: float = 0.0
-    """Mean square, in pulse widths, of the timing errors of a clock that should not drift."""
+    faults: FaultRecord = field(default_factory=FaultRecord)
 
 
 class ObserverClocks:
@@ -68,12 +60,8 @@ class ObserverClocks:
         time = clock.unwrapper.read(reception, stamp)
         if clock.run != clock.unwrapper.run:
             self._start_run(reception.observer, clock)
-        elif time and time.run != clock.run:
-            clock.slips = min(clock.slips + 2, MAX_DOUBT)
         else:
-            clock.slips = max(clock.slips - 1, 0)
-        if clock.doubt and stamp - clock.blamed_at > DOUBT_LIFETIME:
-            clock.doubt = 0  # there may be no static transmitter left to clear its name
+            clock.faults.note_reading(stamp, slipped=time is not None and time.run != clock.run)
         return time
 
     def learn(self, interval: Interval, mode: ClockMode) -> set[str]:
@@ -83,17 +71,18 @@ class ObserverClocks:
             for observer, span in interval.spans.items()
             if self._is_current(observer, span.end)
         }
-        if mode is not ClockMode.FREE_RUNNING:
-            self._learn_scatter(replace(interval, spans=spans), mode)
+        interval = replace(interval, spans=spans)
+        if len(spans) < (1 if mode is ClockMode.SYNCHRONOUS else 2):
             return set()
-        wrong = self._outliers(replace(interval, spans=spans))
-        interval = replace(interval, spans={o: s for o, s in spans.items() if o not in wrong})
-        for observer in sorted(wrong):
-            self._blame(observer, interval.stamp)
-        if len(interval.spans) > 1:
-            for observer in interval.spans:
-                self._append(observer, interval)
-            self._review_noise(interval.spans)
+        drifts = mode is ClockMode.FREE_RUNNING
+        outliers = self._outliers(interval) if drifts else self._learn_scatter(interval, mode)
+        wrong = {observer for observer in sorted(outliers) if self._blame(observer, interval)}
+        good = {observer: span for observer, span in spans.items() if observer not in outliers}
+        if len(good) > 1 or not drifts:
+            for observer in good:
+                self._clocks[observer].faults.note_good()
+        if len(good) > 1 and drifts:
+            self._append(replace(interval, spans=good))
         return wrong
 
     def retract(self, transmitter: str, since: float) -> None:
@@ -112,12 +101,12 @@ class ObserverClocks:
 
     def is_trusted(self, observer: str, time: LocalTime) -> bool:
         """Whether a reading belongs to the present run of a clock that has been behaving."""
-        return self._is_current(observer, time) and not self._clocks[observer].doubt
+        return self._is_current(observer, time) and not self._clocks[observer].faults.penalty
 
     def is_faulty(self, observer: str) -> bool:
         """Whether an observer's recent timestamps contradict the others'."""
         clock = self._clocks.get(observer)
-        return clock is not None and (clock.doubt > 0 or clock.slips > 2 or clock.scatter > 1)
+        return clock is not None and clock.faults.is_faulty
 
     def restarts(self, observer: str) -> int:
         """How often an observer's clock has started anew."""
@@ -125,8 +114,7 @@ class ObserverClocks:
 
     def scatter(self, observer: str) -> float:
         """Variance, in pulse widths squared, seen in a clock that is stated not to drift."""
-        scatter = self._clocks[observer].scatter
-        return scatter if scatter > SCATTER_FLOOR**2 else 0.0
+        return self._clocks[observer].faults.scatter
 
     def jitter(self, first: str, second: str) -> float:
         """Standard deviation, in pulse widths, of the difference of two observers' timestamps."""
@@ -140,9 +128,10 @@ class ObserverClocks:
         }
         tolerable = max(2 * min(jitter.values()), NOISY_JITTER)
 
-        def flaws(observer: str) -> tuple[bool, bool, int, str]:
+        def flaws(observer: str) -> tuple[bool, bool, int, int, str]:
             clock, noisy = self._clocks[observer], jitter[observer] > tolerable
-            return clock.doubt > 0, noisy, -min(len(clock.intervals), WINDOW // 4), observer
+            intervals = min(len(clock.intervals), WINDOW // 4)
+            return clock.faults.penalty > 0, noisy, -intervals, -clock.references, observer
 
         return min(observers, key=flaws)
 
@@ -163,9 +152,29 @@ class ObserverClocks:
             for other in others
         }
 
+    def length_at(
+        self, observer: str, start: LocalTime, spans: Mapping[str, Span], mode: ClockMode
+    ) -> tuple[float, float]:
+        """Seconds on an observer's clock of an interval that only others timed, and variance."""
+        length, own = np.array([(span.length, span.variance) for span in spans.values()]).T
+        shared = 0.0
+        if mode is ClockMode.FREE_RUNNING:
+            begin = np.array([start.seconds])
+            leads = self.leads(observer, spans, begin, start.seconds + length[0])
+            lead, variance = np.array([leads[other] for other in spans])[:, :, 0].T
+            if length[0] > 0:  # they were asked for over a length on another clock
+                lead *= 1 - lead[0] / length[0]
+            shared = variance.min() / 2  # the observer's own drift, which no average lessens
+            length, own = length - lead, own + variance - shared
+        weight = 1 / np.maximum(own, 1e-30)
+        mean = length[0] + weight @ (length - length[0]) / weight.sum()
+        return float(mean), float(shared + 1 / weight.sum())
+
     def estimates(self) -> list[ClockEstimate]:
         """Offset and rate of every free-running clock that is known against another."""
-        known = {name: c for name, c in self._clocks.items() if c.intervals and not c.doubt}
+        known = {
+            name: c for name, c in self._clocks.items() if c.intervals and not c.faults.penalty
+        }
         newest = max((clock.intervals[-1].stamp for clock in known.values()), default=0.0)
         left = {name for name, clock in known.items() if newest - clock.intervals[-1].stamp < STALE}
         estimates = []
@@ -173,37 +182,16 @@ class ObserverClocks:
             reference = self.pivot(left)
             left.remove(reference)
             if fit := self._fit(reference):
-                estimates += [self._estimate(o, reference, fit) for o in fit.rows if o in left]
+                intervals = self._clocks[reference].intervals
+                estimates += [
+                    estimate_clock(
+                        o, known[o].run, reference, intervals, fit, self.jitter(o, reference)
+                    )
+                    for o in fit.rows
+                    if o in left
+                ]
                 left -= fit.rows.keys()
         return estimates
-
-    def _estimate(self, observer: str, reference: str, fit: DriftFit) -> ClockEstimate:
-        intervals = self._clocks[reference].intervals
-        shared = [
-            interval
-            for interval in reversed(intervals)
-            if observer in interval.spans
-            and self._is_current(observer, interval.spans[observer].end)
-        ]
-        # Always the same transmitter, since its flight times are part of the offset.
-        anchor = min(shared, key=lambda interval: interval.transmitter)
-        own, base = anchor.spans[observer], anchor.spans[reference]
-        now, row, step = intervals[-1].spans[reference].end.seconds, fit.rows[observer], 0.01
-        lead, variance = (x[row, 0] for x in fit.lead(np.array([base.end.seconds]), now))
-        offset = own.end.within - base.end.within + own.first_delay - base.first_delay + lead
-        gain, gain_variance = (
-            x[row, 0] for x in fit.lead(np.array([now - step]), now, jitter=False)
-        )
-        jitter = self.jitter(observer, reference) * anchor.pulse_width
-        return ClockEstimate(
-            observer=observer,
-            reference=reference,
-            stamp=intervals[-1].stamp,
-            offset=math.remainder(offset, own.end.wrap) if own.end.wrap else float(offset),
-            offset_std=math.sqrt(variance + jitter**2),
-            rate=float(gain / step),
-            rate_std=math.sqrt(max(gain_variance, 0.0)) / step,
-        )
 
     def _is_current(self, observer: str, time: LocalTime) -> bool:
         return observer in self._clocks and self._clocks[observer].run == time.run
@@ -211,27 +199,29 @@ class ObserverClocks:
     def _start_run(self, observer: str, clock: _Clock) -> None:
         self.forget(observer)
         self._clocks[observer] = clock
-        clock.run, clock.unweighed, clock.outliers_in_a_row = clock.unwrapper.run, 0, 0
+        clock.run, clock.unweighed, clock.faults.strikes = clock.unwrapper.run, 0, 0
         clock.intervals.clear()
 
-    def _append(self, observer: str, interval: Interval) -> None:
-        clock = self._clocks[observer]
-        clock.intervals.append(interval)
-        oldest = interval.spans[observer].end.seconds - MAX_AGE
-        while clock.intervals and clock.intervals[0].spans[observer].start.seconds < oldest:
-            clock.intervals.popleft()
-        clock.fit, clock.outliers_in_a_row = None, 0
-        clock.unweighed += 1
-        clock.doubt = max(clock.doubt - 1, 0)
+    def _append(self, interval: Interval) -> None:
+        for observer, span in interval.spans.items():
+            clock, oldest = self._clocks[observer], span.end.seconds - MAX_AGE
+            clock.intervals.append(interval)
+            while clock.intervals and clock.intervals[0].spans[observer].start.seconds < oldest:
+                clock.intervals.popleft()
+            clock.references = min(len({i.transmitter for i in clock.intervals}), ENOUGH_REFERENCES)
+            clock.fit, clock.unweighed = None, clock.unweighed + 1
+        self._review_noise(interval.spans)
 
-    def _blame(self, observer: str, stamp: float) -> None:
-        clock = self._clocks[observer]
-        clock.blamed_at = stamp
-        clock.doubt = min(clock.doubt + DOUBT_PER_OUTLIER, MAX_DOUBT)
-        clock.outliers_in_a_row += 1
-        if clock.outliers_in_a_row > 1:  # no slip, then: the clock has jumped
+    def _blame(self, observer: str, interval: Interval) -> bool:
+        """Count an outlier, and return whether its timestamp was wrong rather than its paths."""
+        clock, spans = self._clocks[observer], interval.spans
+        # Between two observers, the paths of either may be at fault.
+        variance = max(spans[o].variance for o in (spans if len(spans) == 2 else [observer]))
+        is_wrong = clock.faults.note_outlier(interval.stamp, variance**0.5 / interval.pulse_width)
+        if clock.faults.strikes >= STRIKES_TO_RESTART:  # no slip, then: the clock has jumped
             clock.unwrapper.restart()
             self._start_run(observer, clock)
+        return is_wrong
 
     def _review_noise(self, observers: Collection[str]) -> None:
         """Only intervals set this off, so that the levels do not depend on who is ranged."""
@@ -280,7 +270,7 @@ class ObserverClocks:
             mean, variance = leads[observer]
             error = abs(span.length - base.length - mean[0])
             std = math.sqrt(variance[0] + span.variance + base.variance)
-            if error > GATE_STDS * std + GATE_PULSES * interval.pulse_width:
+            if is_outlier(error / interval.pulse_width, std / interval.pulse_width):
                 wrong.add(observer)
             elif error > SURPRISE_STDS * std:
                 self._clocks[pivot].unweighed += NOISE_EVERY
@@ -288,13 +278,21 @@ class ObserverClocks:
             return {pivot} | self._outliers(replace(interval, spans=spans))
         return wrong
 
-    def _learn_scatter(self, interval: Interval, mode: ClockMode) -> None:
-        lengths: Mapping[str, float] = {o: span.length for o, span in interval.spans.items()}
-        synchronous = mode is ClockMode.SYNCHRONOUS
-        if len(lengths) < (1 if synchronous else 2):
-            return
-        common = 0.0 if synchronous else statistics.median(lengths.values())
-        for observer, length in lengths.items():
-            clock = self._clocks[observer]
-            error = min(abs(length - common) / interval.pulse_width, SCATTER_CAP)
-            clock.scatter += (1 - SCATTER_MEMORY) * (error**2 - clock.scatter)
+    def _learn_scatter(self, interval: Interval, mode: ClockMode) -> set[str]:
+        """For clocks that should not drift. Returns the outliers."""
+        spans, width = interval.spans, interval.pulse_width
+        common = common_variance = 0.0
+        if mode is not ClockMode.SYNCHRONOUS:
+            common = statistics.median(span.length for span in spans.values())
+            common_variance = statistics.median(span.variance for span in spans.values())
+        outliers = set()
+        for observer, span in spans.items():
+            faults = self._clocks[observer].faults
+            error, std = (
+                (span.length - common) / width,
+                (span.variance + common_variance) ** 0.5 / width,
+            )
+            if is_outlier(error, std):
+                outliers.add(observer)
+            faults.note_scatter(error, std)
+        return outliers

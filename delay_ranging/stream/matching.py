@@ -14,6 +14,10 @@ LEADERS = 4  # of these, the ones whose pairings propose a shift
 CAPTURE = 0.15  # pulse widths by which a path may stray beyond its stated error
 PRECISION = 0.015  # pulse widths: no stated error is believed to be smaller
 MIN_SHARE = 0.5  # of the amplitude, that must be found again
+FIRST_PATH_SUPPORT, FIRST_PATH_REACH = 0.12, 0.4  # as a share of the amplitude, and pulse widths
+SUPPORT_SCALE = 0.04  # share of the amplitude that makes one shift e times as likely as another
+MAX_AMBIGUITY = 3.0  # pulse widths
+CHANGE_STD = 0.5  # pulse widths of error if nothing of the channel is as it was
 MAX_MISFIT = 9.0  # per path, so that one disturbed path does not outvote the rest
 
 
@@ -45,9 +49,14 @@ def common_shift(earlier: Paths, later: Paths) -> Shift | None:
     reach = stated + CAPTURE**2
     share = np.minimum(new_share[:, None], old_share)
 
-    proposals = difference[:LEADERS, :LEADERS].reshape(-1, 1, 1)
-    support = (share * np.exp(-0.5 * (difference - proposals) ** 2 / reach)).max(axis=2).sum(axis=1)
-    shift = float(proposals[support.argmax(), 0, 0])
+    # People shadow paths at random, so the strongest mislead; the first seldom moves.
+    first = (later.delay.min() - earlier.delay.min()) / width
+    proposals = np.append(difference[:LEADERS, :LEADERS], first)
+    overlap = share * np.exp(-0.5 * (difference - proposals[:, None, None]) ** 2 / reach)
+    agreement = overlap.max(axis=2).sum(axis=1)
+    support = agreement + FIRST_PATH_SUPPORT / (1 + ((proposals - first) / FIRST_PATH_REACH) ** 2)
+    best = support.argmax()
+    shift = float(proposals[best])
     distance = (difference - shift) ** 2 / reach
     nearest = (np.arange(len(new_delay)), distance.argmin(axis=1))
     found = distance[nearest] < 9
@@ -64,10 +73,15 @@ def common_shift(earlier: Paths, later: Paths) -> Shift | None:
     # The scatter shows the real error: stated errors include diffuse power, which repeats.
     scatter = (weight**2 @ residual**2) / weight.sum() ** 2
     freedom = len(shifts) - 1
+    error = scatter * len(shifts) / freedom if freedom > 1 else variance.min()
+    # The paths that agree cannot show that another shift would do, or that the rest has changed.
+    odds = np.exp((support - support[best]) / SUPPORT_SCALE)
+    gaps = np.minimum(abs(proposals - shift), MAX_AMBIGUITY)
+    error += odds @ (gaps * (gaps > 3 * CAPTURE)) ** 2 / odds.sum()
+    error += (CHANGE_STD * (1 - agreement[best]) ** 2) ** 2
     return Shift(
         seconds=shift * width,
-        variance=float(scatter * len(shifts) / freedom if freedom > 1 else variance.min())
-        * width**2,
+        variance=float(error) * width**2,
         misfit=float(np.minimum(residual**2 / variance, MAX_MISFIT).sum()),
         freedom=freedom,
     )

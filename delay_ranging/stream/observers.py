@@ -102,7 +102,10 @@ class Observers:
                 ),
                 (self._watches.get(observer, _Watch()).stuck, "repeats one CIR; restart its radio"),
                 (self.sends_noise(observer), "sends noise, or has come loose, and is left out"),
-                (self._clocks.is_faulty(observer), "gives timestamps that contradict the others'"),
+                (
+                    self._clocks.is_faulty(observer),
+                    "gives timestamps that contradict the others'; check its firmware",
+                ),
             )
             health.problem = next((text for present, text in symptoms if present), "")
 

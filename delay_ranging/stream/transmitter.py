@@ -8,8 +8,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
-import numpy as np
-
 from delay_ranging.channel.types import ClockMode, Observation, Paths
 from delay_ranging.clocks.observer_clocks import ObserverClocks
 from delay_ranging.clocks.types import Interval, LocalTime, Span
@@ -232,18 +230,13 @@ def _carried(
     carried = {}
     for observer, old in sorted(missed, key=lambda item: -item[1].stamp)[:MAX_CARRIED]:
         mode = old.paths.reception.clock
-        guides = [guide for guide in spans if sightings[guide].paths.reception.clock is mode]
+        guides = {o: x for o, x in spans.items() if sightings[o].paths.reception.clock is mode}
         if mode is ClockMode.SYNCHRONOUS or old.time is None:
             carried[observer] = old
         elif not guides or previous.stamp - old.stamp > MAX_TIMED_AGE:
             carried[observer] = replace(old, time=None)
         else:
-            guide = clocks.pivot(guides)
-            span = spans[guide]
-            length, variance = span.length, old.variance + span.variance
-            if mode is ClockMode.FREE_RUNNING:
-                start = np.array([span.start.seconds])
-                lead, doubt = clocks.leads(guide, [observer], start, span.end.seconds)[observer]
-                length, variance = length + float(lead[0]), variance + float(doubt[0])
-            carried[observer] = replace(old, time=old.time.plus(length), variance=variance)
+            length, variance = clocks.length_at(observer, old.time, guides, mode)
+            time = old.time.plus(length)
+            carried[observer] = replace(old, time=time, variance=old.variance + variance)
     return carried

@@ -68,6 +68,11 @@ def noisy(cir):
     return replace(cir, taps=cir.taps + 0.15 * np.abs(cir.taps).max() * noise)
 
 
+def mistimed(cir):
+    error = np.random.default_rng(round(1e6 * cir.reception.stamp)).normal(0, 3e-8)
+    return about(cir, first_tap_time=cir.reception.first_tap_time + error)
+
+
 def test_a_healthy_site_needs_no_change():
     site, cirs = healthy()
     checkup, advice = check(cirs, site)
@@ -77,7 +82,8 @@ def test_a_healthy_site_needs_no_change():
     for observer in checkup.observers.values():
         assert observer.figures.rate == pytest.approx(12, rel=0.02)
         assert observer.figures.loss == 0
-        assert observer.clock_is_learned
+        assert observer.ranging.is_learned
+        assert observer.ranging.unsynchronised == 0
 
 
 def test_snr_follows_the_noise():
@@ -120,6 +126,7 @@ def test_a_counter_that_wraps_or_restarts_is_no_loss():
         (lambda cir: about(cir, clock=ClockMode.PER_OBSERVER), "no radio time stamps"),
         (lambda cir: faster(cir, 80), "ppm"),
         (noisy, "SNR"),
+        (mistimed, "timestamps that contradict"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -138,6 +145,15 @@ def test_clocks_need_a_transmitter_that_stands_still():
     site, cirs = healthy()
     _, advice = check([cir for cir in cirs if cir.reception.transmitter == "robot"], site)
     assert any("stands still" in sentence for sentence in advice)
+
+
+def test_a_clock_that_hears_beacons_too_seldom_is_named_with_its_share():
+    def rarely(cir):
+        return None if cir.reception.transmitter != "robot" and cir.reception.stamp > 2.5 else cir
+
+    checkup, advice = check(spoiled(rarely), healthy()[0])
+    share = checkup.observers[VICTIM].ranging.unsynchronised
+    assert any(f"{VICTIM} ({share:.0%}): so many ranges are unsynch" in line for line in advice)
 
 
 def test_the_recording_is_held_against_the_site():

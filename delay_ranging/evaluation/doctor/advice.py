@@ -22,6 +22,7 @@ MIN_LEAD = 2.0  # pulse widths
 MIN_REACH = 10.0  # metres
 MAX_TAIL = -14.0  # decibels
 MAX_DRIFT = 45.0  # parts per million between two crystals of 20 each, with a margin
+MAX_UNSYNCHRONISED = 0.05  # share of the pairs
 MAX_STAMP_LAG = 0.03  # seconds
 MAX_SILENCE = 3.0  # seconds
 MIN_BEACON_RATE, MIN_MOBILE_RATE = 0.5, 5.0  # hertz
@@ -46,6 +47,7 @@ def advise(checkup: Checkup, site: Site | None = None) -> list[str]:
         *_faults(checkup),
         *_coverage(checkup),
         *_clocks(checkup),
+        *_synchronisation(checkup),
         *_signals(checkup),
         *(_against_site(checkup, site) if site else ()),
     ]
@@ -101,7 +103,7 @@ def _clocks(checkup: Checkup) -> Iterator[str]:
     )
     free = {name: each for name, each in observers if each.clock is ClockMode.FREE_RUNNING}
     yield from _say(
-        (name for name, each in free.items() if len(free) > 1 and not each.clock_is_learned),
+        (name for name, each in free.items() if len(free) > 1 and not each.ranging.is_learned),
         "ranging did not learn this clock. It needs a transmitter that stands still and is heard "
         "by this observer and another, at the same time.",
     )
@@ -119,6 +121,27 @@ def _clocks(checkup: Checkup) -> Iterator[str]:
         ),
         f"host stamps differ from those of {checkup.reference}, so frames fall apart. "
         "Synchronise the computers with chrony or PTP.",
+    )
+
+
+def _synchronisation(checkup: Checkup) -> Iterator[str]:
+    unsure = []
+    for name, each in checkup.observers.items():
+        record = each.ranging
+        never_learned = each.clock is ClockMode.FREE_RUNNING and not record.is_learned
+        if not record.unsynchronised > MAX_UNSYNCHRONISED:
+            continue
+        if record.problems.total() > 1:
+            yield (
+                f"{name}: {record.unsynchronised:.0%} of its ranges are unsynchronised, as it "
+                f"{record.problems.most_common(1)[0][0]}."
+            )
+        elif not never_learned:
+            unsure.append(f"{name} ({record.unsynchronised:.0%})")
+    yield from _say(
+        unsure,
+        "so many ranges are unsynchronised, as too few steady paths time this clock. Mount it and "
+        "a beacon above people's heads and in sight of each other, or raise the beacons' rate.",
     )
 
 

@@ -5,23 +5,18 @@ from __future__ import annotations
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from delay_ranging.channel.pulse import Pulse, PulseInUse
-from delay_ranging.channel.types import Cir, ClockMode, Observation, Paths
-from delay_ranging.errors import InputError
+from delay_ranging.channel.types import Cir, ClockMode, Paths
 from delay_ranging.evaluation.doctor.collisions import find_collisions
 from delay_ranging.evaluation.doctor.links import LinkHistory, LinkSurvey, Quality
 from delay_ranging.evaluation.doctor.timing import Timing, compare
+from delay_ranging.evaluation.doctor.trial import ClockRecord, RangingTrial
 from delay_ranging.formats.events import Event
-from delay_ranging.ranging.pipeline import Ranger, RangerSettings
 from delay_ranging.site import Site
-
-_PATIENCE = 1000  # observations by which ranging should have learned an observer's clock
-_LOOK_EVERY = 50  # observations
 
 
 @dataclass(frozen=True)
@@ -45,8 +40,7 @@ class ObserverFigures:
     figures: Figures
     clock: ClockMode | None
     timing: Timing
-    clock_is_learned: bool
-    """Whether ranging came to know its clock against another's."""
+    ranging: ClockRecord
     silence: float
     """Seconds of the longest time in the recording without a usable CIR from it."""
     refused: Counter[str]
@@ -75,51 +69,15 @@ def examine(
 ) -> Checkup:
     """Measure about `expected` events, which need not be valid."""
     survey = LinkSurvey(expected, pulse)
-    rehearsal = _Rehearsal(site, pulse)
+    trial = RangingTrial(site, pulse)
     for event in events:
         if isinstance(event, Cir | Paths) and survey.add(event):
-            rehearsal.add(event)
+            trial.add(event)
     survey.finish()
-    return _checkup(survey, rehearsal.finish())
+    return _checkup(survey, trial.finish())
 
 
-class _Rehearsal:
-    """Runs the ranging pipeline for as long as some free-running clock is new to it."""
-
-    def __init__(self, site: Site | None, pulse: Pulse | None) -> None:
-        self._ranger = Ranger(
-            RangerSettings(pairs=[], site=site if site and site.beacons else None, pulse=pulse)
-        )
-        self._learned: set[str] = set()
-        self._pushed = 0
-        self._until = 0
-        self._heard: Counter[str] = Counter()
-
-    def add(self, observation: Observation) -> None:
-        name = observation.reception.observer
-        if observation.reception.clock is ClockMode.FREE_RUNNING and name not in self._learned:
-            self._heard[name] += 1
-            if self._heard[name] < _PATIENCE:
-                self._until = self._pushed + _LOOK_EVERY
-        if self._pushed < self._until:
-            self._pushed += 1
-            with suppress(InputError):
-                self._ranger.push(observation)
-            if self._pushed % _LOOK_EVERY == 0:
-                self._look()
-
-    def finish(self) -> set[str]:
-        """Return the observers whose clocks were learned at some time."""
-        self._ranger.flush()
-        self._look()
-        return self._learned
-
-    def _look(self) -> None:
-        for estimate in self._ranger.clock_estimates():
-            self._learned |= {estimate.observer, estimate.reference}
-
-
-def _checkup(survey: LinkSurvey, learned: set[str]) -> Checkup:
+def _checkup(survey: LinkSurvey, clocks: Mapping[str, ClockRecord]) -> Checkup:
     tallies = survey.observers.tallies
     heard: dict[str, dict[str, LinkHistory]] = {observer: {} for observer in sorted(tallies)}
     hearing: defaultdict[str, list[LinkHistory]] = defaultdict(list)
@@ -135,7 +93,7 @@ def _checkup(survey: LinkSurvey, learned: set[str]) -> Checkup:
             _figures(list(links.values()), (tally.received - 1) / span if span > 0 else math.nan),
             next((link.first.clock for link in links.values()), None),
             compare((links[name], heard[reference][name]) for name in sorted(shared)),
-            observer in learned,
+            clocks[observer],
             survey.observers.silence(tally),
             tally.refused,
         )
