@@ -10,6 +10,8 @@ from typing import TypeVar
 
 from delay_ranging.formats.events import Event, Source
 from delay_ranging.formats.sources import STORAGES, open_source
+from delay_ranging.tracking.odometry_units import UnitCheck
+from delay_ranging.tracking.types import Odometry
 
 Item = TypeVar("Item")
 
@@ -58,6 +60,17 @@ def read_with_progress(source: Source) -> Iterator[Event]:
     yield from progress(source, source.count, "records")
     for line in source.warnings:
         warn(line)
+
+
+def checking_odometry(events: Iterable[Item], origin: Path) -> Iterator[Item]:
+    """Pass events on, then warn if the odometry among them seems to have the wrong units."""
+    check = UnitCheck()
+    for event in events:
+        if isinstance(event, Odometry):
+            check.add(event)
+        yield event
+    for line in check.warnings():
+        warn(f"{origin}: {line}")
 
 
 def progress(items: Iterable[Item], total: int | None = None, unit: str = "it") -> Iterable[Item]:

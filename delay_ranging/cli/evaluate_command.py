@@ -16,7 +16,7 @@ from delay_ranging.evaluation.inputs import Gathered, is_table
 from delay_ranging.evaluation.metrics import Figures, Scoring
 from delay_ranging.formats.output import check_output, open_output
 from delay_ranging.formats.site import read_site
-from delay_ranging.formats.text import parse_number, read_lines
+from delay_ranging.formats.text import listed, parse_number, read_lines
 
 MAX_BASELINE_LINES = 200_000
 
@@ -90,11 +90,21 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"{args.output}: --output and --report must be different files")
     baseline = _read_baseline(args.baseline) if args.baseline else None
     gathered, named = _gather(args)
+    ranged = {name for pair in gathered.run.ranges for name in pair}
     mobiles = gathered.settle_mobiles(args.node)
     scoring = Scoring(args.skip, args.near, args.fix_radius)
     evaluation = summary.evaluate(gathered.run, gathered.truth, gathered.survey, mobiles, scoring)
     figures = evaluation.figures
+    misspelt = gathered.truth.misspelt({*gathered.run.poses, *ranged})
+    typos = [f"{name!r} (for {meant!r}?)" for name, meant in misspelt]
     warnings = gathered.warnings + _unscored(figures, args)
+    if typos:
+        warnings.append(f"the truth of {listed(typos, 5)} is not used; correct the spelling")
+    if baseline and (flags := _differing_flags(baseline, figures)):
+        warnings.append(
+            f"{args.baseline}: was scored with other settings, so the figures do not compare; "
+            f"give {flags}, or score it again"
+        )
     bounds = {limit.name: getattr(args, limit.name) for limit in summary.LIMITS}
     figures["limits"] = summary.check_limits(
         figures, {k: v for k, v in bounds.items() if v is not None}
@@ -183,6 +193,16 @@ def _read_baseline(path: Path) -> Figures:
             f"{path}: its version is newer than {summary.VERSION}; update delay_ranging"
         )
     return figures
+
+
+def _differing_flags(baseline: Figures, figures: Figures) -> str:
+    """The flags that would score a run as the baseline was."""
+    earlier = baseline.get("scoring")
+    return " ".join(
+        f"{_flag(name)} {earlier[name]}"
+        for name, value in figures["scoring"].items()
+        if isinstance(earlier, dict) and earlier.get(name, value) != value
+    )
 
 
 def _amount(text: str) -> float:

@@ -5,7 +5,9 @@ from __future__ import annotations
 import argparse
 import math
 import sys
+import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,11 +16,13 @@ from delay_ranging.cli.common import add_storage_argument, progress
 from delay_ranging.errors import InputError
 from delay_ranging.formats.events import Event, stamp_of
 from delay_ranging.formats.output import check_output, open_output
-from delay_ranging.formats.site import write_site
+from delay_ranging.formats.site import read_site, site_text
 from delay_ranging.formats.sources import write_events
 from delay_ranging.formats.tables import write_truth
 from delay_ranging.simulation.scenario import DEFAULT_SCENARIO, OUTPUTS, Scenario, load_scenario
 from delay_ranging.simulation.simulator import simulate, true_poses
+
+SIGNATURE = "# Simulated; `simulate` replaces this file unless it has been edited. Checksum "
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,8 +67,10 @@ def run(args: argparse.Namespace) -> int:
     site, truth = output.with_name(f"{stem}.site.yaml"), output.with_name(f"{stem}.truth.csv")
     for path in (site, truth):
         check_output(path, inputs)
+    _check_replaceable(site, truth, output, scenario)
     count = write_events(output, _with_progress(scenario), inputs, args.storage)
-    write_site(site, scenario.site, inputs)
+    with open_output(site, inputs) as stream:
+        stream.write(_signed(site_text(scenario.site)))
     with open_output(truth, inputs) as stream:
         write_truth(stream, true_poses(scenario))
     print(
@@ -72,6 +78,30 @@ def run(args: argparse.Namespace) -> int:
         file=sys.stderr,
     )
     return 0
+
+
+def _signed(text: str) -> str:
+    return f"{SIGNATURE}{zlib.crc32(text.encode()):08x}\n{text}"
+
+
+def _check_replaceable(site: Path, truth: Path, output: Path, scenario: Scenario) -> None:
+    """The user did not name these two files, so only what a simulation left may be replaced."""
+    is_ours = {site: not site.is_file(), truth: not truth.is_file()}
+    if site.is_file():
+        text = site.read_text("utf-8", "replace")
+        with suppress(InputError):
+            # Release 0.1 signed nothing, but its layout and its truth give its files away.
+            plain = site_text(read_site(site) if truth.is_file() else scenario.site)
+            is_ours[site] = text in (_signed(text.partition("\n")[2]), plain)
+    if truth.is_file():
+        with truth.open("rb") as file:
+            has_our_header = file.readline(100) == b"time,x,y,z,yaw,name\n"
+        is_ours[truth] = has_our_header and (site.exists() or output.exists())
+    for path in (path for path in is_ours if not is_ours[path]):
+        raise InputError(
+            f"{path}: would be overwritten, and is not as `simulate` left it; move it, or choose "
+            "another --output"
+        )
 
 
 def _changed(scenario: Scenario, args: argparse.Namespace) -> Scenario:

@@ -149,7 +149,7 @@ def _with_odometry(
             )
         return replace(event, mobile=names.get(event.mobile, event.mobile))
 
-    return map(named, events)
+    return common.checking_odometry(map(named, events), args.odometry or args.recording)
 
 
 def _poses(localiser: Localiser, events: Iterable[Event], source: Source) -> Iterator[Pose]:

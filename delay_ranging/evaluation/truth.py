@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import difflib
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,7 @@ EDGE_SECONDS = 0.01
 """A time this close to a sample always has a truth, as in `evo_ape`."""
 GAP_SECONDS = 1.0
 """Gaps longer than this, and than three usual steps, are not bridged."""
+MAX_NAMES_CHECKED = 200
 
 
 class Truth:
@@ -31,6 +33,7 @@ class Truth:
         self.fixed = dict(self.site.beacons)
         self._distances: dict[frozenset[str], float] = {}
         self._paths: dict[str, Floats] = {}
+        self._placed: set[str] = set()
 
     @property
     def moving(self) -> list[str]:
@@ -60,8 +63,9 @@ class Truth:
                     raise row.error("this name has a position already; is a column `time` missing?")
                 seen.add(row.name("name"))
                 self.fixed[row.name("name")] = place
+            self._placed |= seen
         else:
-            self.add_poses(read_truth(path), path)
+            self.add_poses(read_truth(path, missing_yaw=math.nan), path)
 
     def add_poses(self, poses: Iterable[TruePose], origin: Path) -> None:
         """Add the trajectories of one file."""
@@ -78,7 +82,8 @@ class Truth:
                 whose = f"of {name!r}" if name else "without a name"
                 raise InputError(f"{origin}: an earlier file has a trajectory {whose} too")
             self._paths[name] = rows.rows()
-            self._paths[name][:, 4] = np.unwrap(self._paths[name][:, 4])
+            yaw = self._paths[name][:, 4]
+            yaw[np.isfinite(yaw)] = np.unwrap(yaw[np.isfinite(yaw)])
 
     def rename(self, old: str, new: str) -> None:
         """Say whose a trajectory is."""
@@ -91,6 +96,25 @@ class Truth:
         for name in sorted(known):
             if topic_token(name) not in known:
                 self.rename(topic_token(name), name)
+
+    def misspelt(self, names: Collection[str]) -> Iterator[tuple[str, str]]:
+        """Each name in the truth that is none of these, with the one whose gap it would fill."""
+        given = {*self._paths, *self._placed, *(n for pair in self._distances for n in pair)}
+        known = {*names, *self.site.beacons, *self.site.mobiles}
+        for name in sorted(given - known - {""})[:MAX_NAMES_CHECKED]:
+            lacking = {n.casefold(): n for n in known if n not in given or self._fills(name, n)}
+            for close in difflib.get_close_matches(name.casefold(), lacking, 1, 0.75):
+                yield name, lacking[close]
+
+    def _fills(self, name: str, other: str) -> bool:
+        """Whether one trajectory has its rows where another lacks them, unlike a second robot's."""
+        own, theirs = self.trajectory(name)[:, 0], self.trajectory(other)[:, 0]
+        if not len(own) or len(theirs) < 2:
+            return False
+        steps = np.r_[np.inf, np.diff(theirs), np.inf]
+        return bool(
+            np.mean(steps[np.searchsorted(theirs, own)] > 1.5 * np.median(steps[1:-1])) > 0.5
+        )
 
     def trajectory(self, name: str) -> Floats:
         """Rows of time, x, y, z and yaw; none if the node does not move or is unknown."""
@@ -122,7 +146,13 @@ class Truth:
     def _antenna(self, name: str, times: Floats) -> Floats:
         x, y, z, yaw = self.base(name, times).T
         if name in self._paths and (mobile := self.site.mobiles.get(name)):
-            offset = complex(*mobile.antenna_offset) * np.exp(1j * yaw)
-            x, y = x + offset.real, y + offset.imag
+            if any(mobile.antenna_offset):
+                if np.isnan(self._paths[name][:, 4]).all():
+                    raise InputError(
+                        f"the truth of {name!r} has no yaw, which its antenna_offset needs; add a "
+                        "column yaw, or drop the offset from the site if the truth is the antenna's"
+                    )
+                offset = complex(*mobile.antenna_offset) * np.exp(1j * yaw)
+                x, y = x + offset.real, y + offset.imag
             z = z if mobile.height is None else np.full(len(times), mobile.height)
         return np.transpose([x, y, z])

@@ -100,6 +100,12 @@ def has_columns(path: Path | str, required: Sequence[str]) -> bool:
     return any(_as_header(line, required) for _, line in islice(read_lines(path), MAX_TITLE_LINES))
 
 
+def check_unit(what: str, unit: str) -> None:
+    """Refuse a heading's unit unless it is one of ours."""
+    if unit.lower() not in _SI_UNITS:
+        raise InputError(f"{what} is in {quoted(unit)}; use seconds, metres and radians")
+
+
 class TableWriter:
     """Writes CSV in which a spreadsheet takes no name for a formula."""
 
@@ -161,7 +167,7 @@ def _as_header(line: str, required: Sequence[str]) -> tuple[str, list[str]] | No
         cells = _split(line.lstrip("# "), delimiter) or []
         names = [_heading(cell)[0] for cell in cells]
         # A title such as "Pairs of a and b" is no header.
-        if delimiter == " " and (not names or names[0] not in required):
+        if delimiter == " " and (not names or names[0] not in required or line.count(";") > 1):
             continue
         if set(required) <= set(names):
             return delimiter, cells
@@ -193,9 +199,6 @@ def _column_places(place: str, header: list[str], wanted: list[str]) -> dict[str
             continue
         if name in places:
             raise InputError(f"{place}: two columns are called {name!r}")
-        if unit.lower() not in _SI_UNITS:
-            raise InputError(
-                f"{place}: column {name} is in {quoted(unit)}; use seconds, metres and radians"
-            )
+        check_unit(f"{place}: column {name}", unit)
         places[name] = index
     return places

@@ -51,6 +51,12 @@ def site_from(fields: Mapping[str, Value]) -> Site:
 
 def write_site(path: Path | str, site: Site, inputs: Inputs = ()) -> None:
     """Write a site file that `read_site` reads back unchanged."""
+    with open_output(path, inputs) as stream:
+        stream.write(site_text(site))
+
+
+def site_text(site: Site) -> str:
+    """What `write_site` writes."""
     sections: dict[str, Any] = {
         "beacons": {name: [float(x) for x in place] for name, place in site.beacons.items()},
         "mobiles": {name: _mobile_keys(mobile) for name, mobile in site.mobiles.items()},
@@ -58,10 +64,7 @@ def write_site(path: Path | str, site: Site, inputs: Inputs = ()) -> None:
         "addresses": {f"0x{address:04X}": name for address, name in site.addresses.items()},
     }
     document = {"version": SITE_VERSION} | {key: value for key, value in sections.items() if value}
-    with open_output(path, inputs) as stream:
-        yaml.safe_dump(
-            document, stream, default_flow_style=None, sort_keys=False, allow_unicode=True
-        )
+    return yaml.safe_dump(document, default_flow_style=None, sort_keys=False, allow_unicode=True)
 
 
 def _section(fields: Mapping[str, Value], key: str, limit: int) -> dict[str, Value]:

@@ -14,7 +14,6 @@ import numpy as np
 from delay_ranging.channel.pulse import Pulse
 from delay_ranging.errors import InputError
 from delay_ranging.formats.csv_file import (
-    MAX_ROWS,
     MAX_TITLE_LINES,
     Row,
     TableWriter,
@@ -23,6 +22,8 @@ from delay_ranging.formats.csv_file import (
 )
 from delay_ranging.formats.messages import yaw_of
 from delay_ranging.formats.text import quoted, read_lines
+from delay_ranging.formats.tum import TUM_COLUMNS, tum_rows
+from delay_ranging.formats.tum import is_tum as is_tum
 from delay_ranging.limits import MAX_TAPS
 from delay_ranging.tracking.types import Odometry, TruePose
 
@@ -38,7 +39,6 @@ __all__ = [
 ]
 
 NAME_COLUMNS = ("name", "node", "mobile")
-TUM_COLUMNS = ("time", "x", "y", "z", "qx", "qy", "qz", "qw")
 
 
 def read_pairs(path: Path | str) -> list[tuple[str, str]]:
@@ -66,11 +66,11 @@ def read_odometry(path: Path | str, mobile: str = "") -> list[Odometry]:
     return sorted(samples, key=lambda sample: sample.stamp)
 
 
-def read_truth(path: Path | str, name: str = "") -> list[TruePose]:
+def read_truth(path: Path | str, name: str = "", missing_yaw: float = 0.0) -> list[TruePose]:
     """A TUM file, or the columns `time,x,y` and optionally `z,yaw,name`, in order of time.
 
-    Rows without a name are `name`'s. A missing `z` is NaN, and a missing `yaw` 0. Rows without
-    a position, as motion capture writes while it sees nothing, are left out.
+    Rows without a name are `name`'s. A missing `z` is NaN. Rows without a position,
+    as motion capture writes while it sees nothing, are left out.
     """
     poses = [
         TruePose(
@@ -79,9 +79,7 @@ def read_truth(path: Path | str, name: str = "") -> list[TruePose]:
             row.number("x"),
             row.number("y"),
             row.number("z", math.nan),
-            yaw_of(*map(row.number, TUM_COLUMNS[4:]))
-            if all(map(row.has, TUM_COLUMNS[4:]))
-            else row.number("yaw", 0.0),
+            _yaw(row, missing_yaw),
         )
         for row in pose_rows(path, ("z", "yaw"))
         if row.has("x") or row.has("y")
@@ -96,22 +94,7 @@ def pose_rows(path: Path | str, optional: Iterable[str]) -> Iterator[Row]:
     if _has_plain_header(path) or not is_tum(path):
         yield from read_rows(path, TUM_COLUMNS[:3], (*optional, *NAME_COLUMNS, *TUM_COLUMNS[4:]))
         return
-    started = False
-    for number, line in read_lines(path):
-        if number > MAX_ROWS:
-            raise InputError(f"{path}: more than {MAX_ROWS} rows")
-        cells = _tum_cells(line)
-        started = started or _looks_like_tum(line)
-        if started and cells and not cells[0].startswith("#"):
-            row = Row(path, number, dict(zip(TUM_COLUMNS, cells, strict=False)))
-            if len(cells) != len(TUM_COLUMNS):
-                raise row.error(f"expected 8 numbers ({' '.join(TUM_COLUMNS)}), not {len(cells)}")
-            yield row
-
-
-def is_tum(path: Path | str) -> bool:
-    """Whether a line of eight numbers comes near the start of the file."""
-    return any(_looks_like_tum(line) for _, line in islice(read_lines(path), MAX_TITLE_LINES))
+    yield from tum_rows(path)
 
 
 def name_in(row: Row, default: str) -> str:
@@ -158,21 +141,14 @@ def tum_line(stamp: float, x: float, y: float, z: float, yaw: float | None) -> s
     return f"{stamp:.9f} {x:.6f} {y:.6f} {z:.6f} 0 0 {math.sin(half):.9f} {math.cos(half):.9f}\n"
 
 
+def _yaw(row: Row, default: float) -> float:
+    quaternion = [row.number(column) for column in TUM_COLUMNS[4:] if row.has(column)]
+    is_given = len(quaternion) == 4 and any(quaternion)
+    return yaw_of(*quaternion) if is_given else row.number("yaw", default)
+
+
 def _has_plain_header(path: Path | str) -> bool:
     """Whether a header names the columns, other than as the comment that TUM files often have."""
     first = (line for _, line in islice(read_lines(path), MAX_TITLE_LINES))
     in_tum_order = any(re.findall(r"\w+", line.lower()) == list(TUM_COLUMNS) for line in first)
     return has_columns(path, TUM_COLUMNS[:3]) and not in_tum_order
-
-
-def _tum_cells(line: str) -> list[str]:
-    line = line.replace('"', "").strip(" \t,;")
-    if ";" in line:
-        return [cell.strip() for cell in line.split(";")]
-    spaced = [cell.rstrip(",") for cell in line.split()]
-    return line.split(",") if len(spaced) == 1 else spaced
-
-
-def _looks_like_tum(line: str) -> bool:
-    cells = _tum_cells(line)
-    return len(cells) == 8 and all(re.fullmatch(r"[-+\u22120-9.,eE]+", cell) for cell in cells)

@@ -223,3 +223,28 @@ def test_report_is_self_contained_and_keeps_names_as_text():
     ]
     assert len(charts) == 10
     assert name in "".join(charts[0].itertext())
+
+
+def test_an_antenna_offset_needs_the_truths_yaw(capsys):
+    mobile = "mobiles: {tag-1: {height: 1, antenna_offset: [0.3, 0]}}"
+    write("site.yaml", "beacons: {door: [0, 0, 1]}", mobile)
+    assert main(["evaluate", "ranges.csv", "--truth", "truth.csv", "--site", "site.yaml"]) == 2
+    assert "'tag-1' has no yaw" in capsys.readouterr().err
+    assert scored("ranges.csv --truth truth.tum --site site.yaml")["ranges"]["all"]["count"] == 3
+    assert scored("track.csv --truth truth.csv --site site.yaml")["poses"]["tag-1"]["count"] == 4
+
+
+@pytest.mark.parametrize(("times", "is_typo"), [([2], True), ([0, 1, 2, 3, 4], False)])
+def test_a_misspelt_name_in_the_truth_is_told_from_another_robots(capsys, times, is_typo):
+    rows = [f"{t},{t},0,tag-1" for t in range(5) if not (is_typo and t in times)]
+    write("truth.csv", "time,x,y,name", *rows, *(f"{t},{t},0,tag-l" for t in times))
+    scored("track.csv --truth truth.csv")
+    assert ("'tag-l' (for 'tag-1'?)" in capsys.readouterr().err) == is_typo
+
+
+def test_a_baseline_with_other_settings_draws_a_warning(capsys):
+    Path("before.json").write_text(json.dumps(scored("track.csv --truth truth.csv --skip 1")))
+    scored("track.csv --truth truth.csv --skip 1 --baseline before.json")
+    assert "other settings" not in capsys.readouterr().err
+    scored("track.csv --truth truth.csv --baseline before.json")
+    assert "do not compare; give --skip 1.0," in capsys.readouterr().err

@@ -48,3 +48,22 @@ def test_bad_input_gives_one_line_and_no_file(tmp_path, monkeypatch, capsys, wor
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line
     assert [path.read_text() for path in tmp_path.iterdir()] == ["duration: 1"]
+
+
+@pytest.mark.parametrize("suffix", ["site.yaml", "truth.csv"])
+def test_only_its_own_files_are_replaced(tmp_path, capsys, suffix):
+    words = ["simulate", "--duration", "0.1", "--emit", "mpcs", "-o", str(tmp_path / "hall")]
+    path = tmp_path / f"hall.{suffix}"
+    path.write_text("beacons: {door: [0, 0, 1]}\n")
+    assert main(words) == 2
+    assert f"{path}: would be overwritten" in capsys.readouterr().err
+    assert [each.read_text() for each in tmp_path.iterdir()] == ["beacons: {door: [0, 0, 1]}\n"]
+    path.unlink()
+    assert main(words) == main(words) == 0
+
+    site = tmp_path / "hall.site.yaml"
+    signed = site.read_text()
+    site.write_text(signed.replace("1.2", "1.3"))
+    assert main(words) == 2
+    site.write_text(signed.partition("\n")[2])  # as release 0.1 wrote it
+    assert main(words) == 0

@@ -79,6 +79,15 @@ def test_says_when_the_odometry_is_from_another_time(folder, capsys):
     assert "other.csv: not used" in capsys.readouterr().err
 
 
+def test_says_when_the_odometry_has_other_units(folder, events, capsys):
+    samples = (e for e in events if isinstance(e, Odometry))
+    lines = [f"{e.stamp},{100 * e.x},{100 * e.y},{np.degrees(e.yaw)}" for e in samples]
+    (folder / "units.csv").write_text("\n".join(["time,x,y,yaw", *lines]))
+    track(folder, "run.npz", "--odometry", folder / "units.csv")
+    lengths, angles = capsys.readouterr().err.splitlines()
+    assert "units.csv" in lengths and "centimetres" in lengths and "degrees" in angles
+
+
 def test_writes_tum_by_the_outputs_name(folder, rows):
     track(folder, "run.npz", "--node", "robot", "-o", folder / "out.tum")
     tum = np.loadtxt(folder / "out.tum")

@@ -117,3 +117,36 @@ def test_numbers_read_back_with_point_or_comma():
     for text in ("1,2,3", "1.2.3", "inf", "0x10", "1 2"):
         with pytest.raises(InputError):
             parse_number(text)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "stamp,px,py,pz,qw,qx,qy,qz",
+        "# timestamp tx ty tz qw qx qy qz",
+        "Time [s];Pos X [m];Pos Y [m];Pos Z [m];Quat W;Quat X;Quat Y;Quat Z",
+        "#t,p_RS_R_x,p_RS_R_y,p_RS_R_z,q_RS_w,q_RS_x,q_RS_y,q_RS_z",
+    ],
+)
+def test_a_header_gives_the_order_of_eight_columns(file, header):
+    (pose,) = tables.read_truth(file(f"{header}\n5,1,2,3,0.8,0,0,0.6\n"))
+    assert (pose.stamp, pose.x, pose.y, pose.z) == (5, 1, 2, 3)
+    assert pose.yaw == pytest.approx(1.287, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("stamp,seq,x,y,z,roll,pitch,yaw\n5,0,1,2,0,0,0,1", "line 1: cannot tell the columns"),
+        ("# t seq x y z roll pitch yaw\n5 0 1 2 0 0 0 1", "line 1: cannot tell the columns"),
+        ("t [ns],x,y,z,qx,qy,qz,qw\n5,1,2,3,0,0,0,1", "is in 'ns'"),
+        ("5,0,1,2,1.2,0,0,0.3", "line 1: qx qy qz qw is no unit quaternion"),
+    ],
+)
+def test_eight_columns_are_not_taken_for_tum_against_the_evidence(file, text, message):
+    with pytest.raises(InputError, match=message):
+        tables.read_truth(file(text))
+
+
+def test_a_title_of_eight_words_is_no_header(file):
+    assert tables.read_truth(file("# the robot on its way to the lab\n5 1 2 3 0 0 0 1\n"))[0].x == 1
