@@ -47,6 +47,7 @@ class Drop(Enum):
     TRUNCATED = ("truncated", "the link loses bytes, or lstnr/acc_samples is not uwb/cir_size")
     ALL_ZERO = ("all zeros", "the accumulator is not read: build with CIR_ENABLED=1")
     FROZEN = ("frozen", "the accumulator is stale: build with USE_DBLBUFFER=0")
+    MISALIGNED = ("read one byte off", "drop exactly one dummy byte before the accumulator")
     UNSIGNED = ("unsigned-looking", "print the taps as signed integers")
 
     def __init__(self, label: str, advice: str) -> None:

@@ -22,7 +22,7 @@ class Screen:
         self._recent: dict[complex, tuple[int, Samples]] = {}
 
     def check(self, taps: Samples) -> None:
-        """Raise `DroppedError` for an empty, unsigned, padded or repeated CIR."""
+        """Raise `DroppedError` for an empty, unsigned, misaligned, padded or repeated CIR."""
         if len(taps) < MIN_TAPS:
             raise DroppedError(Drop.TOO_SHORT)
         if len(taps) > MAX_TAPS:
@@ -31,6 +31,8 @@ class Screen:
             raise DroppedError(Drop.ALL_ZERO)
         if _looks_unsigned(taps):
             raise DroppedError(Drop.UNSIGNED)
+        if _looks_misaligned(taps):
+            raise DroppedError(Drop.MISALIGNED)
         if _has_gap(taps):
             raise DroppedError(Drop.TRUNCATED)
         if self._repeats(taps):
@@ -58,6 +60,18 @@ def _looks_unsigned(taps: Samples) -> bool:
         for part in (taps.real, taps.imag)
         for bits in _REGISTER_BITS
     )
+
+
+def _looks_misaligned(taps: Samples) -> bool:
+    """Read one byte off, large parts end in the high byte of a small one: near 0x00 or 0xFF."""
+    if taps.dtype.kind != "c":
+        return False
+    parts = np.concatenate([taps.real, taps.imag])
+    low_bytes = parts[np.abs(parts) >= 256] % 256
+    negative = np.count_nonzero(low_bytes >= 252)
+    near_zero = negative + np.count_nonzero(low_bytes < 4)
+    # By chance 3 % end so. Taps that were only scaled by 256 all end in 0.
+    return bool(2 * near_zero > len(parts) and 10 * negative > len(parts))
 
 
 def _has_gap(taps: Samples) -> bool:

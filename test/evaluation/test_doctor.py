@@ -68,6 +68,12 @@ def noisy(cir):
     return replace(cir, taps=cir.taps + 0.15 * np.abs(cir.taps).max() * noise)
 
 
+def one_byte_off(cir):
+    parts = cir.taps.astype(complex).view(float) * 6000 / np.abs(cir.taps).max()
+    raw = b"\0" + parts.round().astype("<i2").tobytes()
+    return replace(cir, taps=np.frombuffer(raw[:-1], "<i2").astype(float).view(complex))
+
+
 def mistimed(cir):
     error = np.random.default_rng(round(1e6 * cir.reception.stamp)).normal(0, 3e-8)
     return about(cir, first_tap_time=cir.reception.first_tap_time + error)
@@ -126,6 +132,7 @@ def test_a_counter_that_wraps_or_restarts_is_no_loss():
         (lambda cir: about(cir, clock=ClockMode.PER_OBSERVER), "no radio time stamps"),
         (lambda cir: faster(cir, 80), "ppm"),
         (noisy, "SNR"),
+        (one_byte_off, "dummy byte"),
         (mistimed, "timestamps that contradict"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -134,6 +141,30 @@ def test_an_observers_fault_is_named(change, words):
     _, advice = check(spoiled(change))
     (sentence,) = (sentence for sentence in advice if words in sentence)
     assert sentence.split(":")[0].split(" (")[0] == VICTIM
+
+
+@pytest.mark.parametrize("pace", [1.5, 3])
+def test_a_counter_that_skips_by_design_is_no_loss_and_hides_none(pace):
+    cirs = spoiled(lambda cir: None if cir.reception.sequence % 4 == 1 else cir)
+    cirs = [about(cir, sequence=int(pace * cir.reception.sequence) % 256) for cir in cirs]
+    checkup, _ = check([cir for cir in cirs if cir.reception.stamp < 4])
+    for name in checkup.observers:
+        figures = checkup.links[name, "robot"]
+        assert figures.loss == pytest.approx(0.25 * (name == VICTIM), abs=0.01)
+        assert figures.rate == pytest.approx(10, rel=0.01)
+
+
+@pytest.mark.parametrize(("name", "offset"), [("beacon0", 0), ("beacon0", 77), ("robot", 200)])
+def test_two_boards_with_one_address_are_named_and_no_observer_is(name, offset):
+    cirs = [
+        about(cir, transmitter=name, sequence=(cir.reception.sequence + offset) % 256)
+        if cir.reception.transmitter == "beacon1"
+        else cir
+        for cir in healthy()[1]
+    ]
+    advice = check(cirs)[1]
+    assert advice[0].startswith(f"{name}: the frame counter keeps falling back")
+    assert not any("are lost" in sentence for sentence in advice)
 
 
 def test_a_weak_transmitter_is_blamed_and_not_its_observers():

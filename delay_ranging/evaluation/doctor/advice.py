@@ -73,6 +73,11 @@ def _faults(checkup: Checkup) -> Iterator[str]:
         "silent for that long. Unless it was started late or stopped early, check cable and power.",
     )
     yield from _say(
+        checkup.shared_addresses,
+        "the frame counter keeps falling back, as when two boards have one address. Give each "
+        "its own; if there is only one, it keeps restarting: check its power.",
+    )
+    yield from _say(
         (f"{a} and {b} ({seconds:.0f} s)" for (a, b), seconds in checkup.collisions.items()),
         "their frames collide, as they send at the same instants. Add jitter to the firmware's "
         "timer, as docs/hardware.md shows; restarting one of them helps for now.",

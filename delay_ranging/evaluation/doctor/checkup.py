@@ -62,6 +62,8 @@ class Checkup:
     """None if the recording holds no CIRs."""
     collisions: Mapping[tuple[str, str], float] = field(default_factory=dict)
     """Seconds' worth of frames that each pair of transmitters lost by sending at once."""
+    shared_addresses: Sequence[str] = ()
+    """Transmitters whose frames come from several counters."""
 
 
 def examine(
@@ -84,15 +86,20 @@ def _checkup(survey: LinkSurvey, clocks: Mapping[str, ClockRecord]) -> Checkup:
     for (observer, transmitter), link in survey.links.items():
         heard[observer][transmitter] = link
         hearing[transmitter].append(link)
+    for own in hearing.values():
+        periods = [period for link in own if (period := link.period()) > 0]
+        for link in own:
+            link.sender_period = min(periods, default=math.nan)
+    shared = [name for name, own in sorted(hearing.items()) if any(x.has_two_senders for x in own)]
     reference = max(heard, key=lambda observer: tallies[observer].received, default="")
     observers = {}
     for observer, links in heard.items():
-        tally, shared = tallies[observer], links.keys() & heard[reference].keys()
+        tally, common = tallies[observer], links.keys() & heard[reference].keys()
         span = tally.last - tally.first
         observers[observer] = ObserverFigures(
             _figures(list(links.values()), (tally.received - 1) / span if span > 0 else math.nan),
             next((link.first.clock for link in links.values()), None),
-            compare((links[name], heard[reference][name]) for name in sorted(shared)),
+            compare((links[name], heard[reference][name]) for name in sorted(common - {*shared})),
             clocks[observer],
             survey.observers.silence(tally),
             tally.refused,
@@ -104,7 +111,8 @@ def _checkup(survey: LinkSurvey, clocks: Mapping[str, ClockRecord]) -> Checkup:
         {name: _figures(links) for name, links in sorted(hearing.items())},
         {key: _figures([link]) for key, link in sorted(survey.links.items())},
         survey.extractor.pulse_in_use(),
-        find_collisions(survey.links),
+        find_collisions({key: link for key, link in survey.links.items() if key[1] not in shared}),
+        shared,
     )
 
 

@@ -23,6 +23,8 @@ from delay_ranging.radio.screening import Screen
 _SAMPLED = 2000  # about so many CIRs have their paths extracted
 _BATCH = 32
 _COUNTER_RANGE = 1 << 48  # what a float holds exactly, with room to spare
+_MISREAD = (Drop.UNSIGNED, Drop.MISALIGNED)
+_SETBACKS, _SETBACK_SHARE = 4, 0.04  # of a counter: more than restarts and wraps explain
 _NO_TAIL = -99.0  # decibels
 
 
@@ -48,6 +50,8 @@ class LinkHistory:
     taps: int
     """0 if only paths were recorded."""
     qualities: list[Quality] = field(default_factory=list)
+    sender_period: float = math.nan
+    """Seconds between the transmitter's frames at its best link, if it keeps a steady pace."""
     _rows: array[float] = field(default_factory=lambda: array("d"))
 
     def add(self, reception: Reception) -> None:
@@ -64,12 +68,38 @@ class LinkHistory:
         """Rows of stamps, sequence numbers and first tap times."""
         return np.array(self._rows).reshape(-1, 3).T
 
+    @property
+    def has_two_senders(self) -> bool:
+        """Whether the counter keeps falling back as time goes on."""
+        steps, gaps = self._steps()
+        behind = (steps <= 0) | (steps > (self.first.sequence_wrap or np.inf) / 2)
+        setbacks = np.count_nonzero(behind & (gaps > 0.005))
+        return bool(setbacks >= max(_SETBACKS, _SETBACK_SHARE * self.received))
+
+    def period(self) -> float:
+        """The seconds of which the gaps between frames are multiples; NaN if there are none."""
+        gaps = self._steps()[1]
+        gaps = gaps[gaps > 1e-6]
+        if len(gaps) < 4:
+            return math.nan
+        period = float(np.median(gaps[gaps < 1.4 * np.quantile(gaps, 0.1)]))
+        is_steady = np.mean(abs(gaps / period - np.round(gaps / period)) < 0.2) >= 0.85
+        return period if is_steady else math.nan
+
+    def _steps(self) -> tuple[Floats, Floats]:
+        """From each reception to the next: of the counter, and in seconds."""
+        stamp, sequence, _ = self.columns()
+        steps, wrap = np.diff(sequence), self.first.sequence_wrap
+        return steps % wrap if 0 < wrap < _COUNTER_RANGE else steps, np.diff(stamp)
+
     def sent(self) -> tuple[float, float]:
         """Frames sent from the first that arrived to the last, and their usual rate in hertz."""
-        stamp, sequence, _ = self.columns()
-        steps, gaps = np.diff(sequence), np.diff(stamp)
-        wrap = self.first.sequence_wrap
-        steps = steps % wrap if 0 < wrap < _COUNTER_RANGE else steps
+        (steps, gaps), wrap = self._steps(), self.first.sequence_wrap
+        if self.has_two_senders:
+            return self.received, len(gaps) / float(abs(gaps).sum())
+        if self.sender_period > 0:
+            # A counter may count other frames too; none is missing where there was no time for it.
+            steps = np.minimum(steps, np.maximum(np.round(gaps / self.sender_period), 1))
         counted = (steps > 0) & (gaps > 1e-6)
         if not counted.any():
             return self.received, math.nan
@@ -137,7 +167,7 @@ class LinkSurvey:
         except DroppedError as error:
             # A recording may gate its CIRs with zeros, and its magnitudes may have any unit.
             is_complex = observation.taps.dtype.kind == "c"
-            if error.reason is Drop.FROZEN or (error.reason is Drop.UNSIGNED and is_complex):
+            if error.reason is Drop.FROZEN or (error.reason in _MISREAD and is_complex):
                 raise InputError(f"{error.reason.label}; {error.reason.advice}") from None
 
     def _sample(self, link: LinkHistory, observation: Observation) -> None:
