@@ -25,6 +25,7 @@ MAX_FITTED = 32  # clocks in a fit: those that share most intervals with the piv
 ENOUGH_REFERENCES = 4  # static transmitters; a pivot that hears more is hardly better
 NOISE_EVERY = 16  # intervals between looks at the noise levels
 SURPRISE_STDS = 4.0  # an interval this far off prompts a look at the noise levels
+UNLEARNED_WALK = 1e-8  # of the rate in one second
 NOISY_JITTER = 0.15  # pulse widths; such a clock is no pivot if others are much better
 UNLEARNED = PairNoise()
 STALE = 5.0  # seconds without an interval, after which a clock is no longer reported
@@ -265,18 +266,25 @@ class ObserverClocks:
         pivot = self.pivot(spans)
         base = spans.pop(pivot)
         leads = self.leads(pivot, spans, np.array([base.start.seconds]), base.end.seconds)
-        wrong = set()
+        wrong, wander = set(), self._unlearned_wander(pivot, base)
         for observer, span in spans.items():
             mean, variance = leads[observer]
             error = abs(span.length - base.length - mean[0])
             std = math.sqrt(variance[0] + span.variance + base.variance)
-            if is_outlier(error / interval.pulse_width, std / interval.pulse_width):
+            allowed = math.hypot(std, wander)
+            if is_outlier(error / interval.pulse_width, allowed / interval.pulse_width):
                 wrong.add(observer)
             elif error > SURPRISE_STDS * std:
                 self._clocks[pivot].unweighed += NOISE_EVERY
         if len(wrong) > 1 and 2 * len(wrong) > len(spans):
             return {pivot} | self._outliers(replace(interval, spans=spans))
         return wrong
+
+    def _unlearned_wander(self, pivot: str, span: Span) -> float:
+        """Seconds that clocks may wander unforeseen; dropping that would keep it unlearned."""
+        intervals = self._clocks[pivot].intervals
+        elapsed = abs(span.end.since(intervals[-1].spans[pivot].end)) if intervals else 0.0
+        return float(UNLEARNED_WALK * elapsed**1.5 * max(1 - len(intervals) / NOISE_EVERY, 0.0))
 
     def _learn_scatter(self, interval: Interval, mode: ClockMode) -> set[str]:
         """For clocks that should not drift. Returns the outliers."""

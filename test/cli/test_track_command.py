@@ -81,7 +81,7 @@ def test_says_when_the_odometry_is_from_another_time(folder, capsys):
 
 def test_says_when_the_odometry_has_other_units(folder, events, capsys):
     samples = (e for e in events if isinstance(e, Odometry))
-    lines = [f"{e.stamp},{100 * e.x},{100 * e.y},{np.degrees(e.yaw)}" for e in samples]
+    lines = [f"{e.stamp},{-100 * e.y},{100 * e.x},{np.degrees(e.yaw) + 90}" for e in samples]
     (folder / "units.csv").write_text("\n".join(["time,x,y,yaw", *lines]))
     track(folder, "run.npz", "--odometry", folder / "units.csv")
     lengths, angles = capsys.readouterr().err.splitlines()

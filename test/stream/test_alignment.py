@@ -151,6 +151,17 @@ def test_one_wrong_timestamp_is_no_restart():
     assert_honest(run)
 
 
+def test_wander_that_sets_in_while_the_noise_is_being_learned_is_no_fault():
+    world = World({"beacon0": BEACONS["beacon0"], "robot": circling}, beacon_period=1.0)
+    events = altered(
+        world.events(6),
+        lambda r: r.observer == "o2" and r.stamp > 3.3,
+        first_tap_time=lambda r: r.first_tap_time + 1.5e-8 * (r.stamp - 3.3) ** 2,
+    )
+    health = Run(world, events, site=SITE, mobiles=["robot"]).statistics.observers["o2"]
+    assert (health.problem, health.clock_restarts) == ("", 0)
+
+
 @pytest.mark.parametrize("speed", [0.05, 0.15, 0.5])
 def test_without_a_site_a_creeping_transmitter_does_not_bend_the_clocks(speed):
     places = {"beacon0": BEACONS["beacon0"], "robot": partial(circling, speed=speed)}

@@ -145,8 +145,8 @@ def _synchronisation(checkup: Checkup) -> Iterator[str]:
             unsure.append(f"{name} ({record.unsynchronised:.0%})")
     yield from _say(
         unsure,
-        "so many ranges are unsynchronised, as too few steady paths time this clock. Mount it and "
-        "a beacon above people's heads and in sight of each other, or raise the beacons' rate.",
+        "so many ranges are unsynchronised, as too few steady paths time this clock. Add beacons "
+        "or raise their rate; in a crowd, mount them and the observer above people's heads.",
     )
 
 
