@@ -26,7 +26,6 @@ FREEDOM = 0.25  # expected departure from the starting guess, as a share of its 
 RISE, DECAY = 1.0, 3.5  # over which that falls by e, ahead of the main lobe and behind it
 STEP, MOMENTUM = 0.7, 0.7
 LONGEST_STEP = 0.12  # as a share of the pulse
-SMOOTHING = 0.15  # of the powers at each step, so that they do not settle on the ringing
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +58,12 @@ class Deconvolution:
         """The present estimate."""
         return np.asarray(self.guess + _shapes() @ self._departure)
 
-    def step(self, change_pulse: bool) -> None:
-        """Improve the paths' powers and, if asked, the pulse."""
+    def step(self, change_pulse: bool, smoothing: float) -> None:
+        """Improve the paths' powers and, if asked, the pulse.
+
+        Each power passes the share `smoothing` to either neighbour. That keeps the powers from
+        settling on the ringing, but makes the pulse come out too narrow.
+        """
         responses = self._responses()
         covariance = _product(responses * self._power[:, None], responses.conj().T)
         diagonal = np.arange(len(EXCERPT_TIME))
@@ -79,7 +82,7 @@ class Deconvolution:
         # MacKay's update: a power grows where the data match better than the model expects.
         expected = np.einsum("ntp,tp->np", whitened, responses.conj()).real
         power = self._power * np.abs(match) ** 2 / np.maximum(expected, 1e-9)
-        power[:, 1:-1] += SMOOTHING * np.diff(power, 2)
+        power[:, 1:-1] += smoothing * np.diff(power, 2)
         self._power = np.clip(power, self._least_power, 4)
 
     def _move_pulse(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -17,13 +17,17 @@ MOST_BOOST = 4.0  # of amplitude, so that a notch does not fill the CIR with noi
 LEARN_AT = (2, 4, 8, 16, 32, 64, 128)  # channels; rare updates keep old and new paths comparable
 GUESS_UNTIL = 8  # channels up to which each built-in guess is tried afresh
 IDEAL_AT = 32  # channels that suffice to tell that a pulse is ideal
-MOST_OFFERS = 2048  # a site that has not shown enough different channels by then never will
+EAGER_OFFERS, LOOK_EVERY = 1024, 16  # a site that shows nothing new should cost little
 NARROWEST_BAND = 0.6  # bandwidths either side; taps that hold less have lost the pulse's shape
 LEAST_EVIDENCE = 25.0  # log likelihood ratio to the ideal pulse; chance gives up to about 15
 REPEAT_EVIDENCE = 6.0  # more for each further channel of one link, whose paths may have stayed put
 LEAST_RINGING = 0.007  # share of a path's energy; undoing less would add as much in errors
-SETTLING_STEPS, FIRST_STEPS, LATER_STEPS = 2, 14, 9
+SETTLING_STEPS = 2  # in which the pulse waits for the powers of the paths
+FIRST_STEPS = np.geomspace(0.25, 0.05, 16)  # the smoothing at each step from a guess
+LATER_STEPS = np.geomspace(0.05, 0.02, 11)  # and from an earlier estimate
+SAVED_STEP = 1 / 8  # pulse widths
 WORK_PER_CIR = 48  # steps on one channel, about 0.15 ms each, so that learning stalls no stream
+HEAD_START = 288  # lets the first updates finish at once: until then, ringing passes for paths
 
 
 def measured_equaliser(band: Baseband, pulse: Pulse, sample_period: float) -> Complexes:
@@ -65,10 +69,11 @@ class PulseLearner:
 
         `noise` is the power in one bin.
         """
-        if not self.finished and len(self._collection.excerpts) < LEARN_AT[-1]:
-            self._offers += 1
-            if self._collection.add(spectrum, noise) and repeat:
-                self._needed_evidence += REPEAT_EVIDENCE
+        self._offers += 1
+        wanted = not self.finished and len(self._collection.excerpts) < LEARN_AT[-1]
+        looks = self._offers <= EAGER_OFFERS or self._offers % LOOK_EVERY == 0
+        if wanted and looks and self._collection.add(spectrum, noise) and repeat:
+            self._needed_evidence += REPEAT_EVIDENCE
         self.work()
 
     def work(self) -> None:
@@ -78,10 +83,8 @@ class PulseLearner:
         if self._update is None:
             count = len(self._collection.excerpts)
             if not any(self.channels < due <= count for due in LEARN_AT):
-                self.finished = self._offers >= MOST_OFFERS
                 return
-            # The first updates are small and urgent: until then, ringing passes for paths.
-            self._update, self._allowance = self._updating(), 6 * WORK_PER_CIR
+            self._update, self._allowance = self._updating(), HEAD_START
         self._allowance += WORK_PER_CIR
         while self._update and self._allowance > 0:
             spent = next(self._update, None)
@@ -95,13 +98,12 @@ class PulseLearner:
         band = self._band
         spectrum = raised_cosine(band.frequency) if self._spectrum is None else self._spectrum
         real = band.kind is CirKind.REAL
-        step = band.pulses_per_tap if real else 1 / 8
-        reach = min(PULSE_TIME[-1], 0.6 * band.period)
-        time = np.arange(-round(reach / 2 / step), round(reach / step)) * step
+        reach = round(min(PULSE_TIME[-1], 0.6 * band.period) / SAVED_STEP)
+        time = np.arange(-reach // 2, reach) * SAVED_STEP
         frequency = band.frequency + band.centre_bin / band.period
         taps = _waves(time, frequency) @ (spectrum * band.taper / (band.taper**2 + 1e-3))
         taps /= np.abs(taps.real).max() if real else taps[np.abs(taps).argmax()]
-        return Pulse(taps.real if real else taps, step / band.pulses_per_tap * sample_period)
+        return Pulse(taps.real if real else taps, SAVED_STEP / band.pulses_per_tap * sample_period)
 
     def _updating(self) -> Iterator[int]:
         """Estimate the pulse from the channels so far, yielding the work of each step."""
@@ -139,15 +141,17 @@ class PulseLearner:
 
 
 def _stepping(
-    estimate: Deconvolution, steps: int, work: int, change_pulse: bool
-) -> Generator[int, None, None]:
-    for step in range(-SETTLING_STEPS, steps):
-        estimate.step(change_pulse and step >= 0)
+    estimate: Deconvolution, steps: Floats, work: int, change_pulse: bool
+) -> Iterator[int]:
+    for step, smoothing in enumerate(steps.tolist()):
+        estimate.step(change_pulse and step >= SETTLING_STEPS, smoothing)
         yield work
 
 
 def _main_lobe(frequency: Floats, spectrum: Complexes) -> tuple[float, float]:
     """The lag in pulse widths at which a pulse is most like the ideal, and the energy's share."""
+    stride = max(len(frequency) // 64, 1)  # a pulse is short, so its spectrum is smooth
+    frequency, spectrum = frequency[::stride], spectrum[::stride]
     ideal = raised_cosine(frequency)
     lags = np.arange(-300, 301) / 200
     match = np.abs(_waves(lags, frequency) @ (spectrum * ideal**2)) ** 2

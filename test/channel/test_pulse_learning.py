@@ -87,9 +87,9 @@ def test_one_moving_transmitter_at_one_observer_is_enough():
 def test_no_cir_waits_for_a_whole_update(monkeypatch):
     rng, extractor, steps, step = np.random.default_rng(23), Extractor(), [], Deconvolution.step
 
-    def counted(self, change_pulse):
+    def counted(*arguments):
         steps[-1] += 1
-        step(self, change_pulse)
+        step(*arguments)
 
     monkeypatch.setattr(Deconvolution, "step", counted)
     shape = random_board(rng)
