@@ -16,14 +16,9 @@ from tqdm import tqdm
 from delay_ranging.arrays import Floats
 from delay_ranging.ranging.methods import DEFAULT_METHOD, METHODS
 from delay_ranging.ranging.types import Pair
-from delay_ranging.simulation.radio import Radio
-from delay_ranging.simulation.random_pairs import random_pairs
+from delay_ranging.simulation.random_pairs import RADIOS, random_pairs
 
 KINDS = ("furnished", "screened", "crowded")
-RADIOS = {
-    "1 GHz": Radio(),
-    "500 MHz": Radio(bandwidth=499.2e6, sample_period=1 / 998.4e6, taps=128),
-}
 NO_ANSWER = 2.0  # metres of error
 
 
@@ -39,6 +34,7 @@ class SetUp(NamedTuple):
 SET_UPS = (
     SetUp("1 GHz"),
     SetUp("500 MHz", radio="500 MHz"),
+    SetUp("DW1000", radio="DW1000"),
     SetUp("3 observers", observers=3),
     SetUp("`synchronous`", clock="synchronous"),
     SetUp("Observers anywhere", spread=False),

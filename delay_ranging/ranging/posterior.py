@@ -21,6 +21,7 @@ PRIOR: Floats = (1 - SAME_SPOT) * _MASS / _MASS.sum() + SAME_SPOT * (DISTANCES =
 """Probability of each of `DISTANCES` before anything is heard."""
 
 FAR_FROM = 3.0  # metres
+NOT_NEAR = 1.5  # metres; what evidence that is merely weak reads as, at most
 DEEPEST = -30.0  # of the log likelihood
 
 
@@ -38,18 +39,21 @@ class Reading:
     upper_tilt: float = 0.0
     least_share_of_upper: float = 0.0
     """Keeps a distance from claiming nearness that its interval does not back."""
+    at_least_median: bool = False
+    """The same for a posterior so wide that the tilt, not the data, would set the distance."""
     binned: bool = False
     """Whether the likelihood is that of whole bins, which blurs a narrow one noticeably."""
 
     def read(self, log_likelihood: Floats) -> tuple[float, float, float]:
         """Lower end, distance and upper end in metres, for a log likelihood over `DISTANCES`."""
-        tilts = np.array([[self.lower_tilt], [self.distance_tilt], [self.upper_tilt]])
+        tilts = np.array([[self.lower_tilt], [self.distance_tilt], [self.upper_tilt], [0]])
         weights = np.exp(self.sharpening * log_likelihood) * PRIOR * (DISTANCES + 0.5) ** -tilts
-        lower, distance, upper = (
+        lower, distance, upper, median = (
             float(np.interp(level * total[-1], np.concatenate([[0.0], total]), EDGES))
-            for level, total in zip((0.05, 0.5, 0.95), np.cumsum(weights, axis=1), strict=True)
+            for level, total in zip((0.05, 0.5, 0.95, 0.5), np.cumsum(weights, axis=1), strict=True)
         )
-        distance = max(distance, lower, self.least_share_of_upper * upper)
+        least = median if self.at_least_median else self.least_share_of_upper * upper
+        distance = max(distance, lower, min(least, NOT_NEAR))
         if self.binned and lower > EDGES[1]:
             # Sheppard's correction, once for filling the bins and once for reading within them.
             variance = ((upper - lower) / 3.29) ** 2

@@ -12,6 +12,11 @@ from delay_ranging.simulation.radio import Radio
 from delay_ranging.simulation.random_rooms import random_cluster, random_room
 from delay_ranging.simulation.tracing import trace
 
+BOARD = Radio(
+    499.2e6, 1 / 998.4e6, taps=64, lead=4, pulse="dw1000", gain_control_db=40, ceiling_db=39
+)
+RADIOS = {"1 GHz": Radio(), "500 MHz": Radio(499.2e6, 1 / 998.4e6, taps=128), "DW1000": BOARD}
+
 
 def random_pairs(
     rng: np.random.Generator, kind: str, radio: Radio, count: int = 24, spread: bool = True

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import argparse
 import os
-import tempfile
+import sys
 from functools import partial
 from pathlib import Path
 
@@ -18,43 +18,59 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 from batches import Batch, Sampler
-from examples import ROOMS_PER_CHUNK, cached_rooms
+from examples import example_rooms
 from tqdm import tqdm, trange
 
 from delay_ranging.ranging.association.candidates import SHIFT_STEP
+from delay_ranging.ranging.association.layers import Layers
 from delay_ranging.ranging.association.method import WEIGHTS_FILE
-from delay_ranging.ranging.association.model import OFFSETS, SPANS, Model
+from delay_ranging.ranging.association.model import Evidence, combine, weigh
+from delay_ranging.ranging.association.spans import OFFSETS, SPANS
 
 Parameters = dict[str, jax.Array]
 
 XLA_FLAGS = "--xla_cpu_prefer_vector_width=512 --xla_cpu_enable_fast_math=true"  # a third faster
 SLICES = 6  # of a batch; each then stays in the processor's cache
-LEARNING_RATE = 0.003
+LEARNING_RATE = 0.0015
 OFFSET_WEIGHT, MATCH_WEIGHT = 0.3, 0.02
 REPORTS = 40
 
 
-def initial_parameters(sampler: Sampler, seed: int) -> Parameters:
-    """Random weights of whatever shapes the model asks for."""
+def initial_parameters(sampler: Sampler, seed: int, start: Path | None) -> Parameters:
+    """Weights of whatever shapes the model asks for: random, or from the file `start`.
+
+    Inputs and layers that the file lacks begin without effect.
+    """
     rng, parameters = np.random.default_rng(seed), {}
+    stored = dict(np.load(start)) if start else {}
 
     def create(name: str, shape: tuple[int, ...]) -> np.ndarray:
         scale = 0.0 if len(shape) == 1 else (0.3 if "residual" in name else 1.0) / shape[0] ** 0.5
-        return parameters.setdefault(name, rng.normal(0, scale, shape).astype(np.float32))
+        if start and name != "untimed":  # which feeds only another new layer
+            scale = 0.0
+        weights = rng.normal(0, scale, shape).astype(np.float32)
+        if name in stored:
+            weights[: len(stored[name])] = stored[name]
+        return parameters.setdefault(name, weights)
 
-    model = Model(np, create)
-    model.combine(model(sampler.draw(2, 2, True).candidates).log_likelihood, np.ones(2))
+    _curves(Layers(np, create), sampler.draw(2, 2, False))
     return jax.tree.map(jnp.asarray, parameters)
+
+
+def _curves(net: Layers, batch: Batch) -> tuple[Evidence, jax.Array]:
+    """The evidence by group, and the log likelihood by pair."""
+    evidence, pairs = weigh(net, batch.candidates), len(batch.distance_bin)
+    groups, links = len(batch.offset) // pairs, len(batch.match) // pairs
+    curves = evidence.log_likelihood.reshape(pairs, groups, -1)
+    verdicts = evidence.verdict.reshape(pairs, groups, -1)
+    return evidence, combine(net, curves, verdicts, np.full(groups, links // groups))
 
 
 def loss(parameters: Parameters, batch: Batch, log_prior: jax.Array) -> tuple[jax.Array, jax.Array]:
     """All that is minimised, and its main part: the surprise at the true distance."""
-    model = Model(jnp, lambda name, _shape: parameters[name])
-    evidence = model(batch.candidates)
-    pairs = len(batch.distance_bin)
-    groups = len(batch.offset) // pairs
-    curves = evidence.log_likelihood.reshape(pairs, groups, -1)
-    logits = model.combine(curves, jnp.full(groups, 1 / groups)) + log_prior
+    net = Layers(jnp, lambda name, _shape: parameters[name], jax.lax.stop_gradient)
+    evidence, curves = _curves(net, batch)
+    logits, groups = curves + log_prior, len(batch.offset) // len(curves)
     surprise = optax.softmax_cross_entropy_with_integer_labels(logits, batch.distance_bin).mean()
 
     # The true offset and matches guide the early steps, and give those outputs their meaning.
@@ -66,7 +82,7 @@ def loss(parameters: Parameters, batch: Batch, log_prior: jax.Array) -> tuple[ja
     return surprise + OFFSET_WEIGHT * offset + MATCH_WEIGHT * match, surprise
 
 
-def fit(sampler: Sampler, steps: int, seed: int, output: Path) -> None:
+def fit(sampler: Sampler, parameters: Parameters, steps: int, output: Path) -> None:
     """Descend the loss, saving the weights along the way."""
     rate = optax.join_schedules(
         [
@@ -91,12 +107,13 @@ def fit(sampler: Sampler, steps: int, seed: int, output: Path) -> None:
         change, state = optimiser.update(slope, state, parameters)
         return optax.apply_updates(parameters, change), state
 
-    parameters = initial_parameters(sampler, seed)
     state, recent = optimiser.init(parameters), []
     for step in trange(1, steps + 1, desc="fitting", disable=None):
         pairs, observers, shared = sampler.set_up()
         slope, surprise = gradient(parameters, sampler.draw(pairs, observers, shared))
         parameters, state = descend(parameters, slope, state)
+        if not np.isfinite(surprise):
+            sys.exit(f"the fit diverged at step {step}")
         if observers == 4 and shared:
             recent.append(float(surprise))
         if step % max(steps // REPORTS, 1) == 0 or step == steps:
@@ -107,20 +124,16 @@ def fit(sampler: Sampler, steps: int, seed: int, output: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rooms", type=int, default=2200)
-    parser.add_argument("--steps", type=int, default=30_000)
+    parser.add_argument("--rooms", type=int, default=2400)
+    parser.add_argument("--steps", type=int, default=24_000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--cache", type=Path, help="folder that keeps the rooms for the next run")
+    parser.add_argument("--start", type=Path, help="weights to go on from; default random")
     parser.add_argument("--output", type=Path, default=WEIGHTS_FILE)
     args = parser.parse_args()
     os.environ.setdefault("XLA_FLAGS", XLA_FLAGS)
-    with tempfile.TemporaryDirectory() as scratch:
-        cache = args.cache or Path(scratch)
-        cache.mkdir(parents=True, exist_ok=True)
-        count = max(args.rooms // ROOMS_PER_CHUNK, 1)
-        chunks = [cached_rooms(cache, k) for k in trange(count, desc="rooms", disable=None)]
-    rooms = {key: np.concatenate([chunk[key] for chunk in chunks]) for key in chunks[0]}
-    fit(Sampler(rooms, args.seed), args.steps, args.seed, args.output)
+    sampler = Sampler(example_rooms(args.rooms, args.cache), args.seed)
+    fit(sampler, initial_parameters(sampler, args.seed, args.start), args.steps, args.output)
 
 
 if __name__ == "__main__":

@@ -56,13 +56,14 @@ def test_follows_the_robot_with_the_agreed_columns(rows):
     assert float(rows[-1]["yaw"]) == pytest.approx(truth[-1, 3], abs=0.3)
 
 
-def test_a_bag_cut_short_gives_the_same_earlier_poses(folder, events, rows):
+def test_a_bag_cut_short_gives_the_same_earlier_poses(folder, events):
     pytest.importorskip("rosbags")
     write_events(folder / "cut", [event for event in events if stamp_of(event) < 3.5])
-    cut = numbers(track(folder, "cut"))
+    write_events(folder / "whole", events)  # a bag too, since messages round to float32
+    cut, whole = numbers(track(folder, "cut")), numbers(track(folder, "whole"))
     cut = cut[cut[:, 0] < 3.35]
     assert len(cut) > 10
-    np.testing.assert_allclose(cut, numbers(rows)[: len(cut)], atol=1e-4)
+    np.testing.assert_array_equal(cut, whole[: len(cut)])
 
 
 def test_odometry_from_a_spreadsheet_equals_the_recordings_own(folder, events, rows):

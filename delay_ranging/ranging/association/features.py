@@ -1,13 +1,20 @@
-"""What the model sees of each path. Delays are given as lengths, in metres."""
+"""What the model sees of each path. Delays are given as lengths, in metres.
+
+The numbers in the features were chosen, not fitted. Those inside a logarithm or a clip say where
+detail stops mattering; those outside only shift and scale a column to lie around 0 with a spread of
+about 1, which fitting needs. The weights expect exactly these, so fit again after any change.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from delay_ranging.arrays import Floats
+from delay_ranging.arrays import Flags, Floats
 from delay_ranging.channel.fitting import MOST_PATHS
 from delay_ranging.channel.types import Paths
 
@@ -73,15 +80,25 @@ class PathTable:
             scalars[:, row] = paths.noise_amplitude, end, paths.frames_averaged, pulse_length
         return cls.build(table, *scalars)
 
+    @cached_property
     def onset(self) -> Floats:
         """Metres from the strongest path to the first one that surely is no noise."""
         return np.asarray(np.where(self.amplitude > ONSET_LEVEL, self.length, 0).min(axis=1))
 
+    @cached_property
+    def onset_share(self) -> Floats:
+        """Of the row's energy, what comes until a pulse's length after the onset."""
+        power = self.amplitude**2
+        early = self.length < (self.onset + self.pulse_length)[:, None]
+        return np.asarray(np.sum(power * early, axis=1) / np.maximum(power.sum(axis=1), 1))
+
+    @cached_property
     def log_share(self) -> Floats:
         """Log of each amplitude over the root of the row's energy."""
         energy = np.sum(self.amplitude**2, axis=1, keepdims=True)
         return np.asarray(0.5 * np.log((self.amplitude**2 + WEAKEST**2) / np.maximum(energy, 1)))
 
+    @cached_property
     def log_snr(self) -> Floats:
         """Log of each amplitude over the noise, which a receiver's gain does not change."""
         weakest = np.where(self.amplitude > 0, self.amplitude, 1).min(axis=1)
@@ -98,37 +115,51 @@ def slots(paths: Paths) -> np.ndarray:
 
 
 def path_features(table: PathTable) -> Floats:
-    """By row and path: numbers of order one that tell strong, early and isolated paths apart."""
+    """(rows, paths, features) that tell strong, early and isolated paths apart; 0 for padding."""
     present, power = table.amplitude > 0, table.amplitude**2
-    late = table.length - table.onset()[:, None]
-    share, snr = table.log_share(), table.log_snr()
+    late = table.length - table.onset[:, None]
+    bounded_late = np.minimum(np.maximum(late, -4), 40)
     pulse = table.pulse_length[:, None].astype(np.float32)
-    lead = table.length[:, :, None] - table.length[:, None]
-    neighbours = np.sum(power[:, None] / (1 + (lead / pulse[:, :, None]) ** 4), axis=2)
-    surroundings = np.sum(power[:, None] / (1 + (lead / 2) ** 2) ** 2, axis=2)
+
+    apart = np.square(table.length[:, :, None] - table.length[:, None])  # (rows, paths, paths)
+    within_a_pulse = _weighted(1 / (1 + np.square(apart / pulse[:, :, None] ** 2)), power)
+    within_2_m = _weighted(1 / np.square(1 + apart / 4), power)
     earlier = np.cumsum(power, axis=1) - power
-    gaps = np.clip(np.diff(table.length, axis=1, prepend=-LONGEST, append=LONGEST), 0, 4)
-    floor = WEAKEST**2
-    columns = (
-        np.ones_like(share),
-        share / 1.2 + 1.8,
-        table.amplitude * 3 - 0.6,
-        snr - 2,
-        np.log(table.length_std + 0.005) + 3,
-        np.arcsinh(np.clip(late, -4, 40) * 2) / 1.5 - 1.5,
-        np.clip(late, -4, 40) / 8 - 1,
-        np.log((neighbours + floor) / (power + floor)) - 0.5,
-        np.log((surroundings + floor) / (power + floor)) / 1.5 - 1,
-        np.log((earlier + 0.02 * power + floor) / (power + floor)) / 2.5 - 1,
-        np.log(gaps[:, :-1] + 0.1),
-        np.log(gaps[:, 1:] + 0.1),
-        np.exp(-np.clip(table.end[:, None] - table.length, 0, 50) / 2),
-        np.log(pulse / 0.42) * 1.5,
-        np.log(np.clip(table.frames, 1, 4))[:, None] - 0.5,
-        snr.max(axis=1, keepdims=True) - 4,
-        present.mean(axis=1, keepdims=True) * 4 - 3,
+    own = power + WEAKEST**2
+    gaps = np.diff(table.length, axis=1, prepend=-LONGEST, append=LONGEST)
+    log_gaps = np.log(np.minimum(np.maximum(gaps, 0), 4) + 0.1)
+    until_end = np.minimum(np.maximum(table.end[:, None] - table.length, 0), 50)
+    return stacked(
+        present,
+        share_of_energy=table.log_share / 1.2 + 1.8,
+        amplitude=table.amplitude * 3 - 0.6,
+        over_noise=table.log_snr - 2,
+        error=np.log(table.length_std + 0.005) + 3,
+        just_after_onset=np.arcsinh(bounded_late * 2) / 1.5 - 1.5,
+        long_after_onset=bounded_late / 8 - 1,
+        overlapped=np.log((within_a_pulse + WEAKEST**2) / own) - 0.5,
+        surrounded=np.log((within_2_m + WEAKEST**2) / own) / 1.5 - 1,
+        preceded=np.log((earlier + 0.02 * power + WEAKEST**2) / own) / 2.5 - 1,
+        gap_before=log_gaps[:, :-1],
+        gap_after=log_gaps[:, 1:],
+        near_window_end=np.exp(-until_end / 2),
+        pulse=np.log(pulse / 0.42) * 1.5,  # half-way between 500 MHz and 1 GHz
+        frames=np.log(np.clip(table.frames, 1, 4))[:, None] - 0.5,  # more do not lower the noise
+        best_over_noise=table.log_snr.max(axis=1, keepdims=True) - 4,
+        slots_filled=present.mean(axis=1, keepdims=True) * 4 - 3,
+        onset_dominates=table.onset_share[:, None] * 4 - 1.5,
+        is_onset=(late == 0) * 2.0,
     )
-    features = np.empty((*share.shape, len(columns)), np.float32)
-    for index, column in enumerate(columns):
-        features[:, :, index] = column
-    return np.asarray(features * present[:, :, None])
+
+
+def stacked(present: Flags, **columns: ArrayLike) -> Floats:
+    """`present` and then the columns on a new last axis, all 0 where nothing is present."""
+    features = np.ones((1 + len(columns), *present.shape), np.float32)
+    for feature, column in zip(features[1:], columns.values(), strict=True):
+        feature[...] = column
+    features *= present
+    return np.moveaxis(features, 0, -1)
+
+
+def _weighted(closeness: Floats, power: Floats) -> Floats:
+    return np.asarray(closeness @ power[:, :, None])[:, :, 0]

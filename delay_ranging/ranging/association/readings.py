@@ -1,0 +1,69 @@
+"""How the distance and its interval are read off the model's likelihood, by what was heard."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from delay_ranging.arrays import Floats
+from delay_ranging.ranging.posterior import DISTANCES, PRIOR, Reading
+
+ENOUGH_OBSERVERS = 3
+LEAST_TIDINESS = math.log(1 / 2)  # a room counts as cluttered once that is twice as likely
+SURELY_TIDY = math.log(6)
+DOMINANT_ONSET = 0.5  # share of the energy
+PHYSICS_SHARE = 2 / 3  # enough to set the distance, while the model still sets the upper end
+
+# The lower end allows for nodes that are nearer than the prior expects, and the distance keeps the
+# relative error small. So where the prior matters, the interval is generous.
+CAUTIOUS = Reading(lower_tilt=1, distance_tilt=2, least_share_of_upper=1 / 3)
+IN_CLUTTER = Reading(lower_tilt=1, distance_tilt=2, at_least_median=True)
+"""For first paths that drown in echoes, and so are no sure sign of nearness when they agree."""
+
+
+class Signs(NamedTuple):
+    """What a group of observers shows of the kind of channel."""
+
+    tidiness: float
+    """The model's log odds of plain walls against clutter."""
+    onset_share: float
+    """The first paths' mean share of the energy."""
+    first_arrivals: Floats
+    """The log likelihood over `DISTANCES` of their shifts alone."""
+
+    @property
+    def is_tidy(self) -> bool:
+        """Whether narrower intervals hold, given observers all around."""
+        return self.tidiness > LEAST_TIDINESS
+
+
+def surrounded(sharpening: float = 1.16, tilt: float = 1.5) -> Reading:
+    """For `ENOUGH_OBSERVERS` fixed around a tidy room, from scripts/fitting/fit_reading.py."""
+    return Reading(sharpening, tilt + 1, tilt + 2, tilt, least_share_of_upper=0.4, binned=True)
+
+
+def prepare(log_likelihood: Floats, fixed_observers: int, signs: Signs) -> tuple[Floats, Reading]:
+    """The log likelihood to report and how to read it; `fixed_observers` share one clock."""
+    if fixed_observers < ENOUGH_OBSERVERS:
+        return log_likelihood, CAUTIOUS
+    reading = surrounded() if signs.is_tidy else IN_CLUTTER
+    if signs.onset_share < DOMINANT_ONSET or signs.tidiness > SURELY_TIDY:
+        return log_likelihood, reading
+
+    # Fall back on physics where clear first paths put the nodes nearer than the model does. Echoes
+    # can fail to match for reasons that it has never seen, but first paths seldom agree by chance.
+    # They do disagree when one is blocked, so they never push the distance up.
+    model, physics = _normalised(log_likelihood), _normalised(signs.first_arrivals)
+    if (physics - model) @ (PRIOR * DISTANCES) >= 0:
+        return log_likelihood, reading
+    mixture = np.log(PHYSICS_SHARE * physics + (1 - PHYSICS_SHARE) * model)
+    return mixture, replace(reading, least_share_of_upper=0.0, at_least_median=False)
+
+
+def _normalised(log_likelihood: Floats) -> Floats:
+    """The likelihood, scaled so that its product with the prior sums to 1."""
+    likelihood = np.exp(log_likelihood - log_likelihood.max())
+    return np.asarray(likelihood / (likelihood @ PRIOR))
