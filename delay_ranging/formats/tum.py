@@ -13,6 +13,7 @@ from delay_ranging.formats.csv_file import MAX_ROWS, MAX_TITLE_LINES, Row, check
 from delay_ranging.formats.text import quoted, read_lines
 
 TUM_COLUMNS = ("time", "x", "y", "z", "qx", "qy", "qz", "qw")
+_NUMBER = re.compile(r"nan|[-+\u2212.,]*[0-9][-+\u22120-9.,e]*", re.IGNORECASE)
 _UNIT = r"\s*[\[(][^\])]*[\])]"
 _HEADINGS = (
     (r"t|ts|secs?|seconds|.*(?:time|stamp)(?:_s|_secs?)?", "time"),
@@ -33,7 +34,7 @@ def tum_rows(path: Path | str) -> Iterator[Row]:
     for number, line in read_lines(path):
         if number > MAX_ROWS:
             raise InputError(f"{path}: more than {MAX_ROWS} rows")
-        started = started or _is_row(line)
+        started = started or (_numbers(line) >= 7 and not line.startswith("#"))  # even if damaged
         if not started:
             columns = _header(f"{path}: line {number}", line) or columns
         elif (cells := _cells(line)) and not cells[0].startswith("#"):
@@ -61,7 +62,7 @@ def _header(place: str, line: str) -> list[str] | None:
             check_unit(f"{place}: a column", unit.strip("[]() "))
         return columns
     is_title = not re.search(r"[,;\t]\S.*[,;\t]", text) and len({*columns} & {*TUM_COLUMNS}) < 2
-    if is_title or {"m", "[m]"} & {*columns}:
+    if is_title or {*columns} <= {"s", "m", "_"}:
         return None
     raise InputError(
         f"{place}: cannot tell the columns of {quoted(text)}; name them time,x,y, and z and yaw "
@@ -81,11 +82,14 @@ def _cells(line: str) -> list[str]:
     line = line.replace('"', "").strip(" \t,;")
     if ";" in line:
         return [cell.strip() for cell in line.split(";")]
-    spaced = [cell.rstrip(",") for cell in line.split()]
+    spaced = [cell.strip(",") for cell in line.split()]
     by_comma = [cell.strip() for cell in line.split(",")]
     return by_comma if len(spaced) == 1 or len(by_comma) == 8 != len(spaced) else spaced
 
 
 def _is_row(line: str) -> bool:
-    cells = _cells(line)
-    return len(cells) == 8 and all(re.fullmatch(r"[-+\u22120-9.,eE]+", cell) for cell in cells)
+    return len(_cells(line)) == _numbers(line) == 8
+
+
+def _numbers(line: str) -> int:
+    return sum(bool(_NUMBER.fullmatch(cell)) for cell in _cells(line))

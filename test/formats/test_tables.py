@@ -122,7 +122,7 @@ def test_numbers_read_back_with_point_or_comma():
 @pytest.mark.parametrize(
     "header",
     [
-        "stamp,px,py,pz,qw,qx,qy,qz",
+        "stamp ,px ,py ,pz ,qw ,qx ,qy ,qz",
         "# timestamp tx ty tz qw qx qy qz",
         "Time [s];Pos X [m];Pos Y [m];Pos Z [m];Quat W;Quat X;Quat Y;Quat Z",
         "#t,p_RS_R_x,p_RS_R_y,p_RS_R_z,q_RS_w,q_RS_x,q_RS_y,q_RS_z",
@@ -139,6 +139,7 @@ def test_a_header_gives_the_order_of_eight_columns(file, header):
     [
         ("stamp,seq,x,y,z,roll,pitch,yaw\n5,0,1,2,0,0,0,1", "line 1: cannot tell the columns"),
         ("# t seq x y z roll pitch yaw\n5 0 1 2 0 0 0 1", "line 1: cannot tell the columns"),
+        (",1,2,3,0,0,0,1\n6,1,2,3,0,0,0,1", "line 1: expected 8 numbers"),
         ("t [ns],x,y,z,qx,qy,qz,qw\n5,1,2,3,0,0,0,1", "is in 'ns'"),
         ("5,0,1,2,1.2,0,0,0.3", "line 1: qx qy qz qw is no unit quaternion"),
     ],
@@ -148,5 +149,8 @@ def test_eight_columns_are_not_taken_for_tum_against_the_evidence(file, text, me
         tables.read_truth(file(text))
 
 
-def test_a_title_of_eight_words_is_no_header(file):
-    assert tables.read_truth(file("# the robot on its way to the lab\n5 1 2 3 0 0 0 1\n"))[0].x == 1
+@pytest.mark.parametrize(
+    "line", ["# the robot on its way to the lab", "s,m,m,m,-,-,-,-", "4" + ",NaN" * 7]
+)
+def test_a_title_a_row_of_units_or_a_gap_is_no_header(file, line):
+    assert [pose.x for pose in tables.read_truth(file(f"{line}\n5,1,2,3,0,0,0,1\n"))] == [1]
