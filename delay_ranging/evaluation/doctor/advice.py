@@ -80,7 +80,8 @@ def _faults(checkup: Checkup) -> Iterator[str]:
     yield from _say(
         (f"{a} and {b} ({seconds:.0f} s)" for (a, b), seconds in checkup.collisions.items()),
         "their frames collide, as they send at the same instants. Add jitter to the firmware's "
-        "timer, as docs/hardware.md shows; restarting one of them helps for now.",
+        "timer, as docs/hardware.md shows; restarting one of them helps for now. These frames "
+        "also count as lost.",
     )
 
 
