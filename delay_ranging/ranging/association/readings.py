@@ -13,8 +13,8 @@ from delay_ranging.ranging.posterior import DISTANCES, PRIOR, Reading
 
 ENOUGH_OBSERVERS = 3
 LEAST_TIDINESS = math.log(1 / 2)  # a room counts as cluttered once that is twice as likely
-SURELY_TIDY = math.log(6)
 DOMINANT_ONSET = 0.5  # share of the energy
+ODDS_PER_SHARE = 6.0  # the clearer the first paths, the tidier echoes must look to overrule them
 PHYSICS_SHARE = 2 / 3  # enough to set the distance, while the model still sets the upper end
 
 # The lower end allows for nodes that are nearer than the prior expects, and the distance keeps the
@@ -42,7 +42,7 @@ class Signs(NamedTuple):
 
 def surrounded(sharpening: float = 1.16, tilt: float = 1.5) -> Reading:
     """For `ENOUGH_OBSERVERS` fixed around a tidy room, from scripts/fitting/fit_reading.py."""
-    return Reading(sharpening, tilt + 1, tilt + 2, tilt, least_share_of_upper=0.4, binned=True)
+    return Reading(sharpening, tilt + 1, tilt + 2, tilt, least_share_of_upper=0.5, binned=True)
 
 
 def prepare(log_likelihood: Floats, fixed_observers: int, signs: Signs) -> tuple[Floats, Reading]:
@@ -50,7 +50,8 @@ def prepare(log_likelihood: Floats, fixed_observers: int, signs: Signs) -> tuple
     if fixed_observers < ENOUGH_OBSERVERS:
         return log_likelihood, CAUTIOUS
     reading = surrounded() if signs.is_tidy else IN_CLUTTER
-    if signs.onset_share < DOMINANT_ONSET or signs.tidiness > SURELY_TIDY:
+    dominance = signs.onset_share - DOMINANT_ONSET
+    if dominance < 0 or signs.tidiness > ODDS_PER_SHARE * dominance:
         return log_likelihood, reading
 
     # Fall back on physics where clear first paths put the nodes nearer than the model does. Echoes
