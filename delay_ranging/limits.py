@@ -14,3 +14,7 @@ MAX_LINE_BYTES = 1 << 20
 """Bytes in one line of a log, a table or a serial port."""
 MAX_UNPACKED_BYTES = 4 << 30
 """Bytes that a recording may unpack to."""
+
+# Odometry that moves faster than this was reset, or is corrupt.
+MAX_SPEED = 8.0  # m/s
+MAX_TURN_RATE = 12.0  # rad/s

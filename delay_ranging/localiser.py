@@ -8,9 +8,13 @@ from collections.abc import Iterable
 
 from delay_ranging.channel.pulse import Pulse
 from delay_ranging.channel.types import Observation
+from delay_ranging.mapping.arrivals import MapFrame
+from delay_ranging.mapping.radio_map import RadioMap
+from delay_ranging.mapping.time_base import TimeBase
 from delay_ranging.ranging.frame_ranger import FrameRanger
 from delay_ranging.ranging.methods import DEFAULT_METHOD, Method
 from delay_ranging.ranging.settings import RangerSettings
+from delay_ranging.ranging.types import Range
 from delay_ranging.site import Site
 from delay_ranging.stream.front_end import FrontEnd
 from delay_ranging.stream.processing import Frame
@@ -26,7 +30,8 @@ TICK = 0.01  # seconds; each tick visits every mobile
 class Localiser:
     """Tracks a site's mobiles, as the ranging and tracking nodes do together.
 
-    It is causal, and its only clock is the stamps, which are seconds on the host's clock.
+    It is causal, and its only clock is the stamps, which are seconds on the host's clock. With a
+    `radio_map`, from `delay_ranging.formats.map_file.read_map`, it covers the whole mapped floor.
     """
 
     def __init__(
@@ -36,10 +41,14 @@ class Localiser:
         *,
         method: str | Method = DEFAULT_METHOD,
         pulse: Pulse | None = None,
+        radio_map: RadioMap | None = None,
     ) -> None:
         self._ranger = FrameRanger(RangerSettings(site=site, method=method, skip_distant=True))
-        self._front_end = FrontEnd(self._ranger.roster, pulse)
-        self._tracker = Tracker(site, settings)
+        self._front_end = FrontEnd(
+            self._ranger.roster, pulse or (radio_map.pulse if radio_map else None)
+        )
+        self._time_base = radio_map and TimeBase(radio_map.observers, radio_map.beacon_paths)
+        self._tracker = Tracker(site, settings, radio_map)
         self._stamps: deque[float] = deque(maxlen=RECENT_STAMPS)
         self._ticked = -math.inf
 
@@ -58,10 +67,15 @@ class Localiser:
         return self._locate(frames) + self._tick(item.reception.stamp)
 
     def _locate(self, frames: Iterable[Frame]) -> list[Pose]:
-        # Associate each frame's paths with those of the nearest beacons and mobiles: ranges.
-        ranges = [each for frame in frames for each in self._ranger.range(frame)]
-        # Correct the prediction by the ranges' likelihoods.
-        return [pose for each in ranges for pose in self._tracker.push(each)]
+        evidence: list[Range | MapFrame] = []
+        for frame in frames:
+            # Associate its paths with those of the nearest beacons and mobiles: ranges.
+            evidence += self._ranger.range(frame)
+            # Beacons tie the clocks to the map; a mobile's paths can then be laid against it.
+            if self._time_base and (paths := self._time_base.push(frame)):
+                evidence.append(paths)
+        # Correct the prediction by the likelihood of paths and ranges.
+        return [pose for each in evidence for pose in self._tracker.push(each)]
 
     def flush(self) -> list[Pose]:
         """Stop waiting for anything, at the end of the data."""
@@ -71,6 +85,11 @@ class Localiser:
     def statistics(self) -> Statistics:
         """Counts of observations, frames and ranges, and each observer's present health."""
         return self._front_end.statistics
+
+    def map_problems(self) -> dict[str, str]:
+        """What no longer fits the radio map: a sentence for each key, while the trouble lasts."""
+        found = self._time_base.health.problems() if self._time_base else {}
+        return found | self._tracker.map_problems()
 
     def _tick(self, stamp: float, *, close_frames: bool = False) -> list[Pose]:
         """Let time pass, which ends long waits and coasts through gaps."""

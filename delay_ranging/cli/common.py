@@ -16,11 +16,14 @@ from delay_ranging.tracking.types import Odometry
 Item = TypeVar("Item")
 
 
-def add_input_arguments(parser: argparse.ArgumentParser, metavar: str = "RECORDING") -> None:
-    """Add `recording` and `--topic`, which `open_input` reads."""
+def add_input_arguments(
+    parser: argparse.ArgumentParser, metavar: str = "RECORDING", *, several: bool = False
+) -> None:
+    """Add `recording` and `--topic`, which `open_input` reads; with `several`, a list."""
     parser.add_argument(
         "recording",
         type=Path,
+        nargs="+" if several else None,
         metavar=metavar,
         help="a recording (.npz), or a bag: its folder, or its .mcap or .db3 file",
     )

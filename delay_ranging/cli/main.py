@@ -16,6 +16,7 @@ from delay_ranging.errors import InputError
 COMMANDS = {
     "range": "estimate distances between the transmitters of a recording or bag",
     "track": "track a site's mobiles through a recording or bag",
+    "map": "learn a floor's radio map from a drive, to track on with few beacons",
     "simulate": "make a recording or bag of a simulated room, with site file and ground truth",
     "import": "turn radio logs into a recording or bag",
     "convert": "turn a recording into a bag, or a bag into a recording",

@@ -13,6 +13,7 @@ from typing import TextIO
 from delay_ranging.cli import common
 from delay_ranging.errors import InputError
 from delay_ranging.formats.events import Event, Source, stamp_of
+from delay_ranging.formats.map_file import read_map
 from delay_ranging.formats.output import open_output
 from delay_ranging.formats.site import read_site
 from delay_ranging.formats.tables import TableWriter, read_odometry, read_pulse, tum_line
@@ -24,6 +25,7 @@ from delay_ranging.tracking.settings import TrackerSettings
 from delay_ranging.tracking.types import Odometry, Pose
 
 COLUMNS = ("time", "x", "y", "var_x", "cov_xy", "var_y", "z", "var_z", "yaw", "var_yaw")
+CHECK_PERIOD = 0.5  # s between looks at whether the map still fits
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,6 +36,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_input_arguments(parser)
     parser.add_argument(
         "--site", type=Path, required=True, metavar="SITE.yaml", help="beacons and mobiles"
+    )
+    parser.add_argument(
+        "--map", type=Path, metavar="MAP", help="a radio map from `delay-ranging map` to track on"
     )
     parser.add_argument("--node", metavar="NAME", help="write only this mobile (default: all)")
     odometry = parser.add_mutually_exclusive_group()
@@ -84,12 +89,14 @@ def run(args: argparse.Namespace) -> int:
         initial_yaw=args.initial_yaw,
     )
     pulse = read_pulse(args.pulse) if args.pulse else None
-    localiser = Localiser(site, settings, method=args.method, pulse=pulse)
+    radio_map = read_map(args.map) if args.map else None
+    localiser = Localiser(site, settings, method=args.method, pulse=pulse, radio_map=radio_map)
     source = common.open_input(args)
     events = _with_odometry(common.read_with_progress(source), site, wanted, args)
 
     unplaced, used_odometry = set(wanted), False
-    with open_output(args.output, (args.recording, args.site, args.odometry, args.pulse)) as stream:
+    inputs = (args.recording, args.site, args.odometry, args.pulse, args.map)
+    with open_output(args.output, inputs) as stream:
         write = _tum_writer(stream) if as_tum else _csv_writer(stream)
         for pose in _poses(localiser, events, source):
             if pose.mobile in wanted:
@@ -101,6 +108,7 @@ def run(args: argparse.Namespace) -> int:
         if unplaced:
             ranged = localiser.statistics.ranges
             cause = "no beacon was ever near" if ranged else "there are no ranges"
+            cause = f"its paths fit nowhere on {args.map}" if radio_map and ranged else cause
             text = (
                 f"{args.recording}: no position for {', '.join(sorted(unplaced))}: {cause}; do "
                 f"the names in {args.site} match those that `delay-ranging doctor` lists?"
@@ -153,11 +161,19 @@ def _with_odometry(
 
 
 def _poses(localiser: Localiser, events: Iterable[Event], source: Source) -> Iterator[Pose]:
+    reported: set[str] = set()
+    checked = -math.inf
     for event in events:
         try:
             yield from localiser.push(event)
         except InputError as error:
             source.skip(str(error), f"{stamp_of(event):.3f} s")
+        if abs(stamp_of(event) - checked) >= CHECK_PERIOD:
+            checked = stamp_of(event)
+            for key, problem in localiser.map_problems().items():
+                if key not in reported:
+                    reported.add(key)
+                    common.warn(f"{source.path}: at {checked:.1f} s, {problem}")
     yield from localiser.flush()
 
 

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from delay_ranging.arrays import Floats
 from delay_ranging.site import Mobile
-from delay_ranging.tracking.correction import correct
-from delay_ranging.tracking.evidence import AnchorRange, misfit
+from delay_ranging.tracking.correction import Quadrature, correct
+from delay_ranging.tracking.evidence import AnchorRange, log_likelihood, misfit
 from delay_ranging.tracking.hypothesis import (
     VELOCITY,
     Hypothesis,
@@ -22,7 +23,7 @@ from delay_ranging.tracking.hypothesis import (
 )
 from delay_ranging.tracking.motion import predict, turn_on_the_spot
 from delay_ranging.tracking.odometry import step_between
-from delay_ranging.tracking.search import Fix, search, starting_point
+from delay_ranging.tracking.search import Fix, Peak, search, starting_point
 from delay_ranging.tracking.settings import TrackerSettings
 from delay_ranging.tracking.types import InitialPose, Odometry
 
@@ -47,6 +48,22 @@ EVIDENCE_PER_SECOND = 10.0
 SAME_PLACE = 2.0  # squared Mahalanobis distance
 SAME_SIZE = 100.0  # ratio of variances; a far wider rival stands for "anywhere else"
 INITIAL_YAW_STD = 0.1  # rad
+QUADRATURE = {2: Quadrature(cells=9), 3: Quadrature(cells=5)}  # by dimensions
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class MapFit:
+    """How a mobile's frames have fitted the radio map, if there is one."""
+
+    frames: int = 0
+    quality: float = 0.0
+    """Running mean of the log likelihood at the likeliest place; about 0 if the map is no help."""
+    links: Mapping[str, float] = field(default_factory=dict)
+    """The same by observer, over a longer time."""
+    unfit_for: float = 0.0
+    """Seconds for which `quality` has been poor."""
+    stamp: float = -math.inf
+    """Of the last frame."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -78,6 +95,7 @@ class Belief:
     """Square metres of error taken over from the mobiles that place this one."""
     resumed: bool = False
     """Whether an earlier track was given up, so that the initial yaw no longer holds."""
+    on_map: MapFit = field(default_factory=MapFit)
 
     @property
     def has_odometry(self) -> bool:
@@ -103,8 +121,7 @@ class Filter:
                 silence = stamp - belief.odometry.stamp
                 hypotheses = [turn_on_the_spot(h, step.turn, silence) for h in hypotheses]
                 step = None
-        # A wide fix comes of poor geometry, which lasts longer than the errors of a good one.
-        bias_length = BIAS_LENGTH + BIAS_LENGTH_PER_VARIANCE * float(belief.spread.trace())
+        bias_length = self._bias_length(belief)
         moved = (
             predict(h, stamp - belief.stamp, step, bias_length, self.dimensions, self._settings)
             for h in hypotheses
@@ -132,13 +149,9 @@ class Filter:
         elapsed = min(belief.stamp - belief.corrected, 1.0)
         kept = math.exp(-elapsed / SPREAD_MEMORY) if belief.spread.any() else 0.0
         spread = kept * belief.spread + (1 - kept) * fix.covariance if near else belief.spread
-        leader = belief.hypotheses[0]
-        still = math.exp(-((np.linalg.norm(leader.mean[VELOCITY]) / STILL_SPEED) ** 2))
-        worth = min(elapsed / FRAME_SPACING, 1.0)
-        if belief.has_odometry and leader.heading_found:
-            worth *= 1 - (1 - STILL_WORTH) * still
+        worth, still = self._worth(belief, elapsed)
         hypotheses = self._corrected(belief.hypotheses, ranges, spread, worth, elapsed)
-        hypotheses += self._rivals(fix, hypotheses, belief)
+        hypotheses += self._rivals(fix.peaks, hypotheses, belief)
         fittest = self._fittest(hypotheses)
         gap = fix.position - fittest[0].position
         kept = math.exp(-elapsed / FIX_SCATTER_MEMORY) * self._same_place(fittest[0], hypotheses[0])
@@ -147,10 +160,10 @@ class Filter:
             hypotheses=fittest,
             fix_scatter=kept * belief.fix_scatter
             + (1 - kept) * (fix.covariance + np.outer(gap, gap)),
-            misfit=_blend(
+            misfit=blend(
                 belief.misfit, misfit(ranges, fittest[0].position), elapsed / MISFIT_MEMORY
             ),
-            stillness=_blend(belief.stillness, still, elapsed / STILLNESS_MEMORY),
+            stillness=blend(belief.stillness, still, elapsed / STILLNESS_MEMORY),
             corrected=belief.stamp,
             confidence=min(belief.confidence + EVIDENCE_PER_SECOND * elapsed / 2, RIVAL_LOG_ODDS),
             spread=spread,
@@ -175,10 +188,23 @@ class Filter:
             fix_scatter=np.zeros((3, 3)),
         )
 
+    def _bias_length(self, belief: Belief) -> float:
+        # A wide fix comes of poor geometry, which lasts longer than the errors of a good one.
+        return BIAS_LENGTH + BIAS_LENGTH_PER_VARIANCE * float(belief.spread.trace())
+
+    def _worth(self, belief: Belief, elapsed: float) -> tuple[float, float]:
+        """What a frame counts for, `elapsed` seconds after the last, and how still it stands."""
+        leader = belief.hypotheses[0]
+        still = math.exp(-((np.linalg.norm(leader.mean[VELOCITY]) / STILL_SPEED) ** 2))
+        worth = min(elapsed / FRAME_SPACING, 1.0)
+        if belief.has_odometry and leader.heading_found:
+            worth *= 1 - (1 - STILL_WORTH) * still
+        return worth, still
+
     def _first_fix(self, belief: Belief, fix: Fix) -> Belief:
         return replace(
             belief,
-            hypotheses=self._fittest(self._rivals(fix, [], belief)),
+            hypotheses=self._fittest(self._rivals(fix.peaks, [], belief)),
             corrected=belief.stamp,
             spread=fix.covariance,
         )
@@ -193,17 +219,22 @@ class Filter:
     ) -> list[Hypothesis]:
         variances, axes = np.linalg.eigh(spread)
         scale = BIAS_SHARE * (axes * np.sqrt(variances.clip(0, MAX_SPREAD**2))) @ axes.T
-        results = [correct(h, ranges, scale, exponent, self.dimensions) for h in hypotheses]
+        likelihood, grid = partial(log_likelihood, ranges), QUADRATURE[self.dimensions]
+        results = [
+            correct(h, likelihood, scale, exponent, self.dimensions, grid) for h in hypotheses
+        ]
         floor = max(evidence for _, evidence in results) - EVIDENCE_PER_SECOND * elapsed
         return [
             replace(settle_heading(h), log_weight=h.log_weight + max(evidence - floor, 0.0))
             for h, evidence in results
         ]
 
-    def _rivals(self, fix: Fix, known: Sequence[Hypothesis], belief: Belief) -> list[Hypothesis]:
+    def _rivals(
+        self, peaks: Sequence[Peak], known: Sequence[Hypothesis], belief: Belief
+    ) -> list[Hypothesis]:
         best = max((h.log_weight for h in known), default=0.0)
         rivals = []
-        for peak in fix.peaks:
+        for peak in peaks:
             rival = hypothesis_at(peak.position, 2 * peak.covariance, self.dimensions)
             if not any(self._same_place(rival, other) for other in known):
                 rivals.append(replace(rival, log_weight=best - belief.confidence + peak.log_share))
@@ -235,6 +266,6 @@ class Filter:
         return position if self.height is None else np.r_[position[:2], self.height]
 
 
-def _blend(mean: float, value: float, age: float) -> float:
+def blend(mean: float, value: float, age: float) -> float:
     """The next running mean, after `age` times its memory."""
     return value + (mean - value) * math.exp(-age)

@@ -1,4 +1,4 @@
-"""Bayes' rule for one hypothesis and one frame, with the ranges' whole likelihood.
+"""Bayes' rule for one hypothesis and one frame, with the frame's whole likelihood.
 
 The likelihood depends on the state only through the apparent position: the true one plus the
 slowly changing error. Its posterior moments come from quadrature, and the rest of the state
@@ -9,32 +9,39 @@ stays rounding in the output.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from delay_ranging.arrays import Floats
-from delay_ranging.tracking.evidence import AnchorRange, log_likelihood
 from delay_ranging.tracking.hypothesis import BIAS, POSITION, SIZE, Hypothesis
 from delay_ranging.tracking.search import ball, moments
 
-_CELLS = {2: 9, 3: 5}
-_SIGMAS = 4.5
-_PASSES = 2
+
+@dataclass(frozen=True)
+class Quadrature:
+    """A grid over the prior. A second pass resolves a posterior narrower than a cell."""
+
+    cells: int
+    """From the centre to the edge."""
+    sigmas: float = 4.5
+    """Standard deviations from the centre to the edge."""
+    passes: int = 2
 
 
 def correct(
     hypothesis: Hypothesis,
-    ranges: Sequence[AnchorRange],
+    log_likelihood: Callable[[Floats], Floats],
     bias_scale: Floats,
     exponent: float,
     dimensions: int,
+    quadrature: Quadrature,
 ) -> tuple[Hypothesis, float]:
     """The posterior, and the log evidence for this hypothesis.
 
-    `bias_scale` (3 x 3, metres) turns the bias states into a shift, and the likelihood counts
-    to the power of `exponent`.
+    `log_likelihood` takes N x 3 positions, and counts to the power of `exponent`. `bias_scale`
+    (3 x 3, metres) turns the bias states into a shift.
     """
     free = slice(dimensions)
     view = np.zeros((3, SIZE))
@@ -44,17 +51,17 @@ def correct(
     cross = hypothesis.covariance @ view[free].T
     root = np.linalg.cholesky(view[free] @ cross + 1e-8 * np.eye(dimensions))
 
-    # In units of the prior's spread. The second pass resolves a posterior narrower than a cell.
+    # In units of the prior's spread.
     identity = np.eye(dimensions)
-    grid = _SIGMAS * ball(_CELLS[dimensions], dimensions)[:, free]
-    spacing = _SIGMAS / _CELLS[dimensions]
+    grid = quadrature.sigmas * ball(quadrature.cells, dimensions)[:, free]
+    spacing = quadrature.sigmas / quadrature.cells
     mean: Floats = np.zeros(dimensions)
     frame: Floats = identity
-    for _ in range(_PASSES):
+    for _ in range(quadrature.passes):
         nodes = mean + grid @ frame.T
         points = np.tile(apparent, (len(nodes), 1))
         points[:, free] += nodes @ root.T
-        weight = np.exp(exponent * log_likelihood(ranges, points) - (nodes**2).sum(axis=1) / 2)
+        weight = np.exp(exponent * log_likelihood(points) - (nodes**2).sum(axis=1) / 2)
         evidence = weight.sum() * np.prod(spacing * np.diag(frame) / math.sqrt(math.tau))
         mean, covariance = moments(nodes, weight / weight.sum())
         cell = spacing**2 * frame @ frame.T

@@ -9,14 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from delay_ranging.arrays import Floats
+from delay_ranging.limits import MAX_SPEED, MAX_TURN_RATE
 from delay_ranging.tracking.hypothesis import rotation
 from delay_ranging.tracking.types import Odometry
 
 STALE_AFTER = 0.6  # s
 MIN_BASELINE = 0.035  # s; stamps closer than this are too noisy to give a velocity
 MAX_SAMPLES = 8192
-MAX_SPEED = 8.0  # m/s
-MAX_TURN_RATE = 12.0  # rad/s
 
 
 @dataclass(frozen=True, slots=True, eq=False)

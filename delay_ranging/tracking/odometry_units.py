@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from delay_ranging.tracking.odometry import MAX_TURN_RATE
+from delay_ranging.limits import MAX_TURN_RATE
 from delay_ranging.tracking.types import Odometry
 
 STEP = 0.09  # seconds between the samples kept; closer stamps are too noisy for a speed

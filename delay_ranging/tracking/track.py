@@ -15,9 +15,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from delay_ranging.limits import MAX_TRANSMITTERS
+from delay_ranging.mapping.arrivals import MapFrame
+from delay_ranging.mapping.likelihood import MapIndex
 from delay_ranging.site import Mobile
 from delay_ranging.tracking.belief import Belief, Filter
 from delay_ranging.tracking.evidence import AnchorRange, most_telling
+from delay_ranging.tracking.map_filter import MapFilter
 from delay_ranging.tracking.network import (
     Locate,
     PeerRange,
@@ -49,17 +52,24 @@ class RangeBatch:
     beacons: list[AnchorRange] = field(default_factory=list)
     peers: list[PeerRange] = field(default_factory=list)
     initial: InitialPose | None = None
+    paths: MapFrame | None = None
 
 
 class Track:
     """Times are seconds on the host's clock."""
 
     def __init__(
-        self, name: str, mobile: Mobile, settings: TrackerSettings, locate: Locate
+        self,
+        name: str,
+        mobile: Mobile,
+        settings: TrackerSettings,
+        locate: Locate,
+        index: MapIndex | None = None,
     ) -> None:
         self.name = name
         self.odometry = OdometryBuffer()
-        self._filter = Filter(mobile, settings)
+        self._filter = MapFilter(mobile, settings, index) if index else Filter(mobile, settings)
+        self._has_map = index is not None
         self._settings = settings
         self._locate = locate
         self.restart()
@@ -88,6 +98,25 @@ class Track:
         self._own_frame = max(self._own_frame, stamp)
         self._hand_over_borrowed(frame)
         return frame
+
+    def add_paths(self, paths: MapFrame) -> bool:
+        """Take a frame's paths for the map, unless they are too late or a duplicate."""
+        if self.too_late(paths.stamp):
+            return False
+        index = self._index_of(paths.stamp)
+        frame = self._frames[index]
+        if frame.paths is not None:
+            return False
+        self._redo_from(index)
+        frame.paths, frame.expected = paths, paths.ranges_in_frame
+        self._own_frame = max(self._own_frame, paths.stamp)
+        self._hand_over_borrowed(frame)
+        return True
+
+    @property
+    def belief(self) -> Belief:
+        """After the latest frame that was filtered."""
+        return self._beliefs[-1]
 
     def too_late(self, stamp: float) -> bool:
         """Whether a range of this stamp can no longer be used."""
@@ -148,6 +177,7 @@ class Track:
         if frame.stamp <= overdue or len(self._frames) - index > MAX_FRAMES:
             return True
         complete = frame.expected is not None and len(frame.heard) >= frame.expected
+        complete &= frame.paths is not None or not self._has_map
         superseded = frame.stamp < self._own_frame
         return (complete or superseded) and not self.odometry.awaited(frame.stamp)
 
@@ -159,6 +189,8 @@ class Track:
         if frame.initial is not None:
             belief = self._filter.restart(belief, frame.initial)
         ranges, belief = with_peers(frame.beacons, frame.peers, self._locate, belief)
+        if frame.paths is not None and isinstance(self._filter, MapFilter):
+            belief = self._filter.observe_paths(belief, frame.paths)
         belief = self._filter.observe(belief, most_telling(ranges))
         self._beliefs.append(belief)
         self._coasting = None

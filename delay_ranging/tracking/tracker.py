@@ -8,10 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from delay_ranging.errors import InputError
+from delay_ranging.mapping.arrivals import MapFrame, check_frame
+from delay_ranging.mapping.likelihood import MapIndex
+from delay_ranging.mapping.radio_map import RadioMap
 from delay_ranging.ranging.types import Range
 from delay_ranging.site import Site
 from delay_ranging.stream.timeline import StampGate
 from delay_ranging.tracking.evidence import AnchorRange, Curve, curve_of
+from delay_ranging.tracking.map_problems import map_problems
 from delay_ranging.tracking.network import PeerRange, Whereabouts
 from delay_ranging.tracking.settings import TrackerSettings
 from delay_ranging.tracking.track import Track
@@ -38,6 +42,7 @@ class TrackerStatistics:
     unknown_names: int = 0
     """Input about a transmitter that is not in the site."""
     time_jumps: int = 0
+    map_frames: int = 0
 
 
 class Tracker:
@@ -48,16 +53,19 @@ class Tracker:
     `InputError` and changes nothing.
     """
 
-    def __init__(self, site: Site, settings: TrackerSettings | None = None) -> None:
+    def __init__(
+        self, site: Site, settings: TrackerSettings | None = None, radio_map: RadioMap | None = None
+    ) -> None:
         settings = settings or TrackerSettings()
         self.statistics = TrackerStatistics()
         self._beacons = {name: np.array(place, float) for name, place in site.beacons.items()}
+        self._site, self._index = site, MapIndex(radio_map) if radio_map else None
         self._tracks = {
-            name: Track(name, mobile, settings, self._locate)
+            name: Track(name, mobile, settings, self._locate, self._index)
             for name, mobile in site.mobiles.items()
         }
         self._behind = behind = settings.late_window + JUMP_MARGIN
-        self._gate: StampGate[tuple[Range, Curve | None]] = StampGate(behind, JUMP_AHEAD)
+        self._gate: StampGate[tuple[Range | MapFrame, Curve | None]] = StampGate(behind, JUMP_AHEAD)
         self._odometry_gates: dict[str, StampGate[Odometry]] = {
             name: StampGate(behind, JUMP_AHEAD) for name in site.mobiles
         }
@@ -68,12 +76,22 @@ class Tracker:
         """Of the ranges accepted so far; minus infinity if there are none."""
         return self._gate.now
 
-    def push(self, item: Range | Odometry) -> list[Pose]:
-        """Take one range or odometry sample."""
+    def push(self, item: Range | MapFrame | Odometry) -> list[Pose]:
+        """Take one range, one frame of paths for the map, or one odometry sample."""
         if not abs(item.stamp) < MAX_STAMP:
             raise InputError("the stamp must be finite, and in seconds")
-        tracks = self._push_range(item) if isinstance(item, Range) else self._push_odometry(item)
-        return self._collect(tracks)
+        if isinstance(item, Odometry):
+            return self._collect(self._push_odometry(item))
+        if isinstance(item, MapFrame):
+            check_frame(item)
+            self.statistics.map_frames += 1
+            return self._collect(self._admit(item, None) if self._index else [])
+        return self._collect(self._push_range(item))
+
+    def map_problems(self) -> dict[str, str]:
+        """What the mobiles' latest frames say is wrong with the map, by a lasting key."""
+        beliefs = {name: track.belief for name, track in self._tracks.items()}
+        return map_problems(self._index, self._site, beliefs) if self._index else {}
 
     def advance(self, now: float) -> list[Pose]:
         """Say that data up to `now` should have come: ends long waits, and coasts through gaps."""
@@ -108,6 +126,9 @@ class Tracker:
         if not abs(item.reference_age) < MAX_STAMP:
             raise InputError("reference_age must be finite")
         self.statistics.ranges += 1
+        return self._admit(item, curve)
+
+    def _admit(self, item: Range | MapFrame, curve: Curve | None) -> list[Track]:
         newest = self.newest_stamp
         admission = self._gate.admit(item.stamp, (item, curve), self._now)
         self.statistics.stray_stamps += len(admission.strays)
@@ -120,8 +141,25 @@ class Tracker:
             self._now = self.newest_stamp
         return list(dict.fromkeys(track for each in admission.items for track in self._file(*each)))
 
-    def _file(self, item: Range, curve: Curve | None) -> list[Track]:
+    def _file_paths(self, paths: MapFrame) -> list[Track]:
+        track = self._tracks.get(paths.transmitter)
+        if track is None:
+            self.statistics.unknown_names += paths.transmitter not in self._beacons
+        elif track.add_paths(paths):
+            return [track]
+        else:
+            self._count_unused(track, paths.stamp)
+        return []
+
+    def _count_unused(self, track: Track, stamp: float) -> None:
+        late = track.too_late(stamp)
+        self.statistics.late += late
+        self.statistics.duplicates += not late
+
+    def _file(self, item: Range | MapFrame, curve: Curve | None) -> list[Track]:
         """Put a range into its mobile's frame, and return the tracks that it touches."""
+        if isinstance(item, MapFrame):
+            return self._file_paths(item)
         names = (item.a, item.b)
         if item.a == item.b or not any(name in self._tracks for name in names):
             self.statistics.unknown_names += not all(name in self._beacons for name in names)
@@ -139,9 +177,7 @@ class Tracker:
             stamp = round(stamp - max(item.reference_age, 0.0), 4)
         frame = track.frame_for(other, stamp, 0 if swapped else item.ranges_in_frame)
         if frame is None:
-            late = track.too_late(stamp)
-            self.statistics.late += late
-            self.statistics.duplicates += not late
+            self._count_unused(track, stamp)
             return []
         if curve is not None and other in self._beacons:
             frame.beacons.append(AnchorRange(self._beacons[other], curve))

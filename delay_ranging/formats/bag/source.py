@@ -16,9 +16,16 @@ from delay_ranging.formats import messages
 from delay_ranging.formats.bag import codec
 from delay_ranging.formats.bag.files import NAME_PREFIX, Bag
 from delay_ranging.formats.bag.storage import Topic
-from delay_ranging.formats.events import MAX_LINKS, Event, Source, without_extracted_copies
+from delay_ranging.formats.events import (
+    MAX_LINKS,
+    Event,
+    Problems,
+    Source,
+    without_extracted_copies,
+)
 from delay_ranging.formats.outgoing import Outgoing
 from delay_ranging.formats.topics import topic_token
+from delay_ranging.tracking.types import TruePose
 
 OBSERVATIONS = (codec.CIR, codec.MPC_ARRAY)
 POSES = (codec.POSE, codec.POSE_WITH_COVARIANCE, codec.ODOMETRY)
@@ -197,3 +204,19 @@ def _is_our_output(topic: Topic, bag: Bag) -> bool:
 
 def _levels(name: str) -> list[str]:
     return name.strip("/").split("/")
+
+
+def read_poses(path: Path, topic_name: str, mobile: str) -> list[TruePose]:
+    """The poses on a topic such as AMCL's. Raises `InputError` if they are in an odometry frame."""
+    bag = Bag(path, Problems(path))
+    _, topic = bag.choice(topic_name)
+    if topic.type not in POSES:
+        raise InputError(f"{path}: {topic.name} is of type {topic.type}, which holds no pose")
+
+    def convert(_: Topic, message: Any) -> tuple[str, TruePose]:
+        return message.header.frame_id, messages.true_pose_from(message, mobile)
+
+    stamped = list(bag.read([topic], convert))
+    for frame in {frame for frame, _ in stamped if _levels(frame)[-1] == "odom"}:
+        raise InputError(f"{path}: {topic.name} is in the frame `{frame}`, not in the map frame")
+    return [pose for _, pose in stamped]

@@ -1,0 +1,193 @@
+"""Radio maps as files: NumPy's `.npz` under any name, with no pickles. See docs/formats.md."""
+
+from __future__ import annotations
+
+import zipfile
+import zlib
+from collections.abc import Mapping
+from dataclasses import fields
+from pathlib import Path
+from tokenize import TokenError
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from delay_ranging.channel.pulse import Pulse
+from delay_ranging.errors import InputError
+from delay_ranging.formats.output import Inputs, atomic_path
+from delay_ranging.limits import MAX_OBSERVERS
+from delay_ranging.mapping.arrivals import MOST_PATHS, Arrivals
+from delay_ranging.mapping.clutter import SHAPE
+from delay_ranging.mapping.radio_map import MapImages, MapStops, MapVisibility, RadioMap
+
+FORMAT, VERSION = "delay_ranging radio map", 1
+MAX_BYTES = 1 << 30  # unpacked
+LARGEST = 1e12
+Arrays = Mapping[str, NDArray[Any]]
+
+LAYOUT: dict[str, tuple[str, tuple[int | str, ...]]] = {
+    "observers": ("U", ("observer",)),
+    "observer_positions": ("f", ("observer", 3)),
+    "height": ("f", ()),
+    "all_paths": ("f", SHAPE),
+    "unexplained_paths": ("f", SHAPE),
+    "images_observer": ("i", ("image",)),
+    "images_position": ("f", ("image", 3)),
+    "images_covariance": ("f", ("image", 3, 3)),
+    "images_spread": ("f", ("image",)),
+    "stops_position": ("f", ("stop", 2)),
+    "stops_position_std": ("f", ("stop",)),
+    "stops_drive": ("i", ("stop",)),
+    "stops_cirs": ("f", ("stop", "observer")),
+    "stops_first_path": ("f", ("stop", "observer")),
+    "visibility_stop": ("i", ("entry",)),
+    "visibility_image": ("i", ("entry",)),
+    "visibility_hits": ("f", ("entry",)),
+    "visibility_level": ("f", ("entry",)),
+    "beacons": ("U", ("beacon",)),
+    "beacon_positions": ("f", ("beacon", 3)),
+    "path_beacon": ("i", ("path",)),
+    "path_observer": ("i", ("path",)),
+    "path_length": ("f", ("path",)),
+    "path_std": ("f", ("path",)),
+    "path_level": ("f", ("path",)),
+    "pulse_taps": ("fc", ("tap",)),
+    "pulse_sample_period": ("f", ()),
+}
+"""Each key's kinds of NumPy type, and its shape. Equal names stand for equal sizes."""
+INDICES = {
+    "images_observer": "observer",
+    "visibility_stop": "stop",
+    "visibility_image": "image",
+    "path_beacon": "beacon",
+    "path_observer": "observer",
+}
+POSITIVE = ("all_paths", "unexplained_paths", "images_spread", "visibility_hits")
+TABLES = {"images": MapImages, "stops": MapStops, "visibility": MapVisibility}
+
+
+def write_map(path: Path | str, radio_map: RadioMap, inputs: Inputs = ()) -> None:
+    """Write a map whole or not at all. `inputs` are paths that must not be overwritten."""
+    beacons, pulse = list(radio_map.beacon_paths), radio_map.pulse
+    paths = [
+        (number, radio_map.observers.index(observer), *row)
+        for number, beacon in enumerate(beacons)
+        for observer, each in radio_map.beacon_paths[beacon].items()
+        for row in zip(each.length, each.std, each.level, strict=True)
+    ]
+    arrays: dict[str, Any] = {
+        **{key: getattr(radio_map, key) for key in list(LAYOUT)[:5]},
+        **{
+            f"{table}_{column}": values
+            for table in TABLES
+            for column, values in vars(getattr(radio_map, table)).items()
+        },
+        "beacons": beacons,
+        "beacon_positions": [radio_map.beacon_positions[name] for name in beacons],
+        **dict(
+            zip([k for k in LAYOUT if k.startswith("path_")], zip(*paths, strict=True), strict=True)
+        ),
+        "pulse_taps": pulse.taps if pulse else np.zeros(0),
+        "pulse_sample_period": pulse.sample_period if pulse else 0.0,
+    }
+    arrays = {k: np.asarray(v, float if LAYOUT[k][0] == "f" else None) for k, v in arrays.items()}
+    with atomic_path(path, inputs) as temporary, temporary.open("wb") as stream:
+        np.savez_compressed(stream, format=FORMAT, version=VERSION, **arrays)
+
+
+def read_map(path: Path | str) -> RadioMap:
+    """Raises `InputError` for a file that is no map, is damaged, or is from a later release."""
+    arrays = _load(Path(path))
+    if str(arrays.get("format")) != FORMAT:
+        raise InputError(f"{path}: is not a radio map; `delay-ranging map` makes one")
+    if (version := str(arrays.get("version"))) != str(VERSION):
+        raise InputError(
+            f"{path}: is a radio map of version {version:.20}, and this release reads version "
+            f"{VERSION}; upgrade delay_ranging"
+        )
+    try:
+        _check(arrays)
+        return _map_from(arrays)
+    except InputError as error:
+        raise InputError(f"{path}: the radio map is damaged: {error}; map again") from None
+
+
+def _load(path: Path) -> Arrays:
+    if not path.is_file():
+        raise InputError(f"{path}: {'is not a file' if path.exists() else 'no such file'}")
+    with path.open("rb") as stream:
+        if stream.read(2) != b"PK":
+            return {}
+        try:
+            with zipfile.ZipFile(stream) as archive:
+                wanted = {f"{key}.npy" for key in (*LAYOUT, "format", "version")}
+                members = [each for each in archive.infolist() if each.filename in wanted]
+                if sum(each.file_size for each in members) > MAX_BYTES:
+                    raise ValueError("too large")
+                return {
+                    each.filename.removesuffix(".npy"): np.lib.format.read_array(archive.open(each))
+                    for each in members
+                }
+        except (
+            *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, MemoryError),
+            *(ValueError, SyntaxError, TokenError, OverflowError),
+        ):
+            raise InputError(
+                f"{path}: the radio map is damaged or cut short; copy it again, or map again"
+            ) from None
+
+
+def _check(arrays: Arrays) -> None:
+    sizes: dict[str, int] = {}
+    for key, (kinds, shape) in LAYOUT.items():
+        values = arrays.get(key)
+        if values is None or values.dtype.kind not in kinds or values.ndim != len(shape):
+            raise InputError(f"`{key}` is missing, or of the wrong type")
+        for size, wanted in zip(values.shape, shape, strict=True):
+            if size != (sizes.setdefault(wanted, size) if isinstance(wanted, str) else wanted):
+                raise InputError(f"`{key}` has the wrong size")
+        if (kinds != "U" and not (np.abs(values) < LARGEST).all()) or (
+            key in POSITIVE and not (values > 0).all()
+        ):
+            raise InputError(f"`{key}` holds an impossible number")
+    for key, counted in INDICES.items():
+        if not ((arrays[key] >= 0) & (arrays[key] < sizes[counted])).all():
+            raise InputError(f"`{key}` points outside the map")
+    if not all(sizes[name] for name in sizes.keys() - {"tap"}) or sizes["observer"] > MAX_OBSERVERS:
+        raise InputError("a table is empty or too large")
+    if (np.diff(arrays["visibility_stop"]) < 0).any() or (arrays["stops_cirs"] < 0).any():
+        raise InputError("the stops are out of order")
+    if (np.linalg.eigvalsh(arrays["images_covariance"]) < 0).any():
+        raise InputError("`images_covariance` is not positive")
+
+
+def _map_from(arrays: Arrays) -> RadioMap:
+    observers, beacons = arrays["observers"].tolist(), arrays["beacons"].tolist()
+    beacon_paths: dict[str, dict[str, Arrivals]] = {}
+    links = np.c_[arrays["path_beacon"], arrays["path_observer"]]
+    for beacon, observer in np.unique(links, axis=0):
+        rows = np.flatnonzero((links == (beacon, observer)).all(axis=1))[:MOST_PATHS]
+        length, std, level = (arrays[f"path_{name}"][rows] for name in ("length", "std", "level"))
+        heard = beacon_paths.setdefault(beacons[beacon], {})
+        heard[observers[observer]] = Arrivals(length, std, level, 0.0)
+    images, stops, visibility = (
+        kind(*(arrays[f"{table}_{column.name}"] for column in fields(kind)))
+        for table, kind in TABLES.items()
+    )
+    taps = arrays["pulse_taps"]
+    return RadioMap(
+        observers=tuple(observers),
+        observer_positions=arrays["observer_positions"],
+        height=float(arrays["height"]),
+        images=images,
+        stops=stops,
+        visibility=visibility,
+        all_paths=arrays["all_paths"],
+        unexplained_paths=arrays["unexplained_paths"],
+        beacon_paths=beacon_paths,
+        beacon_positions=dict(
+            zip(beacons, map(tuple, arrays["beacon_positions"].tolist()), strict=True)
+        ),
+        pulse=Pulse(taps, float(arrays["pulse_sample_period"])) if len(taps) else None,
+    )

@@ -1,0 +1,1 @@
+"""From a drive to a radio map, and the likelihood of a frame on that map."""

@@ -1,0 +1,169 @@
+"""Finding the beacons on a map, which ties the map's frame to the site's."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from delay_ranging.arrays import Floats
+from delay_ranging.mapping.arrivals import MapFrame
+from delay_ranging.mapping.likelihood import FramePaths, LocalLikelihood, MapIndex
+from delay_ranging.mapping.place_search import stop_scores
+from delay_ranging.mapping.radio_map import RadioMap
+
+REACH = 4.0  # m from the route within which a beacon can be found
+STOPS = 24  # around which it is sought
+TILE, SPACING = 1.0, 0.1  # m
+PEAKS, PEAK_SEPARATION = 6, 0.7  # m
+TEMPER = 0.5  # a beacon stands where the survey never drove
+WINDOW = 0.45  # m; how far from its place in the site a beacon is looked for
+LEAST_STD = 0.06  # m, of a beacon's place on the map
+SCALE_STD = 0.01  # of the route; tight, since beacons on walls seem nearer to it than they are
+SCALE_TOLERANCE = 0.1
+REFITS = 8
+FOUND = 2.0  # log likelihood
+_AXIS = (np.arange(round(TILE / SPACING)) + 0.5) * SPACING - TILE / 2
+_TILE = np.stack(np.meshgrid(_AXIS, _AXIS), axis=-1).reshape(-1, 2)
+
+
+@dataclass(frozen=True)
+class Similarity:
+    """From the map's frame to the site's, with places as x + iy: `factor * place + shift`."""
+
+    factor: complex = 1
+    shift: complex = 0
+
+    def to_map(self, place: complex) -> complex:
+        """The inverse."""
+        return (place - self.shift) / self.factor
+
+
+class BeaconSearch:
+    """The likelihood of each place on the map for one beacon."""
+
+    def __init__(self, index: MapIndex, name: str, position: tuple[float, float, float]) -> None:
+        self.name, self.site_place = name, complex(*position[:2])
+        paths = FramePaths(index, MapFrame(name, 0.0, index.map.beacon_paths[name]), position[2])
+        stops = index.map.stops.position[np.argsort(-stop_scores(paths))[:STOPS]]
+        around = np.array(list(itertools.product(range(-3, 4), repeat=2)))
+        tiles = TILE * np.unique((np.round(stops / TILE)[:, None] + around).reshape(-1, 2), axis=0)
+        places = [stops[:1]]
+        values: list[Floats] = [np.zeros(1)]
+        for centre in tiles:
+            if images := index.images_at(centre):
+                places.append(centre + _TILE)
+                values.append(LocalLikelihood(paths, images, centre).at(places[-1])[0])
+        self._places = np.concatenate(places) @ np.array([1, 1j])
+        self._log_value = np.logaddexp(np.concatenate(values), 0.0)
+
+    def peaks(self) -> list[complex]:
+        """Its likeliest places, best first."""
+        peaks: list[complex] = []
+        left = self._log_value.copy()
+        while len(peaks) < PEAKS and left.max() > FOUND:
+            peaks.append(complex(self._places[left.argmax()]))
+            left[np.abs(self._places - peaks[-1]) < PEAK_SEPARATION] = 0.0
+        return peaks
+
+    def support(self, place: complex) -> float:
+        """The log likelihood that it is at about this place; 0 if nothing says so."""
+        return float(max((self._log_value - np.abs((self._places - place) / WINDOW) ** 2).max(), 0))
+
+    def near(self, place: complex) -> tuple[complex, Floats]:
+        """Its mean place near this one, and the covariance."""
+        score = TEMPER * self._log_value - np.abs((self._places - place) / WINDOW) ** 2 / 2
+        weight = np.exp(score - score.max())
+        weight /= weight.sum()
+        mean = complex(weight @ self._places)
+        offset = np.c_[(self._places - mean).real, (self._places - mean).imag]
+        return mean, (offset.T * weight) @ offset + LEAST_STD**2 * np.eye(2)
+
+
+@dataclass(frozen=True, eq=False)
+class Anchoring:
+    """The frame that the beacons give a map."""
+
+    similarity: Similarity
+    covariance: Floats
+    """Of the factor's and the shift's real and imaginary parts."""
+    misfit: Mapping[str, float]
+    """Metres between where each beacon was found and where the site has it; not all are found."""
+    support: float
+
+    def position_std(self, places: Floats) -> Floats:
+        """Metres along each axis by which places on the map may be off in the site's frame."""
+        design = _design(places @ np.array([1, 1j]))
+        return np.asarray(np.sqrt(np.einsum("nai,ij,naj->n", design, self.covariance, design) / 2))
+
+
+def search_beacons(radio_map: RadioMap) -> list[BeaconSearch]:
+    """For each beacon that two or more observers hear."""
+    index = MapIndex(radio_map, REACH)
+    return [
+        BeaconSearch(index, name, radio_map.beacon_positions[name])
+        for name, heard in radio_map.beacon_paths.items()
+        if len(heard) > 1
+    ]
+
+
+def support_for(beacons: list[BeaconSearch], similarity: Similarity) -> float:
+    """The log likelihood of the beacons being where the site says, were the map placed so."""
+    return sum(each.support(similarity.to_map(each.site_place)) for each in beacons)
+
+
+def anchor(beacons: list[BeaconSearch], scale: float = 1.0) -> Anchoring | None:
+    """The frame that most beacons agree on; None unless two are found at the site's distance.
+
+    `scale` is the factor by which the map is expected to need stretching.
+    """
+    peaks = {each: each.peaks() for each in beacons}
+    surest = sorted(beacons, key=lambda each: -each.support(peaks[each][0]) if peaks[each] else 0)
+    trials = []
+    for one, other in itertools.combinations(surest[:6], 2):
+        for first, second in itertools.product(peaks[one], peaks[other]):
+            factor = (other.site_place - one.site_place) / (second - first or math.inf)
+            if abs(abs(factor) - scale) < SCALE_TOLERANCE:
+                factor *= scale / abs(factor)
+                middle = (one.site_place + other.site_place - factor * (first + second)) / 2
+                trials.append(Similarity(factor, middle))
+    if not trials:
+        return None
+    similarity = max(trials, key=lambda trial: support_for(beacons, trial))
+    for _ in range(REFITS):
+        expected = {each: similarity.to_map(each.site_place) for each in beacons}
+        found = {each: each.near(at) for each, at in expected.items() if each.support(at) > FOUND}
+        if len(found) < 2:
+            return None
+        similarity, covariance = _fitted(found, similarity, scale)
+    misfit = {b.name: abs(similarity.to_map(b.site_place) - at) for b, (at, _) in found.items()}
+    # Beacons that were not found cast doubt on those that were.
+    covariance = covariance * (len(beacons) / len(found)) ** 2
+    return Anchoring(similarity, covariance, misfit, support_for(beacons, similarity))
+
+
+def _fitted(
+    found: Mapping[BeaconSearch, tuple[complex, Floats]], guess: Similarity, scale: float
+) -> tuple[Similarity, Floats]:
+    """Least squares, with the scale held near `scale`."""
+    turn = guess.factor / abs(guess.factor)
+    rotation = _design(np.array([turn]))[0, :, :2]
+    along = np.array([turn.real, turn.imag, 0, 0]) / SCALE_STD
+    normal, target = np.outer(along, along), along * scale / SCALE_STD
+    for beacon, (place, covariance) in found.items():
+        design = _design(np.array([place]))[0]
+        weighted = design.T @ np.linalg.inv(rotation @ covariance @ rotation.T)
+        normal += weighted @ design
+        target += weighted @ [beacon.site_place.real, beacon.site_place.imag]
+    covariance = np.linalg.inv(normal + 1e-9 * np.eye(4))
+    solved = covariance @ target
+    return Similarity(complex(*solved[:2]), complex(*solved[2:])), covariance
+
+
+def _design(places: Floats) -> Floats:
+    """How x and y in the site depend on the similarity's four numbers, for each place."""
+    x, y, one = places.real, places.imag, np.ones(len(places))
+    return np.array([[x, -y, one, 0 * one], [y, x, 0 * one, one]]).transpose(2, 0, 1)

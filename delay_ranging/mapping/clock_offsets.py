@@ -1,0 +1,266 @@
+"""The observers' clocks against each other, offsets included, from arrivals of known length.
+
+Ranging needs only the clocks' rates, which `clocks` learns. A map holds absolute path lengths, so
+it needs the offsets as well, and those restart with every observer.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from delay_ranging.arrays import Floats
+from delay_ranging.channel.types import ClockMode, Reception
+from delay_ranging.clocks.types import LocalTime
+from delay_ranging.mapping.beacon_matching import Match
+
+# Clock errors are in metres of path: 1 m/s is 3.3 parts in a billion.
+JITTER = 0.035  # m in each timestamp
+MATCH_STD = 0.03  # m by which people about shift the paths of a beacon
+OFFSET_STD, RATE_STD, RAMP_STD = 300.0, 1e4, 2.0  # m, m/s and m/s^2, of a clock that joins
+RAMP_WANDER = 0.03  # m/s^2 in a second
+WANDER, WANDER_LIMITS = 0.3, (0.1, 30.0)  # m/s by which a rate walks in a second; it is learned
+WANDER_GAIN, CLIPPED_MISFIT = 0.04, 5.0
+LARGEST_VARIANCE = 1e9  # keeps clocks that nothing ties from spoiling the arithmetic
+SCORE_SHARE = 0.8  # what a match's score counts for against the clocks
+RIVALRY = 0.3  # share of the rival matches' scatter that is added to the variance of the best
+SURE_SCORE = 8.0  # log likelihood of a match
+UNKNOWN_LENGTH_STD = 30.0  # m
+OUTLIER = 3.5  # standard deviations
+STALE = 3.0  # s without a beacon of the known clocks
+JUMP = 10.0  # m; an outlier beyond any false match, which counts as several
+STRIKES = 6  # outliers in a row, after which a clock is taken to have jumped
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """When one observer heard a frame."""
+
+    observer: int
+    reception: Reception
+    time: LocalTime
+    """Of tap 0."""
+    options: Sequence[Match] = ()
+    """For a beacon: how many metres after `time` it may have sent the frame, best first."""
+    unknown_length: int | None = None
+    """Which of the lengths that are being learned is still in `time`."""
+
+
+class ClockOffsets:
+    """A Kalman filter on each clock's offset, rate and ramp, whose epoch is the last update."""
+
+    def __init__(self, observers: int, unknown_lengths: int = 0) -> None:
+        self._count = observers
+        self._mean = np.zeros(3 * observers + unknown_lengths)
+        prior = np.r_[np.zeros(3 * observers), np.full(unknown_lengths, UNKNOWN_LENGTH_STD**2)]
+        self._covariance: Floats = np.diag(prior)
+        self._wander, self._stamp = WANDER, -math.inf
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget the clocks, but not the lengths."""
+        self._origins: dict[int, LocalTime] = {}
+        """What each clock read at the epoch; the longest known first."""
+        self._strikes = np.zeros(self._count, int)
+        self._runs_free = np.zeros(self._count, bool)
+
+    @property
+    def lengths(self) -> Floats:
+        """Metres, up to a constant for each observer and one for each transmitter."""
+        return self._mean[3 * self._count :]
+
+    def on_common_clock(self, readings: Sequence[Reading]) -> Mapping[int, tuple[float, float]]:
+        """Metres after the median reading, and their standard deviation, for the known clocks."""
+        known = [each for each in readings if self._knows(each)]
+        if len(known) < 2:
+            return {}
+        elapsed, lead = self._leads(known)
+        rows = np.array([each.observer for each in known])
+        states = (rows + self._count * np.arange(3)[:, None]).ravel()
+        blocks = self._covariance[np.ix_(states, states)].reshape(3, len(rows), 3, len(rows))
+        powers = np.array([1, elapsed, elapsed**2 / 2])
+        covariance = np.einsum("a,aibj,b->ij", powers, blocks, powers)
+        own = np.diag(covariance)
+        between = np.maximum(own[:, None] + own - 2 * covariance, 0) + np.diag(own + np.inf)
+        # Against the clock that is best tied to the others; each of a pair takes half the error.
+        pivot = int(np.argmin(np.log(np.minimum(between, 1.0) + 1e-4).sum(axis=1)))
+        variance = np.where(rows == rows[pivot], between[pivot].min(), between[pivot]) / 2
+        variance += JITTER**2 + self._runs_free[rows] * self._wander**2 * abs(elapsed) ** 3 / 3
+        return {
+            int(o): (float(m), math.sqrt(v)) for o, m, v in zip(rows, lead, variance, strict=True)
+        }
+
+    def update(self, readings: Sequence[Reading], *, trusted: bool = True) -> set[int]:
+        """Take a beacon's frame, or only test it; returns the observers that disagree."""
+        stamp = readings[0].reception.stamp
+        known = [each for each in readings if self._knows(each)]
+        readings = readings if trusted else known
+        if len(readings) < 2:
+            return set()
+        if known:
+            self._advance(self._leads(known)[0], known[0].reception.propagation_speed)
+        elif self._origins and abs(stamp - self._stamp) < STALE:
+            return set()  # these clocks must wait for a beacon that links them to the known ones
+        else:
+            self.restart()
+        # Where the epoch lies is free, so it must be far less sure than any clock.
+        free = OFFSET_STD**2 + 100 * max(
+            (self._covariance[each.observer, each.observer] for each in known), default=0
+        )
+        for each in readings:
+            if not self._knows(each):
+                self._join(each, free)
+        if trusted:
+            self._stamp = stamp
+        return self._correct(readings, free, trusted)
+
+    def _knows(self, reading: Reading) -> bool:
+        origin = self._origins.get(reading.observer)
+        return origin is not None and origin.run == reading.time.run
+
+    def _leads(self, readings: Sequence[Reading]) -> tuple[float, Floats]:
+        """Seconds from the epoch to the median reading, and each one's metres after that."""
+        speed = readings[0].reception.propagation_speed
+        rows = np.array([each.observer for each in readings])
+        local = np.array([each.time.since(self._origins[each.observer]) for each in readings])
+        rate, ramp = self._mean[self._count + rows], self._mean[2 * self._count + rows]
+        common = (local - ramp * local**2 / (2 * speed)) / (1 + rate / speed)
+        elapsed = float(np.sort(common)[len(common) // 2])
+        return elapsed, (common - elapsed) * speed
+
+    def _advance(self, elapsed: float, speed: float) -> None:
+        count, span = self._count, abs(elapsed)
+        step = np.array([[1, elapsed, elapsed**2 / 2], [0, 1, elapsed], [0, 0, 1]])
+        noise = np.diag([0.0, 0.0, RAMP_WANDER**2 * span])
+        noise[:2, :2] = (
+            self._wander**2 * span * np.array([[span**2 / 3, elapsed / 2], [elapsed / 2, 1]])
+        )
+        transition = np.eye(len(self._mean))
+        transition[: 3 * count, : 3 * count] = np.kron(step, np.eye(count))
+        self._mean = transition @ self._mean
+        self._covariance = transition @ self._covariance @ transition.T
+        self._covariance[: 3 * count, : 3 * count] += np.kron(noise, np.diag(self._runs_free))
+        if self._covariance.max() > LARGEST_VARIANCE:
+            variances, axes = np.linalg.eigh(self._covariance)
+            self._covariance = (axes * variances.clip(0, LARGEST_VARIANCE / 2)) @ axes.T
+        self._move_origins(elapsed, speed)
+
+    def _move_origins(self, elapsed: float, speed: float) -> None:
+        for observer, origin in self._origins.items():
+            moved = origin.plus(elapsed + self._mean[observer] / speed)
+            wraps = math.floor(moved.within / moved.wrap) if moved.wrap else 0
+            within = moved.within - wraps * moved.wrap
+            self._origins[observer] = LocalTime(moved.run, moved.wraps + wraps, within, moved.wrap)
+        self._mean[: self._count] = 0.0
+
+    def _join(self, reading: Reading, variance: float) -> None:
+        observer, runs_free = reading.observer, reading.reception.clock is ClockMode.FREE_RUNNING
+        self._origins.pop(observer, None)
+        self._origins[observer] = reading.time
+        self._runs_free[observer], self._strikes[observer] = runs_free, 0
+        states = observer + self._count * np.arange(3)
+        self._mean[states] = self._covariance[states] = self._covariance[:, states] = 0.0
+        stds = np.array([math.sqrt(variance), RATE_STD * runs_free, RAMP_STD * runs_free])
+        self._covariance[states, states] = stds**2
+
+    def _correct(self, readings: Sequence[Reading], free: float, trusted: bool) -> set[int]:
+        count, speed = self._count, readings[0].reception.propagation_speed
+        rows = np.array([each.observer for each in readings])
+        view = np.eye(len(self._mean))[rows]
+        for row, each in enumerate(readings):
+            if each.unknown_length is not None:
+                view[row, 3 * count + each.unknown_length] = 1.0
+        local = np.array([each.time.since(self._origins[each.observer]) for each in readings])
+        tied = list(self._origins)
+        prior = self._covariance.copy()
+        prior[np.ix_(tied, tied)] += free
+        surprise, noise, misfit = _consensus(
+            speed * local - view @ self._mean, view @ prior @ view.T, readings
+        )
+        outliers = np.isinf(misfit)
+        if trusted:
+            gain = np.linalg.solve(view @ prior @ view.T + np.diag(noise), view @ prior).T
+            keep = np.eye(len(prior)) - gain @ view
+            self._mean += gain @ surprise
+            self._covariance = keep @ prior @ keep.T + (gain * noise) @ gain.T
+            # While rates are still unknown, the epoch moves by enough for them to matter.
+            moved = np.abs(self._mean[tied]).max() / speed
+            self._covariance[tied, tied] += (moved * RATE_STD * self._runs_free[tied]) ** 2
+            self._move_origins(0.0, speed)
+            self._fix_gauge(next(each for each in self._origins if each in rows))
+            self._learn_wander(misfit, np.array([each.options[0].score for each in readings]))
+            jumped = np.abs(surprise - np.median(surprise)) > JUMP
+            self._strikes[rows] = (
+                self._strikes[rows] + np.where(jumped, STRIKES // 2, 1)
+            ) * outliers
+            for observer in rows[self._strikes[rows] >= STRIKES]:
+                del self._origins[observer]
+        return {int(observer) for observer in rows[outliers]}
+
+    def _fix_gauge(self, reference: int) -> None:
+        """Only differences between clocks matter; what they share must not grow without bound."""
+        relative = np.eye(len(self._mean))
+        for start in range(0, 3 * self._count, self._count):
+            relative[start + np.array(list(self._origins)), start + reference] -= 1
+        self._covariance = relative @ self._covariance @ relative.T
+        ramps = slice(2 * self._count, 3 * self._count)
+        self._mean[ramps] = (relative @ self._mean)[ramps]
+
+    def _learn_wander(self, misfit: Floats, score: Floats) -> None:
+        """Only from sure matches: in a crowd, the others err more than they state."""
+        excess = (np.minimum(misfit, CLIPPED_MISFIT) - 1) * (score > SURE_SCORE)
+        wander = self._wander * math.exp(WANDER_GAIN * excess.mean())
+        self._wander = min(max(wander, WANDER_LIMITS[0]), WANDER_LIMITS[1])
+
+
+def _consensus(
+    late: Floats, expected: Floats, readings: Sequence[Reading]
+) -> tuple[Floats, Floats, Floats]:
+    """Choose the match of each reading that the others bear out, and play down outliers.
+
+    Returns each one's residual, its variance, and its squared standard score, infinite if too high.
+    """
+    chosen = [each.options[0] for each in readings]
+    for _ in range(2):
+        surprise = late + [match.shift for match in chosen]
+        noise = JITTER**2 + MATCH_STD**2 + np.array([_variance(match) for match in chosen])
+        outliers = np.zeros(len(late), bool)
+        while True:
+            weight = np.linalg.inv(expected + np.diag(noise))
+            # Each residual, and its variance, against what all the others predict.
+            error, variance = weight @ surprise / np.diag(weight), 1 / np.diag(weight)
+            misfit = np.where(outliers, 0.0, error**2 / variance)
+            worst = int(misfit.argmax())
+            if misfit[worst] < OUTLIER**2:
+                break
+            outliers[worst] = True
+            noise[worst] += error[worst] ** 2 * misfit[worst] / OUTLIER**2
+        doubt = np.maximum(variance - noise, 0) + JITTER**2 + MATCH_STD**2
+        before, chosen = (
+            chosen,
+            [
+                _likeliest(each.options, match.shift - off, spread)
+                for each, match, off, spread in zip(readings, chosen, error, doubt, strict=True)
+            ],
+        )
+        if chosen == before:
+            break
+    return surprise, noise, np.where(outliers, np.inf, misfit)
+
+
+def _variance(match: Match) -> float:
+    return match.variance * (1 + (SURE_SCORE / match.score) ** 2)
+
+
+def _likeliest(options: Sequence[Match], shift: float, variance: float) -> Match:
+    """Given the expected shift; its variance spans the rivals that are nearly as likely."""
+    shifts, variances, scores = np.array(options).T
+    scores = SCORE_SHARE * scores - 2 * np.log1p(
+        (shifts - shift) ** 2 / (3 * (variance + variances))
+    )
+    best, odds = options[int(scores.argmax())], np.exp(scores - scores.max())
+    rivalry = odds @ np.minimum((shifts - best.shift) ** 2, 1.0) / odds.sum()
+    return best._replace(variance=best.variance + RIVALRY * rivalry)

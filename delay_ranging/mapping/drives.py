@@ -1,0 +1,232 @@
+"""From recorded drives to a survey: paths on one time base, at keyframes."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from delay_ranging.arrays import Floats
+from delay_ranging.errors import InputError
+from delay_ranging.mapping.arrivals import Arrivals, MapFrame, arrivals_of
+from delay_ranging.mapping.beacon_matching import typical_paths
+from delay_ranging.mapping.clock_offsets import JITTER
+from delay_ranging.mapping.keyframes import Trajectory, keyframes
+from delay_ranging.mapping.survey import Motion, Survey, survey_of
+from delay_ranging.mapping.time_base import BeaconPaths, TimeBase
+from delay_ranging.site import Site
+from delay_ranging.stream.processing import Frame
+
+SHORTEST_ROUTE = 10.0  # m, of all drives together
+SHORTEST_DRIVE = 3.0  # m
+STANDING = 0.5  # m across
+LEAST_COVER = 0.5  # share of a drive's frames that odometry must cover
+LEAST_POSE_COVER = 0.3  # share of a drive's time that given poses must span
+LEAST_OBSERVERS = 2
+LEAST_CIRS = 32  # at keyframes, for an observer to be mapped
+POOR_TIMING = 0.3  # m
+
+
+@dataclass(frozen=True, eq=False)
+class Drive:
+    """One recording of the surveying mobile. Times are seconds on the host's clock."""
+
+    name: str
+    """For messages."""
+    frames: Sequence[Frame]
+    """Of the mobile and the beacons, in order."""
+    odometry: Floats | None = None
+    """Rows of time, x, y and yaw of the base frame, in a drifting frame."""
+    poses: Floats | None = None
+    """The same in the map frame, from another localiser."""
+
+
+@dataclass(frozen=True, eq=False)
+class TimedDrives:
+    """The mobile's frames of each drive, on the time base that `beacon_paths` give."""
+
+    observers: tuple[str, ...]
+    beacon_paths: BeaconPaths
+    frames: Sequence[Sequence[MapFrame]]
+    warnings: list[str]
+
+
+def on_one_time_base(drives: Sequence[Drive], site: Site, mobile: str) -> TimedDrives:
+    """Learn the beacons' paths, and with them tie the clocks of all drives together."""
+    for drive in drives:
+        if not any(frame.transmitter == mobile for frame in drive.frames):
+            raise InputError(
+                f"{drive.name}: has no frame of {mobile!r}; do the site's names match those that "
+                "`delay-ranging doctor` lists?"
+            )
+    frames = [frame for drive in drives for frame in drive.frames]
+    beacon_paths = _tied_group(_beacon_paths(frames, site))
+    observers = tuple(sorted({name for heard in beacon_paths.values() for name in heard}))
+    if len(observers) < LEAST_OBSERVERS:
+        timed = any(each.time for frame in frames for each in frame.sightings.values())
+        raise InputError(
+            f"{drives[0].name}: "
+            + (
+                "no beacon of the site is heard steadily by two observers, so nothing ties their "
+                "clocks; do the site's names match those that `delay-ranging doctor` lists?"
+                if timed
+                else "the CIRs have no usable timestamps (clock `per_observer`); a map needs them"
+            )
+        )
+    learner = TimeBase(observers, beacon_paths, learning=True)
+    for drive in drives:
+        learner.restart()
+        for frame in drive.frames:
+            if frame.transmitter in beacon_paths:
+                learner.push(frame)
+    beacon_paths, timed_frames, warnings = learner.learned_paths(), [], []
+    for drive in drives:
+        time_base = TimeBase(observers, beacon_paths)
+        forward = _timed_frames(time_base, drive.frames, mobile)
+        backward = _timed_frames(TimeBase(observers, beacon_paths), drive.frames[::-1], mobile)
+        timed_frames.append([_smoothed(f, backward.get(stamp, f)) for stamp, f in forward.items()])
+        for name in sorted(time_base.health.moved_beacons | time_base.health.moved_observers):
+            warnings.append(
+                f"{drive.name}: the paths of {name} changed during the survey; was it moved?"
+            )
+    warnings.extend(
+        f"observer {name} shares no beacon with the others, and is left out; add one that it hears"
+        for name in sorted({name for frame in frames for name in frame.sightings} - {*observers})
+    )
+    warnings.extend(
+        f"beacon {name} is not heard steadily by two observers, and is left out"
+        for name in sorted(site.beacons.keys() - beacon_paths.keys())
+    )
+    return TimedDrives(observers, beacon_paths, timed_frames, warnings)
+
+
+def survey_from(drives: Sequence[Drive], timed: TimedDrives, antenna: complex) -> Survey:
+    """Raises `InputError` for a drive that cannot give a map."""
+    chosen: list[MapFrame] = []
+    motions = []
+    for number, (drive, frames) in enumerate(zip(drives, timed.frames, strict=True)):
+        usable = {f.stamp: f for f in frames if len(f.arrivals) >= LEAST_OBSERVERS}
+        stamps = np.array(sorted(usable))
+        if len(stamps) < 2:
+            raise InputError(
+                f"{drive.name}: is too short, or the mobile is never heard by two observers whose "
+                "clocks are known"
+            )
+        odometry, poses = _trajectories(drive, stamps, antenna)
+        rows, motion = keyframes(stamps, odometry, poses, antenna)
+        _check_route(drive.name, motion, odometry or poses, stamps)
+        chosen += [usable[stamp] for stamp in stamps[rows]]
+        motions.append(replace(motion, drive=motion.drive + number))
+    motion = Motion(*map(np.concatenate, zip(*(vars(m).values() for m in motions), strict=True)))
+    if route_length(motion) < SHORTEST_ROUTE:
+        raise InputError(
+            f"{drives[0].name}: the drive is too short for a map: {route_length(motion):.1f} m; "
+            f"drive at least {SHORTEST_ROUTE:.0f} m, with turns"
+        )
+    cirs = Counter(name for frame in chosen for name in frame.arrivals)
+    observers = [name for name in timed.observers if cirs[name] >= LEAST_CIRS]
+    if len(observers) < LEAST_OBSERVERS:
+        raise InputError(f"{drives[0].name}: fewer than two observers hear enough of the drive")
+    return survey_of(chosen, observers, motion)
+
+
+def route_length(motion: Motion) -> float:
+    """Metres that were driven."""
+    return float(np.hypot(*motion.step[np.isfinite(motion.step_std[:, 0]), :2].T).sum())
+
+
+def _beacon_paths(frames: Iterable[Frame], site: Site) -> BeaconPaths:
+    heard: dict[tuple[str, str], list[Arrivals]] = defaultdict(list)
+    for frame in frames:
+        for observer, each in frame.sightings.items() if frame.transmitter in site.beacons else ():
+            if each.time and not each.paths.reception.observer_moves:
+                heard[frame.transmitter, observer].append(arrivals_of(each.paths, 0.0, 0.0))
+    typical: dict[str, dict[str, Arrivals]] = defaultdict(dict)
+    for (beacon, observer), paths in sorted(heard.items()):
+        if arrivals := typical_paths(paths):
+            typical[beacon][observer] = arrivals
+    return {beacon: links for beacon, links in typical.items() if len(links) > 1}
+
+
+def _tied_group(beacon_paths: BeaconPaths) -> Mapping[str, Mapping[str, Arrivals]]:
+    """The beacons of the largest group of observers that shared beacons connect."""
+    observers = sorted({name for heard in beacon_paths.values() for name in heard})
+    if not observers:
+        return {}
+    hears = np.array([[name in heard for name in observers] for heard in beacon_paths.values()])
+    group = connected_components(sparse.csr_matrix(hears.T @ hears))[1]
+    tied = [heard[group == np.bincount(group).argmax()].any() for heard in hears]
+    return {name: heard for (name, heard), ok in zip(beacon_paths.items(), tied, strict=True) if ok}
+
+
+def _timed_frames(
+    time_base: TimeBase, frames: Sequence[Frame], mobile: str
+) -> dict[float, MapFrame]:
+    pushed = (time_base.push(frame) for frame in frames)
+    return {frame.stamp: frame for frame in pushed if frame and frame.transmitter == mobile}
+
+
+def _smoothed(forward: MapFrame, backward: MapFrame) -> MapFrame:
+    """Join what the beacons' frames before and after say of a frame's timing."""
+    names = sorted(forward.arrivals.keys() & backward.arrivals.keys())
+    pairs = [(forward.arrivals[name], backward.arrivals[name]) for name in names]
+    early, late = (
+        np.array([[a.timing_std, b.timing_std] for a, b in pairs] or [[1, 1]]).T.clip(0, 1e4) ** 2
+    )
+    gaps = np.array([b.length[0] - a.length[0] for a, b in pairs] or [0.0])
+    gaps -= np.average(gaps, weights=1 / (early + late))
+    shifts, stds = gaps * early / (early + late), np.sqrt(early * late / (early + late))
+    arrivals = {
+        name: replace(a, length=a.length + shift, timing_std=max(std, JITTER))
+        for name, (a, _), shift, std in zip(names, pairs, shifts, stds, strict=False)
+        if std < POOR_TIMING
+    }
+    return replace(forward, arrivals=arrivals)
+
+
+def _trajectories(
+    drive: Drive, stamps: Floats, antenna: complex
+) -> tuple[Trajectory | None, Trajectory | None]:
+    odometry, poses = (
+        None if rows is None else Trajectory.of(rows) for rows in (drive.odometry, drive.poses)
+    )
+    if poses:
+        inside = (poses.stamp[0] <= stamps) & (stamps <= poses.stamp[-1])
+        if inside.mean() < LEAST_POSE_COVER:
+            raise InputError(_other_clock(drive.name, "poses run", poses, stamps))
+    if odometry and odometry.covers(stamps).mean() < LEAST_COVER:
+        raise InputError(_other_clock(drive.name, "odometry runs", odometry, stamps))
+    if not (odometry or poses):
+        raise InputError(f"{drive.name}: has no odometry of the mobile; give --odometry or --poses")
+    if poses and not odometry and antenna and not poses.yaw.any():
+        raise InputError(f"{drive.name}: the poses have no yaw, which the antenna's offset needs")
+    return odometry, poses
+
+
+def _other_clock(name: str, what: str, trajectory: Trajectory, stamps: Floats) -> str:
+    return (
+        f"{name}: the {what} from {trajectory.stamp[0]:.1f} to {trajectory.stamp[-1]:.1f} s, which "
+        f"misses most of the frames, from {stamps[0]:.1f} to {stamps[-1]:.1f} s: another clock, "
+        "another unit of time or another drive?"
+    )
+
+
+def _check_route(name: str, motion: Motion, source: Trajectory | None, stamps: Floats) -> None:
+    assert source is not None
+    places = source.at(stamps).place
+    if np.abs(places - places[0]).max() < STANDING:
+        raise InputError(f"{name}: the mobile stands still; a map needs a drive around the floor")
+    if source.covers(stamps).mean() < LEAST_POSE_COVER:
+        raise InputError(
+            f"{name}: the poses are too far apart in time, or move too fast: are they in metres? "
+            "Odometry would bridge their gaps"
+        )
+    if route_length(motion) < SHORTEST_DRIVE:
+        raise InputError(
+            f"{name}: the drive is too short for a map; drive at least {SHORTEST_ROUTE:.0f} m, "
+            "with turns"
+        )

@@ -1,0 +1,233 @@
+"""How well a frame's paths fit each place on a map.
+
+Likelihoods are ratios against "somewhere on this floor", so 0 means that the map explains
+nothing. The cost depends on the images in view, not on the size of the map.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from delay_ranging.arrays import Floats, Integers
+from delay_ranging.mapping.arrivals import MapFrame
+from delay_ranging.mapping.clutter import clutter_classes, paths_per_cir
+from delay_ranging.mapping.mixture import LEAST_WEIGHT, LEVEL_STD, VISIBILITY_LENGTH, bump
+from delay_ranging.mapping.radio_map import RadioMap
+from delay_ranging.mapping.survey import directions, distances
+
+MAPPED_REACH = 2.5  # m from the survey's route up to which the map says anything
+CELL = 0.25  # m; places in one cell share what is visible
+# Away from the route, the map is less sure of everything.
+SMOOTHING_PER_METRE = 0.5
+FADING_LENGTH = 3.0  # m over which images give way to clutter
+SPREAD_PER_METRE = 0.04
+NEW_CLUTTER = 0.15  # share of the paths that even on the route are not as in the survey
+FADING_STD = 1.2 * LEVEL_STD
+USUAL_PATH_STD = 0.06  # m
+LEAST_TIMING_STD = 0.035  # m; antennas delay a path by about this much, depending on direction
+UNTIMED = 0.45  # m of timing error from which an observer gets an emission time of its own
+EMISSION_STEP = 0.075  # m
+EMISSIONS = np.arange(-7, 8, dtype=np.float32) * np.float32(EMISSION_STEP)
+EMISSION_SPAN = 4.0  # m over which an unknown emission time may lie
+WRONG_TIMING, WRONG_CIR = 0.05, 0.02  # probabilities
+GATE = 0.9  # m between a path and an image, beyond which they have nothing to do with each other
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class LocalImages:
+    """The images that are visible from one cell."""
+
+    observer: Integers
+    position: Floats
+    weight: Floats
+    """The share of CIRs in which each is expected."""
+    level: Floats
+    variance: Floats
+    """Of a path's length, square metres."""
+    slant: Floats
+    """Metres by which a path changes for each metre of antenna height, either way."""
+    new_clutter: float
+    expected_paths: Floats
+    """By observer, clutter included."""
+    fix_covariance: Floats
+    """Of x and y from one frame, were all paths matched to their images."""
+    position_std: float
+    """Metres by which the map itself may be off here."""
+
+
+class MapIndex:
+    """Finds what a map holds near a place."""
+
+    def __init__(self, radio_map: RadioMap, reach: float = MAPPED_REACH) -> None:
+        self.map, self._reach = radio_map, reach
+        self.columns = {name: column for column, name in enumerate(radio_map.observers)}
+        self.usual_paths = paths_per_cir(radio_map.all_paths)
+        self._tree = cKDTree(radio_map.stops.position)
+        self._starts = np.searchsorted(radio_map.visibility.stop, np.arange(self._tree.n + 1))
+        self._cell = lru_cache(maxsize=1024)(self._images_in)
+
+    def distance_from_route(self, places: Floats) -> Floats:
+        """Metres from each x, y to the nearest stop."""
+        return np.asarray(self._tree.query(places)[0])
+
+    def images_at(self, place: Floats) -> LocalImages | None:
+        """None outside the mapped area."""
+        return self._cell(round(place[0] / CELL), round(place[1] / CELL))
+
+    def _images_in(self, column: int, row: int) -> LocalImages | None:
+        place = CELL * np.array([column, row], float)
+        away = float(self.distance_from_route(place))
+        if away > self._reach:
+            return None
+        radio_map, images, seen = self.map, self.map.images, self.map.visibility
+        length = VISIBILITY_LENGTH + SMOOTHING_PER_METRE * away
+        stops = np.array(self._tree.query_ball_point(place, math.hypot(away, 2.5 * length)))
+        squares = ((radio_map.stops.position[stops] - place) ** 2).sum(axis=1)
+        closeness = np.exp(-0.5 * (squares - away**2) / length**2)
+        entries = np.concatenate([np.arange(*self._starts[stop : stop + 2]) for stop in stops])
+        hits = seen.hits[entries] * closeness.repeat(self._starts[stops + 1] - self._starts[stops])
+        image, slot = np.unique(seen.image[entries], return_inverse=True)
+        total = np.bincount(slot, hits, len(image))
+        level = np.bincount(slot, hits * seen.level[entries], len(image)) / total
+        cirs = closeness @ radio_map.stops.cirs[stops]
+        kept = (1 - NEW_CLUTTER) * math.exp(-away / FADING_LENGTH)
+        weight = kept * total / (cirs[images.observer[image]] + 1)
+        image, weight, level = (each[weight > LEAST_WEIGHT] for each in (image, weight, level))
+        position, observer = images.position[image], images.observer[image]
+        towards = directions(place, position, distances(place, position))
+        doubt = np.einsum("ni,nij,nj->n", towards, images.covariance[image], towards)
+        variance = images.spread[image] ** 2 + doubt + (SPREAD_PER_METRE * away) ** 2
+        clutter = kept * paths_per_cir(radio_map.unexplained_paths) + (1 - kept) * self.usual_paths
+        expected = clutter + np.bincount(observer, weight, len(cirs))
+        fix = _fix_covariance(observer, towards, weight**2 / (variance + USUAL_PATH_STD**2))
+        own_std = float(radio_map.stops.position_std[stops[squares.argmin()]])
+        slant = towards[:, 2]
+        return LocalImages(
+            observer, position, weight, level, variance, slant, 1 - kept, expected, fix, own_std
+        )
+
+
+def _fix_covariance(observer: Integers, towards: Floats, precision: Floats) -> Floats:
+    """By least squares on x, y, the emission time and each observer's timing error."""
+    links = observer[:, None] == np.unique(observer)
+    design = np.c_[towards[:, :2], np.ones(len(observer)), links]
+    prior = np.r_[np.full(3, MAPPED_REACH), np.full(links.shape[1], 1.5 * LEAST_TIMING_STD)]
+    return np.asarray(np.linalg.inv((design.T * precision) @ design + np.diag(prior**-2))[:2, :2])
+
+
+class FramePaths:
+    """A frame's paths at the observers that a map knows, in flat arrays."""
+
+    def __init__(self, index: MapIndex, frame: MapFrame, height: float | None) -> None:
+        self.index = index
+        self.names = sorted(name for name in frame.arrivals if name in index.columns)
+        self.height_gap = 0.0 if height is None else height - index.map.height
+        links = [frame.arrivals[name] for name in self.names]
+        self.columns = np.array([index.columns[name] for name in self.names], int)
+        self.link = np.repeat(np.arange(len(links)), [len(each.length) for each in links])
+        """Which of `names` each path belongs to."""
+        self.timing_std = np.hypot([each.timing_std for each in links], LEAST_TIMING_STD)
+        self.timed = self.timing_std < UNTIMED
+        self.first = np.array([each.length[0] for each in links])
+        self.length = np.concatenate([[], *(each.length for each in links)])
+        self.variance = np.concatenate([[], *(each.std**2 for each in links)])
+        self.level = np.concatenate([[], *(each.level for each in links)])
+        classes = clutter_classes(self.length - self.first[self.link], self.level)
+        self.usual = index.map.all_paths.ravel()[classes]
+        self.unexplained = index.map.unexplained_paths.ravel()[classes]
+        std = np.minimum(self.timing_std, UNTIMED)[:, None, None]
+        kernel = np.exp(-0.5 * ((EMISSIONS[:, None] - EMISSIONS) / std) ** 2)
+        self.timing_kernel = kernel * EMISSION_STEP / (math.sqrt(math.tau) * std)
+        """By link: the probability of each time of arrival, given each emission time."""
+
+
+class LocalLikelihood:
+    """A frame laid against the map around one place."""
+
+    def __init__(self, paths: FramePaths, images: LocalImages, centre: Floats) -> None:
+        self._paths, self._images, self._centre = paths, images, centre[:2]
+        self._clutter = images.new_clutter * paths.usual
+        self._clutter += (1 - images.new_clutter) * paths.unexplained
+        self._base = np.bincount(paths.link, np.log(self._clutter / paths.usual))
+        self._base += paths.index.usual_paths - images.expected_paths[paths.columns]
+        # From here on, arrays are by pair of a path and an image of the same observer.
+        path, image = np.nonzero(paths.columns[paths.link, None] == images.observer)
+        fading = bump(paths.level[path] - images.level[image], FADING_STD**2)
+        self._path, self._image, self._link = path, image, paths.link[path]
+        self._height = images.weight[image] * fading / self._clutter[path]
+        self._variance = paths.variance[path] + images.variance[image]
+        self._variance += (paths.height_gap * images.slant[image]) ** 2
+        self._distance = distances(self._centre, images.position)
+        self._excess = paths.length[path] - self._distance[image]
+
+    def at(self, places: Floats, blur: float = 0.0) -> tuple[Floats, Floats]:
+        """The log likelihood of each x, y, and each link's own, whatever the others' timing.
+
+        `blur` is metres to add to every error, so that a coarse grid misses no peak.
+        """
+        paths, images = self._paths, self._images
+        change = distances(places[:, None], images.position) - self._distance
+        reach = float(np.sqrt(((places[:, :2] - self._centre) ** 2).sum(axis=1).max()))
+        timing = np.where(paths.timed, paths.timing_std, 0.0)[self._link]
+        emission = self._emissions(self._variance + timing**2 + (0.12**2 + reach**2 / 8))
+        near = np.flatnonzero(np.abs(self._excess - emission[self._link]) < GATE + reach)
+        path, image, link = self._path[near], self._image[near], self._link[near]
+        # What all paths change by goes into the emission time, which keeps its grid short.
+        weight = np.bincount(image, np.log1p(self._height[near]), len(images.weight)) + 1e-9
+        change -= (change @ weight / weight.sum())[:, None]
+
+        variance = self._variance[near] + blur**2
+        scale = (1 / np.sqrt(7 * variance)).astype(np.float32)[:, None]
+        residual = (self._excess[near] - emission[link])[:, None] - change.T[image]
+        bumps = (residual.astype(np.float32) * scale)[:, None] - (EMISSIONS * scale)[..., None]
+        # As `bump`, in place: this array, by pair, emission and place, is most of the cost.
+        bumps *= bumps
+        bumps += 1
+        bumps *= bumps
+        bumps *= bumps
+        np.reciprocal(bumps, out=bumps)
+        heights = np.zeros((len(paths.link), len(near)), np.float32)
+        heights[path, np.arange(len(near))] = self._height[near] * bump(np.zeros(1), variance)
+        gains = np.log(1 + heights @ bumps.reshape(len(near), len(EMISSIONS) * len(places)))
+        members = (paths.link == np.arange(len(paths.names))[:, None]).astype(np.float32)
+        by_link = (members @ gains).reshape(len(members), len(EMISSIONS), len(places))
+        return self._marginal(np.exp(by_link + self._base[:, None, None]))
+
+    def _marginal(self, ratio: Floats) -> tuple[Floats, Floats]:
+        """Sum out timing errors and the emission time; `ratio` is by link, emission and place."""
+        paths, prior = self._paths, EMISSION_STEP / EMISSION_SPAN
+        alone = prior * ratio.sum(axis=1)
+        timed = paths.timed
+        total = np.log(alone[~timed] + WRONG_CIR).sum(axis=0)
+        if timed.any():
+            together = paths.timing_kernel[timed] @ ratio[timed]
+            together += (WRONG_TIMING * alone[timed] + WRONG_CIR)[:, None]
+            joint = np.log(together).sum(axis=0)
+            peak = joint.max(axis=0)
+            total += peak + np.log(prior * np.exp(joint - peak).sum(axis=0))
+        return total, np.log(alone + WRONG_CIR)
+
+    def _emissions(self, variance: Floats) -> Floats:
+        """By link, the likeliest emission time among those that the surest pairs propose."""
+        paths = self._paths
+        emission = np.zeros(len(paths.names))
+        groups = [paths.timed, *np.eye(len(emission), dtype=bool)[~paths.timed]]
+        for group in groups:
+            pairs = np.flatnonzero(group[self._link])
+            if not len(pairs):
+                continue
+            excess, height = self._excess[pairs], self._height[pairs]
+            choices = excess[np.argsort(-height)[:24]]
+            bumps = height * bump(excess - choices[:, None], variance[pairs])
+            starts = np.flatnonzero(np.diff(self._path[pairs], prepend=-1))
+            gains = np.add.reduceat(bumps, starts, axis=1)
+            best = np.log1p(gains).sum(axis=1).argmax()
+            # The pair that proposed it has an error of its own, which the others average out.
+            share = bumps[best] / (1 + gains[best].repeat(np.diff(starts, append=len(pairs))))
+            emission[group] = np.average(excess, weights=share / variance[pairs])
+        return emission

@@ -1,0 +1,52 @@
+"""Where on the whole map one frame may have been sent from."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from delay_ranging.arrays import Floats
+from delay_ranging.mapping.likelihood import FramePaths, LocalLikelihood
+
+FIRST_PATH_STD = 0.8  # m by which a first path differs from that of the nearest stop
+UNHEARD = -2.0  # log likelihood of a CIR where the survey had none
+GOLDEN_RATIO = 1.618034
+SPACING, RADIUS = 0.25, 1.3  # m, of the grid around a stop
+_AXIS = np.arange(-5, 6) * SPACING
+_SQUARE = np.stack(np.meshgrid(_AXIS, _AXIS), axis=-1).reshape(-1, 2)
+_GRID = _SQUARE[np.hypot(*_SQUARE.T) <= RADIUS]
+
+
+def stop_scores(paths: FramePaths) -> Floats:
+    """A rough log likelihood for each stop of the map, from the first paths alone."""
+    stops = paths.index.map.stops
+    heard = stops.cirs[:, paths.columns] > 0
+    score = UNHEARD * (~heard).sum(axis=1)
+    if paths.timed.sum() > 1:
+        late = (paths.first - stops.first_path[:, paths.columns])[:, paths.timed]
+        heard = heard[:, paths.timed]
+        gaps = (late[:, :, None] - late[:, None]) / FIRST_PATH_STD
+        agreement = np.log(0.05 + 1 / (1 + gaps**2 / 2)) + 1
+        score = score + (agreement * heard[:, :, None] * heard[:, None]).sum(axis=1).max(axis=1)
+    return np.asarray(score)
+
+
+def likely_stops(paths: FramePaths, turn: int, count: int) -> Floats:
+    """The x, y of stops drawn by their scores; other ones for each `turn`."""
+    score, stops = stop_scores(paths), paths.index.map.stops
+    share = np.cumsum(np.exp(score - score.max()))
+    draws = (np.arange(count) + turn * GOLDEN_RATIO % 1) / count
+    return np.asarray(stops.position[np.unique(np.searchsorted(share, draws * share[-1]))])
+
+
+def best_place_near(paths: FramePaths, centre: Floats) -> tuple[Floats, Floats, float] | None:
+    """The likeliest x, y within `RADIUS`, its covariance and its log likelihood."""
+    images = paths.index.images_at(centre)
+    if images is None:
+        return None
+    log_value = LocalLikelihood(paths, images, centre).at(centre + _GRID, SPACING / 3)[0]
+    offset = _GRID - _GRID[log_value.argmax()]
+    weight = np.exp(log_value - log_value.max()) * (np.hypot(*offset.T) < 2.5 * SPACING)
+    weight /= weight.sum()
+    mean = weight @ _GRID
+    covariance = ((_GRID - mean).T * weight) @ (_GRID - mean) + np.eye(2) * SPACING**2 / 8
+    return centre + mean, covariance, float(log_value.max())

@@ -1,0 +1,104 @@
+"""Puts frames on a map's time base, by recognising the beacons' paths that the map holds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from delay_ranging.mapping.arrivals import Arrivals, MapFrame, arrivals_of
+from delay_ranging.mapping.beacon_matching import matches
+from delay_ranging.mapping.clock_offsets import ClockOffsets, Reading
+from delay_ranging.mapping.link_health import LinkHealth
+from delay_ranging.stream.processing import Frame
+from delay_ranging.stream.timeline import is_jump
+
+BeaconPaths = Mapping[str, Mapping[str, Arrivals]]
+"""By beacon and observer."""
+
+
+class TimeBase:
+    """Causal. With `learning`, the beacons' lengths may each be off by a constant."""
+
+    def __init__(
+        self, observers: Sequence[str], beacon_paths: BeaconPaths, *, learning: bool = False
+    ) -> None:
+        self._columns = {name: column for column, name in enumerate(observers)}
+        self._beacon_paths = beacon_paths
+        links = [(beacon, observer) for beacon, heard in beacon_paths.items() for observer in heard]
+        self._unknown = {link: index for index, link in enumerate(links)} if learning else {}
+        self._clocks = ClockOffsets(len(observers), len(self._unknown))
+        self._stamp = -math.inf
+        self._best_scores = {
+            (beacon, observer): max(
+                (match.score for match in matches(each, each)), default=math.inf
+            )
+            for beacon, heard in beacon_paths.items()
+            for observer, each in heard.items()
+        }
+        self.health = LinkHealth(links)
+
+    def restart(self) -> None:
+        """Forget the clocks, as between two recordings."""
+        self._clocks.restart()
+        self.health.restart()
+
+    def push(self, frame: Frame) -> MapFrame | None:
+        """Learn from a beacon's frame; give any other on the time base, if the map can use it."""
+        if is_jump(frame.stamp - self._stamp):
+            self.restart()
+        self._stamp = frame.stamp
+        self.health.hear(frame.transmitter, frame.stamp, frame.sightings)
+        if frame.transmitter in self._beacon_paths:
+            self._recognise(frame)
+            return None
+        if self.health.room_changed:
+            return MapFrame(frame.transmitter, frame.stamp, {}, len(frame.pairs))
+        moved = self.health.moved_observers
+        sightings = {
+            name: each
+            for name, each in frame.sightings.items()
+            if name in self._columns and name not in moved
+        }
+        starts = self._clocks.on_common_clock(
+            [
+                Reading(self._columns[name], each.paths.reception, each.time)
+                for name, each in sightings.items()
+                if each.time
+            ]
+        )
+        arrivals = {
+            name: arrivals_of(each.paths, *starts.get(self._columns[name], (0.0, math.inf)))
+            for name, each in sightings.items()
+        }
+        timed = MapFrame(frame.transmitter, frame.stamp, arrivals, len(frame.pairs))
+        return timed if arrivals else None
+
+    def learned_paths(self) -> BeaconPaths:
+        """The beacons' paths with the constants that were learned."""
+        lengths = self._clocks.lengths
+        return {
+            beacon: {
+                observer: replace(
+                    each, length=each.length + lengths[self._unknown[beacon, observer]]
+                )
+                for observer, each in heard.items()
+            }
+            for beacon, heard in self._beacon_paths.items()
+        }
+
+    def _recognise(self, frame: Frame) -> None:
+        beacon, stored = frame.transmitter, self._beacon_paths[frame.transmitter]
+        found, readings = {}, []
+        for name in sorted(frame.sightings.keys() & stored.keys()):
+            paths, time = frame.sightings[name].paths, frame.sightings[name].time
+            options = matches(stored[name], arrivals_of(paths, 0.0, 0.0))
+            found[name] = options[0].score / self._best_scores[beacon, name] if options else 0.0
+            if options and time:
+                column, unknown = self._columns[name], self._unknown.get((beacon, name))
+                readings.append(Reading(column, paths.reception, time, options, unknown))
+        trusted = beacon not in self.health.moved_beacons
+        wrong = self._clocks.update(readings, trusted=trusted) if readings else set()
+        self.health.judge(
+            beacon, {name: fit * (self._columns[name] not in wrong) for name, fit in found.items()}
+        )

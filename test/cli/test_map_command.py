@@ -1,0 +1,139 @@
+import csv
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from floor_runs import (
+    SURVEY,
+    VISIT,
+    assert_accurate_and_honest,
+    mapped,
+    survey_events,
+    survey_files,
+    track,
+    visit,
+)
+from matplotlib.image import imread
+
+from delay_ranging import Odometry
+from delay_ranging.channel.types import ClockMode
+from delay_ranging.cli.main import main
+from delay_ranging.formats.bag.source import read_poses
+from delay_ranging.formats.events import stamp_of
+from delay_ranging.formats.map_file import read_map
+from delay_ranging.formats.sources import write_events
+from delay_ranging.formats.tables import tum_line
+from delay_ranging.mapping import builder
+from delay_ranging.simulation import simulate
+from delay_ranging.simulation.driving import Route
+
+
+def run_map(folder, *words):
+    words = (*words, "--site", survey_files()[1], "-o", folder / "out.map")
+    return main(["map", *map(str, words)])
+
+
+def recording(path, events):
+    write_events(path, events)
+    return path
+
+
+def poses_file(path, *, late=0.0, turn=0.0, until=SURVEY.duration):
+    """As from AMCL: at 2 Hz, a few centimetres off, and with a gap."""
+    times = np.arange(0, until, 0.5)
+    times = times[(times < 20) | (times > 24)]
+    x, y, z, yaw = SURVEY.mobiles["robot"].route.poses(times).T
+    place = (x + 1j * y + 0.03 * np.exp(0.7j * times)) * np.exp(1j * turn)
+    path.write_text("".join(map(tum_line, times + late, place.real, place.imag, z, yaw + turn)))
+    return path
+
+
+def test_odometry_alone_gives_the_route_the_observers_a_report_and_a_picture():
+    path, report, log = mapped()
+    radio_map = read_map(path)
+    route = SURVEY.mobiles["robot"].route.poses(np.arange(0, SURVEY.duration, 0.02))[:, :2]
+    off_route = np.linalg.norm(radio_map.stops.position[:, None] - route, axis=2).min(axis=1)
+    assert np.sqrt(np.mean(off_route**2)) < 0.1
+    for name, place in zip(radio_map.observers, radio_map.observer_positions, strict=True):
+        assert place[:2] == pytest.approx(SURVEY.observers[name][:2], abs=0.6)
+    assert all(word in report for word in ("Route: ", "Fit: ", "Odometry: ", *SURVEY.beacons))
+    assert "warning" not in log
+    assert imread(f"{path}.png").std() > 0.05
+    assert path.stat().st_size < 1e6
+
+
+def test_track_takes_the_map(tmp_path, capsys):
+    drive = recording(tmp_path / "visit.npz", simulate(visit(7)))
+    words = ["track", drive, "--site", survey_files()[1], "--map", mapped()[0]]
+    assert main([*map(str, words)]) == 0
+    output = capsys.readouterr()
+    last = list(csv.DictReader(output.out.splitlines()))[-1]
+    truth = VISIT.mobiles["robot"].route.poses(np.array([float(last["time"])]))[0]
+    assert (float(last["x"]), float(last["y"])) == pytest.approx(truth[:2], abs=0.25)
+    assert output.err == ""
+
+
+def test_poses_with_errors_and_a_gap(tmp_path, monkeypatch):
+    monkeypatch.setattr(builder, "ROUNDS", 2)
+    assert run_map(tmp_path, survey_files()[0], "--poses", poses_file(tmp_path / "amcl.tum")) == 0
+    poses, _ = track(simulate(visit(12)), radio_map=read_map(tmp_path / "out.map"))
+    assert_accurate_and_honest(poses, visit(12), rmse=0.1)
+
+
+def test_a_second_drive_with_other_clocks_and_odometry_joins_the_first(tmp_path, monkeypatch):
+    monkeypatch.setattr(builder, "ROUNDS", 2)
+    second = recording(tmp_path / "second.npz", simulate(visit(15)))
+    assert run_map(tmp_path, survey_files()[0], second) == 0
+    stops = read_map(tmp_path / "out.map").stops
+    route = VISIT.mobiles["robot"].route.poses(np.arange(0, 15, 0.02))[:, :2]
+    own = stops.position[stops.drive == 1]
+    assert len(own) > 10
+    assert np.linalg.norm(own[:, None] - route, axis=2).min(axis=1).max() < 0.25
+
+
+def test_poses_come_from_a_topic_of_the_bag(tmp_path, capsys):
+    bag = recording(tmp_path / "bag", [e for e in survey_events() if stamp_of(e) < 5])
+    poses = read_poses(bag, "robot/ground_truth", "robot")
+    assert (len(poses), poses[0].x) == (50, pytest.approx(1.4))
+    assert run_map(tmp_path, bag, "--poses", "/robot/odom") == 2
+    assert "not in the map frame" in capsys.readouterr().err
+
+
+def parked(folder):
+    robot = replace(SURVEY.mobiles["robot"], route=Route([(3, 3, 0.9)]))
+    scenario = replace(SURVEY, duration=8, mobiles={"robot": robot})
+    return [recording(folder / "a.npz", simulate(scenario))]
+
+
+def untimed(folder):
+    scenario = replace(SURVEY, duration=5, clock=replace(SURVEY.clock, mode=ClockMode.PER_OBSERVER))
+    return [recording(folder / "a.npz", simulate(scenario))]
+
+
+def first_seconds(folder, seconds, *, odometry=True):
+    events = [e for e in survey_events() if odometry or not isinstance(e, Odometry)]
+    return [recording(folder / "a.npz", [e for e in events if stamp_of(e) < seconds])]
+
+
+def with_poses(folder, **faults):
+    return [survey_files()[0], "--poses", poses_file(folder / "poses.tum", **faults)]
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (parked, "stands still"),
+        (untimed, "no usable timestamps"),
+        (lambda folder: first_seconds(folder, 9), "too short"),
+        (lambda folder: first_seconds(folder, 9, odometry=False), "no odometry"),
+        (lambda folder: with_poses(folder, late=1.7e9), "another clock"),
+        (lambda folder: with_poses(folder, late=2.0), "about 2 s less"),
+        (lambda folder: with_poses(folder, turn=0.5), "another frame"),
+        (lambda folder: [survey_files()[0], *with_poses(folder)], "once for each"),
+    ],
+)
+def test_a_drive_that_cannot_give_a_map_is_refused(tmp_path, capsys, monkeypatch, words, cause):
+    monkeypatch.setattr(builder, "ROUNDS", 1)
+    assert run_map(tmp_path, *words(tmp_path)) == 2
+    assert cause in capsys.readouterr().err.splitlines()[-1]
+    assert not (tmp_path / "out.map").exists()

@@ -1,0 +1,78 @@
+"""The shipped floor, surveyed and mapped once for all tests. Ideal paths keep it quick."""
+
+import io
+import tempfile
+from contextlib import redirect_stderr, redirect_stdout
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from delay_ranging import Localiser
+from delay_ranging.cli.main import main
+from delay_ranging.formats.map_file import read_map
+from delay_ranging.formats.site import write_site
+from delay_ranging.formats.sources import write_events
+from delay_ranging.simulation import load_scenario, simulate
+from delay_ranging.simulation.people import People
+
+SCENARIOS = Path(__file__).parents[1] / "config/scenarios"
+SURVEY, VISIT = (
+    replace(load_scenario(SCENARIOS / name), output="mpcs", people=People())
+    for name in ("floor_survey.yaml", "floor.yaml")
+)
+_FOLDER = tempfile.TemporaryDirectory()
+FOLDER = Path(_FOLDER.name)
+
+
+@cache
+def survey_events():
+    return list(simulate(SURVEY))
+
+
+@cache
+def survey_files():
+    write_events(FOLDER / "survey.npz", survey_events())
+    write_site(FOLDER / "site.yaml", SURVEY.site)
+    return FOLDER / "survey.npz", FOLDER / "site.yaml"
+
+
+@cache
+def mapped():
+    """The map's path, from odometry alone, and what the command printed on each stream."""
+    survey, site = survey_files()
+    with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()) as err:
+        assert main(["map", str(survey), "--site", str(site), "-o", str(FOLDER / "floor.map")]) == 0
+    return FOLDER / "floor.map", out.getvalue(), err.getvalue()
+
+
+def visit(duration, **changes):
+    return replace(VISIT, duration=duration, **changes)
+
+
+def track(events, site=VISIT.site, radio_map=None):
+    """The poses, and every problem that was named on the way."""
+    localiser = Localiser(site, radio_map=radio_map or read_map(mapped()[0]))
+    poses, problems = [], {}
+    for count, event in enumerate(events):
+        poses += localiser.push(event)
+        if count % 20 == 0:
+            problems |= localiser.map_problems()
+    return poses + localiser.flush(), problems
+
+
+def errors(poses, scenario, start=5.0, name="robot"):
+    """Metres, and squared standard scores, of the poses from `start` seconds on."""
+    poses = [pose for pose in poses if pose.stamp >= start and pose.mobile == name]
+    truth = scenario.mobiles[name].route.poses(np.array([pose.stamp for pose in poses]))
+    error = np.array([pose.position[:2] for pose in poses]) - truth[:, :2]
+    inverse = np.linalg.inv([pose.covariance[:2, :2] for pose in poses])
+    return np.hypot(*error.T), np.einsum("ni,nij,nj->n", error, inverse, error)
+
+
+def assert_accurate_and_honest(poses, scenario, start=5.0, name="robot", rmse=0.15):
+    distance, score = errors(poses, scenario, start, name)
+    assert len(distance) >= 9 * (scenario.duration - start)
+    assert np.sqrt(np.mean(distance**2)) < rmse
+    assert np.mean(score < 5.99) >= 0.85

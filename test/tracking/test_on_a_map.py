@@ -1,0 +1,134 @@
+"""Tracking on a radio map, and what is said when the floor is no longer as it was mapped."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from floor_runs import VISIT, assert_accurate_and_honest, errors, mapped, track, visit
+
+from delay_ranging import InputError, Odometry
+from delay_ranging.channel.types import Paths
+from delay_ranging.formats.events import stamp_of
+from delay_ranging.formats.map_file import read_map
+from delay_ranging.mapping.arrivals import Arrivals, MapFrame
+from delay_ranging.simulation import simulate
+from delay_ranging.simulation.driving import Route
+from delay_ranging.simulation.room import Room
+from delay_ranging.tracking.tracker import Tracker
+
+ROBOT = VISIT.mobiles["robot"]
+
+
+def driving(*corners, height=0.9):
+    return replace(ROBOT, route=Route([(x, y, height) for x, y in corners], speed=0.6))
+
+
+@pytest.mark.parametrize(("with_odometry", "rmse"), [(True, 0.15), (False, 0.2)])
+def test_another_route_is_tracked_with_no_first_pose_and_no_warning(with_odometry, rmse):
+    scenario = visit(15)
+    events = [e for e in simulate(scenario) if with_odometry or not isinstance(e, Odometry)]
+    poses, problems = track(events)
+    assert_accurate_and_honest(poses, scenario, rmse=rmse)
+    assert (poses[-1].yaw is not None) == with_odometry
+    assert problems == {}
+
+
+def test_it_is_causal():
+    events = list(simulate(visit(7)))
+    whole, part = track(events)[0], track([e for e in events if stamp_of(e) < 5])[0]
+    part = [pose for pose in part if pose.stamp < 4.8]
+    assert len(part) > 20
+    assert all((a.position == b.position).all() for a, b in zip(part, whole, strict=False))
+
+
+def test_two_robots_one_with_its_antenna_offset_and_higher():
+    other = replace(driving((9, 6), (3, 6.2), (3, 4), height=1.1), antenna_offset=(0.3, 0.0))
+    scenario = visit(10, mobiles={"robot": ROBOT, "other": other})
+    poses, _ = track(simulate(scenario), scenario.site)
+    assert_accurate_and_honest(poses, scenario)
+    assert_accurate_and_honest(poses, scenario, name="other", rmse=0.2)
+
+
+def test_a_robot_that_is_carried_away_is_found_again():
+    before, after = visit(7), visit(16, mobiles={"robot": driving((9.2, 6.2), (2, 6.2))})
+    wheels = [e for e in simulate(visit(16)) if isinstance(e, Odometry) and e.stamp < 7]
+    events = [e for e in simulate(before) if isinstance(e, Paths)] + wheels
+    events += [e for e in simulate(after) if isinstance(e, Paths) and stamp_of(e) >= 7]
+    poses, _ = track(sorted(events, key=stamp_of))
+    assert_accurate_and_honest(poses, after, start=12, rmse=0.2)
+
+
+@pytest.mark.parametrize("jump", [5.0, 1e-3])
+def test_an_observers_clock_restarts(jump):
+    def restarted(event):
+        if not isinstance(event, Paths) or event.reception.observer != "north_east":
+            return event
+        heard = event.reception
+        time = (heard.first_tap_time + jump * (heard.stamp > 6)) % heard.clock_wrap
+        return replace(event, reception=replace(heard, first_tap_time=time))
+
+    scenario = visit(14)
+    poses, problems = track(map(restarted, simulate(scenario)))
+    assert_accurate_and_honest(poses, scenario)
+    assert problems == {}
+
+
+@pytest.mark.parametrize(
+    ("change", "key"),
+    [
+        (
+            {"observers": {**VISIT.observers, "south_east": (9.2, 1.3, 2.5)}},
+            "moved observer south_east",
+        ),
+        ({"observers": {**VISIT.observers, "late": (5, 0.5, 2.2)}}, "new observer late"),
+        ({"observers": dict(list(VISIT.observers.items())[1:])}, "missing observer south_west"),
+        ({"beacons": {**VISIT.beacons, "south": (3.0, 0.15, 0.9)}}, "moved beacon south"),
+    ],
+)
+def test_a_changed_radio_is_named_and_tracking_goes_on(change, key):
+    scenario = visit(16, **change)
+    poses, problems = track(simulate(scenario))
+    assert key in problems
+    assert key.split()[-1] in problems[key]
+    assert_accurate_and_honest(poses, scenario, start=10, rmse=0.25)
+
+
+def test_the_map_of_another_floor_is_named_and_not_believed():
+    room = Room([(0, 0), (15, -2), (14, 11), (-3, 9)], 4.5)
+    places = [(13, -1, 3), (-2, 8, 1.5), (6, 9, 4), (1, 0.5, 1.2)]
+    scenario = visit(14, room=room, observers=dict(zip(VISIT.observers, places, strict=True)))
+    poses, problems = track(simulate(scenario))
+    assert any("room has changed" in text for text in problems.values())
+    distance, score = errors(poses, scenario, start=9) if poses else (np.zeros(1), np.zeros(1))
+    assert np.mean((distance > 0.5) & (score > 13.8)) < 0.05
+
+
+def test_leaving_the_mapped_area_is_named_and_the_covariance_grows():
+    radio_map = read_map(mapped()[0])
+    stops, seen = radio_map.stops, radio_map.visibility
+    west = stops.position[:, 0] < 3.5
+    kept = west[seen.stop]
+    part = replace(
+        radio_map,
+        stops=type(stops)(*(column[west] for column in vars(stops).values())),
+        visibility=type(seen)(
+            (np.cumsum(west) - 1)[seen.stop[kept]],
+            seen.image[kept],
+            seen.hits[kept],
+            seen.level[kept],
+        ),
+    )
+    scenario = visit(21, mobiles={"robot": driving((2, 6), (2, 2.2), (10, 2.2))})
+    poses, problems = track(simulate(scenario), radio_map=part)
+    assert "robot outside" in problems
+    inside = min(pose.covariance[:2, :2].trace() for pose in poses)
+    assert max(pose.covariance[:2, :2].trace() for pose in poses if pose.stamp > 14) > 3 * inside
+    assert_accurate_and_honest(poses, scenario, rmse=0.5)
+
+
+@pytest.mark.parametrize("length", [[], [np.nan], [1.0, 2.0]])
+def test_bad_paths_are_refused(length):
+    tracker = Tracker(VISIT.site, radio_map=read_map(mapped()[0]))
+    arrivals = Arrivals(np.array(length), np.ones(1), np.zeros(1), 0.05)
+    with pytest.raises(InputError, match="south_west"):
+        tracker.push(MapFrame("robot", 1.0, {"south_west": arrivals}))
