@@ -46,6 +46,7 @@ def plan(values: Values) -> list[Process]:
     tracking = {
         "site": site,
         "mobiles": [mobile],
+        "radio_map": values.path("radio_map"),
         "tf_broadcast": direct,
         "initial_yaw": values.number("initial_yaw"),
         **{name: values.text(name) or None for name in ("map_frame", "odom_frame", "base_frame")},

@@ -13,17 +13,21 @@ from std_msgs.msg import Header
 
 from delay_ranging import msg
 from delay_ranging.errors import InputError
+from delay_ranging.formats.map_file import read_map
 from delay_ranging.formats.messages import cir_from, fill_range, paths_from, set_stamp
 from delay_ranging.formats.site import read_site
 from delay_ranging.formats.tables import read_pairs
+from delay_ranging.mapping.time_base import TimeBase
 from delay_ranging.nodes.inbox import Entry
 from delay_ranging.nodes.intake import IntakeNode, IntakeParameters
+from delay_ranging.nodes.map_messages import MAP_FRAMES_TOPIC, map_frame_message
 from delay_ranging.nodes.parameters import parameter
 from delay_ranging.nodes.playback.progress import LEAD, NO_INPUT, PROGRESS_TOPIC
 from delay_ranging.nodes.running import run
 from delay_ranging.ranging.methods import DEFAULT_METHOD, METHODS
 from delay_ranging.ranging.pipeline import Ranger, RangerSettings
 from delay_ranging.ranging.types import Range
+from delay_ranging.stream.processing import Frame
 
 TICK = 0.025  # seconds
 IDLE_TICKS_PER_PROGRESS = 20
@@ -42,6 +46,7 @@ class RangingParameters(IntakeParameters):
 
     mpc_topics: tuple[str, ...] = parameter(("mpcs",), "Topics of MPCs, from any observers.")
     site: str = parameter("", "Path of the site file; empty to range all transmitters.")
+    radio_map: str = parameter("", "Path of a radio map, to publish map_frames for tracking on it.")
     pairs: str = parameter("", "Path of a CSV file of the pairs `a,b` to range; empty for all.")
     mobiles: tuple[str, ...] = parameter((), "The transmitters `b` to serve; empty for all.")
     method: str = parameter(DEFAULT_METHOD, "How distances are estimated.", choices=tuple(METHODS))
@@ -75,7 +80,15 @@ class RangingNode(IntakeNode[RangingParameters]):
 
     def configure(self) -> None:
         super().configure()
-        self._ranger = Ranger(self.parameters.ranger_settings())
+        settings = self.parameters.ranger_settings()
+        self._time_base: TimeBase | None = None
+        if self.parameters.radio_map:
+            if settings.site is None:
+                raise InputError("the parameter radio_map needs the parameter site too")
+            radio_map = read_map(self.parameters.radio_map)
+            settings = dataclasses.replace(settings, pulse=settings.pulse or radio_map.pulse)
+            self._time_base = TimeBase(radio_map.observers, radio_map.beacon_paths)
+        self._ranger = Ranger(settings, on_frame=self._publish_on_map)
         self._reported_counts: dict[str, int] = {}
         self._streaks = dict.fromkeys([*DROPS, "time_jumps"], 0)
         self._latest_stamp = self._heard_at = -math.inf
@@ -85,6 +98,8 @@ class RangingNode(IntakeNode[RangingParameters]):
     def activate(self) -> None:
         self._ranges = self.advertise(msg.RangeEstimate, "ranges", depth=2_000)
         self._clock_offsets = self.advertise(msg.ClockOffsetArray, "clock_offsets", depth=10)
+        if self._time_base:
+            self._map_frames = self.advertise(msg.MapFrame, MAP_FRAMES_TOPIC, depth=500)
         self._progress = self.advertise(Header, PROGRESS_TOPIC, depth=1)
         self.take_in(
             {msg.Cir: self.parameters.cir_topics, msg.MpcArray: self.parameters.mpc_topics}
@@ -95,6 +110,8 @@ class RangingNode(IntakeNode[RangingParameters]):
     def reset(self) -> None:
         super().reset()
         self._ranger.reset()
+        if self._time_base:
+            self._time_base.restart()
         self._latest_stamp = self._heard_at = self._offsets_stamp = -math.inf
 
     def process(self, entries: Sequence[Entry]) -> None:
@@ -134,6 +151,8 @@ class RangingNode(IntakeNode[RangingParameters]):
         for problem, names in troubled.items():
             more = f" (also {', '.join(names[1:])})" if names[1:] else ""
             self.health.warn(problem, f"observer {names[0]} {problem}{more}")
+        for key, problem in (self._time_base.health.problems() if self._time_base else {}).items():
+            self.health.warn(key, problem)
         return values
 
     def _tick(self) -> None:
@@ -152,6 +171,11 @@ class RangingNode(IntakeNode[RangingParameters]):
     def _publish(self, ranges: Iterable[Range]) -> None:
         for result in ranges:
             self._ranges.publish(fill_range(msg.RangeEstimate(), result))
+
+    def _publish_on_map(self, frame: Frame) -> None:
+        paths = self._time_base.push(frame) if self._time_base else None
+        if paths and frame.transmitter in (self.parameters.mobiles or [frame.transmitter]):
+            self._map_frames.publish(map_frame_message(paths))
 
     def _report_progress(self, stamp: Any) -> None:
         if self._progress.get_subscription_count():

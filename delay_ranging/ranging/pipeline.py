@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from delay_ranging.channel.pulse import PulseInUse
 from delay_ranging.channel.types import Observation
@@ -24,7 +24,14 @@ class Ranger:
     ranges, offline or live. The ranges of one frame come together and share its stamp.
     """
 
-    def __init__(self, settings: RangerSettings | None = None) -> None:
+    def __init__(
+        self,
+        settings: RangerSettings | None = None,
+        *,
+        on_frame: Callable[[Frame], object] | None = None,
+    ) -> None:
+        """`on_frame` is shown every frame of paths, before it is ranged."""
+        self._on_frame = on_frame
         settings = settings or RangerSettings()
         self._ranger = FrameRanger(settings)
         self._front_end = FrontEnd(self._ranger.roster, settings.pulse, settings.frame_wait)
@@ -62,4 +69,9 @@ class Ranger:
         return self._front_end.statistics
 
     def _range(self, frames: Iterable[Frame]) -> list[Range]:
-        return [each for frame in frames for each in self._ranger.range(frame)]
+        ranges: list[Range] = []
+        for frame in frames:
+            if self._on_frame:
+                self._on_frame(frame)
+            ranges += self._ranger.range(frame)
+        return ranges

@@ -73,6 +73,7 @@ def test_launch_arguments(name):
 def with_every_topic(name, folder):
     """Sets of parameters that between them turn on all of a node's topics."""
     site, sim_time = office_runs.site_file(folder), {"use_sim_time": True}
+    on_map = {"site": site, "radio_map": str(MANUAL.parents[1] / "test/formats/data/map_v1.map")}
     if name == "simulator":
         (folder / "mpcs.yaml").write_text("output: mpcs")
         return [sim_time, {"scenario": str(folder / "mpcs.yaml"), "drive": True}]
@@ -83,7 +84,8 @@ def with_every_topic(name, folder):
         return [{"recording": str(file), **sim_time} for file in folder.glob("*.npz")]
     return [
         {
-            "tracking": {"site": site, "tf_broadcast": True, "proximity_radius": 1},
+            "ranging": on_map,
+            "tracking": {**on_map, "tf_broadcast": True, "proximity_radius": 1},
             "observer": {"port": str(folder / "unplugged")},
             "recorder": {"bag": str(folder / "bag"), "topics": "none"},
         }.get(name, {})

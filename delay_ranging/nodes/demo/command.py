@@ -1,8 +1,9 @@
-"""The demo: runs sim.launch.py, and shows estimates against the truth."""
+"""The demo: maps a floor, runs sim.launch.py on that map, and shows estimates against the truth."""
 
 from __future__ import annotations
 
 import argparse
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -62,10 +63,16 @@ class Monitor:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="scripts/demo", description="Range and track in a simulated room, on real ROS 2 nodes."
+        prog="scripts/demo",
+        description="Survey and map a simulated floor, then track on it with real ROS 2 nodes.",
     )
     parser.add_argument(
-        "--duration", type=float, metavar="S", help="simulated seconds (default: until Ctrl-C)"
+        "--ranges",
+        action="store_true",
+        help="no map: range and track among twelve beacons; scenario:= implies it",
+    )
+    parser.add_argument(
+        "--duration", type=float, metavar="S", help="seconds of tracking (default: until Ctrl-C)"
     )
     parser.add_argument(
         "--output",
@@ -83,6 +90,22 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _survey_and_map(folder: Path) -> Path:
+    """Run the commands that a user would, and return the map's path."""
+    survey, radio_map = folder / "demo_survey.npz", folder / "demo_floor.map"
+    site = survey.with_suffix(".site.yaml")
+    steps = {
+        "1. Driving around once": ("simulate", scenario_path("floor_survey"), "-o", survey),
+        "2. Mapping, from odometry alone": ("map", survey, "--site", site, "-o", radio_map),
+    }
+    for title, words in steps.items():
+        print(f"\n{title}: delay-ranging", *words, flush=True)
+        command = [sys.executable, "-m", "delay_ranging", *map(str, words)]
+        if status := subprocess.run(command, check=False).returncode:
+            raise SystemExit(status)
+    return radio_map
+
+
 def _demonstrate(args: argparse.Namespace) -> int:
     given = parse_assignments(args.arguments)
     if args.duration is not None:
@@ -91,6 +114,9 @@ def _demonstrate(args: argparse.Namespace) -> int:
         given["duration"] = str(args.duration)
     if args.output.suffix.lower() != ".png":
         raise InputError(f"{args.output}: the picture's name must end in .png")
+    if not (args.ranges or given.keys() & {"scenario", "radio_map"}):
+        given |= {"scenario": "floor", "radio_map": str(_survey_and_map(args.output.parent))}
+        print("\n3. Tracking on that map, live, on another route", flush=True)
     supervisor = Supervisor(
         planned_processes("sim", {**given, "wait_for": "demo", "use_sim_time": "true"})
     )
@@ -119,3 +145,5 @@ def main() -> int:
     except (InputError, OSError) as error:
         print("demo: error:", error, file=sys.stderr)
         return 2
+    except KeyboardInterrupt:  # before the nodes run; later, Ctrl-C is the usual end
+        return 130

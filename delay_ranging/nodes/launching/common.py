@@ -18,6 +18,7 @@ RECORDED_TOPICS = (
 )
 
 ESTIMATION_ARGUMENTS = (
+    Argument("radio_map", "", "A radio map from `delay-ranging map` to track on."),
     Argument("method", "", "Ranging method; by default that of the parameter files."),
     Argument("extractor", "false", "Extract paths in a node of their own, and range from MPCs."),
 )
@@ -58,7 +59,7 @@ def estimation(
     are further parameters of each node.
     """
     suffix = f"_{topic_token(mobiles[0])}" if mobiles else ""
-    shared = {"site": site, "mobiles": mobiles}
+    shared = {"site": site, "mobiles": mobiles, "radio_map": values.path("radio_map")}
     ranging = {**shared, "method": values.text("method") or None, **(ranging or {})}
     processes: list[Process] = []
     if values.flag("extractor"):

@@ -90,6 +90,8 @@ class MobileOutput:
         return self._pose if age < waited + POSE_STALE_AFTER else None
 
     def _problem(self, pose: Pose | None) -> str | None:
+        if self._parameters.radio_map and (pose is None or pose.state is not TrackState.TRACKING):
+            return "not placed on the radio map; is it sending, and within the mapped area?"
         if pose is None:
             return (
                 "no position; waiting for ranges that put it near a beacon (is it sending, under "

@@ -14,17 +14,22 @@ from nav_msgs.msg import Odometry
 from visualization_msgs.msg import MarkerArray
 
 from delay_ranging.errors import InputError
+from delay_ranging.formats.map_file import read_map
 from delay_ranging.formats.messages import odometry_from, range_from, set_stamp
 from delay_ranging.formats.site import read_site
 from delay_ranging.limits import MAX_NAME_LENGTH
+from delay_ranging.mapping.arrivals import MapFrame
+from delay_ranging.msg import MapFrame as MapFrameMessage
 from delay_ranging.msg import Proximity as ProximityMessage
 from delay_ranging.msg import RangeEstimate
 from delay_ranging.nodes.managed import ManagedNode
+from delay_ranging.nodes.map_messages import MAP_FRAMES_TOPIC, map_frame_from
 from delay_ranging.nodes.running import run
 from delay_ranging.nodes.tracking_node import pose_messages as messages
 from delay_ranging.nodes.tracking_node.markers import Scene
 from delay_ranging.nodes.tracking_node.mobile_output import MobileOutput
 from delay_ranging.nodes.tracking_node.tracking_parameters import TrackingParameters
+from delay_ranging.ranging.types import Range
 from delay_ranging.site import Site
 from delay_ranging.tracking.proximity import Crossing, Proximity, ProximityDetector
 from delay_ranging.tracking.tracker import Tracker
@@ -50,7 +55,8 @@ class TrackingNode(ManagedNode[TrackingParameters]):
 
     def configure(self) -> None:
         self._site = self._read_site()
-        self._tracker = Tracker(self._site, self.parameters.tracker_settings())
+        radio_map = read_map(self.parameters.radio_map) if self.parameters.radio_map else None
+        self._tracker = Tracker(self._site, self.parameters.tracker_settings(), radio_map)
         self._mobiles = {
             name: MobileOutput(self, name, planar=mobile.height is not None)
             for name, mobile in self._site.mobiles.items()
@@ -87,6 +93,8 @@ class TrackingNode(ManagedNode[TrackingParameters]):
                 Odometry, f"{mobile.topic}/odom", on_odometry, expected=False, depth=ODOMETRY_QUEUED
             )
         subscribe(RangeEstimate, "ranges", self._on_range, depth=RANGES_QUEUED)
+        if self.parameters.radio_map:
+            subscribe(MapFrameMessage, MAP_FRAMES_TOPIC, self._on_map_frame, depth=RANGES_QUEUED)
         self.every(TICK, self._tick, steady=True)
 
     def reset(self) -> None:
@@ -100,7 +108,10 @@ class TrackingNode(ManagedNode[TrackingParameters]):
                 self.health.warn(name, f"dropped input: {cause}")
         self._reported_counts = counts
         values: dict[str, object] = dict(counts)
-        tracks = len(self._site.beacons) > 1  # else the site is for proximity or distances
+        for key, text in self._tracker.map_problems().items():
+            self.health.warn(key, text)
+        # With one beacon and no map, the site is for proximity or distances.
+        tracks = len(self._site.beacons) > 1 or bool(self.parameters.radio_map)
         settled = self._stamp_now - self._first_stamp > START_UP
         for name, mobile in self._mobiles.items():
             own, problem = mobile.diagnose(self._stamp_now, settled)
@@ -134,6 +145,20 @@ class TrackingNode(ManagedNode[TrackingParameters]):
         if not all(0 < len(name) <= MAX_NAME_LENGTH for name in (message.a, message.b)):
             raise InputError(f"a and b must be names of 1 to {MAX_NAME_LENGTH} characters")
         item = range_from(message)
+        self._push(item)
+        strangers = [] if self._names is None else sorted({item.a, item.b} - self._names)
+        if strangers:
+            self.health.warn("stranger", f"ignoring ranges to {strangers[0]!r}: not in the site")
+        elif abs(item.stamp - self._stamp_now) <= self.parameters.late_window:
+            self._scene.add_range(item)
+            wanted = any(p.get_subscription_count() for p in (self._verdicts, self._crossings))
+            if wanted and (verdict := self._proximity.push(item)):
+                self._publish_verdicts([verdict])
+
+    def _on_map_frame(self, message: MapFrameMessage) -> None:
+        self._push(map_frame_from(message))
+
+    def _push(self, item: Range | MapFrame) -> None:
         newest, jumps = self._tracker.newest_stamp, self._tracker.statistics.time_jumps
         poses = self._tracker.push(item)
         if self._tracker.statistics.time_jumps > jumps:
@@ -143,14 +168,6 @@ class TrackingNode(ManagedNode[TrackingParameters]):
             self._stamp_now = self._tracker.newest_stamp
             self._first_stamp = min(self._first_stamp, self._stamp_now)
         self._publish(poses)
-        strangers = [] if self._names is None else sorted({item.a, item.b} - self._names)
-        if strangers:
-            self.health.warn("stranger", f"ignoring ranges to {strangers[0]!r}: not in the site")
-        elif abs(item.stamp - self._stamp_now) <= self.parameters.late_window:
-            self._scene.add_range(item)
-            wanted = any(p.get_subscription_count() for p in (self._verdicts, self._crossings))
-            if wanted and (verdict := self._proximity.push(item)):
-                self._publish_verdicts([verdict])
 
     def _on_odometry(self, name: str, message: Odometry) -> None:
         poses = self._tracker.push(odometry_from(message, name))

@@ -16,6 +16,9 @@ class TrackingParameters(ManagedParameters):
     """See each description."""
 
     site: str = parameter("", "Site file with the beacons and mobiles; without it, only proximity.")
+    radio_map: str = parameter(
+        "", "Path of a radio map to track on; the ranging node needs it too."
+    )
     mobiles: tuple[str, ...] = parameter((), "The mobiles to track; empty for all of the site.")
     reliable: bool = parameter(False, "Subscribe reliably instead of best effort.")
 

@@ -1,0 +1,44 @@
+"""A floor is surveyed, mapped and then tracked by the real nodes."""
+
+import re
+
+import pytest
+from delay_ranging.msg import RangeEstimate
+from floor_runs import VISIT, mapped, survey_files, visit
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from office_runs import offline, stamp
+
+from delay_ranging.formats.sources import write_events
+from delay_ranging.simulation import simulate
+
+
+def test_the_demo_tells_the_whole_story_with_real_pulses(ros, tmp_path):
+    (tmp_path / "patient.yaml").write_text("/**: {ros__parameters: {max_backlog: 0}}")
+    words = ["--duration", 12, "rate:=5", "params_file:=patient.yaml"]
+    demo = ros.run(["python3", "-m", "delay_ranging.nodes.demo", *words], cwd=tmp_path)
+    assert demo.wait(timeout=600) == 0
+    found = re.search(r"Poses of robot: (\d+), found at ([\d.]+) s. RMSE ([\d.]+) m", demo.log)
+    count, start, rmse = map(float, found.groups())
+    assert count >= 70
+    assert start < 5
+    assert rmse < 0.2
+    assert (tmp_path / "output/demo_floor.map.png").exists()
+
+
+def test_same_poses_offline_and_live_and_a_new_observer_is_named(ros, tmp_path):
+    bag, site, radio_map = tmp_path / "bag", survey_files()[1], mapped()[0]
+    write_events(bag, simulate(visit(6, observers={**VISIT.observers, "late": (5, 0.5, 2.2)})))
+    rows = offline("track", bag, "--site", site, "--map", radio_map, folder=tmp_path)
+    expected = {round(float(row["time"]), 6): (float(row["x"]), float(row["y"])) for row in rows}
+    poses = ros.listen(PoseWithCovarianceStamped, "robot/pose")
+    ranges = ros.listen(RangeEstimate, "ranges")
+    (tmp_path / "patient.yaml").write_text("/**: {ros__parameters: {max_wait: 60}}")
+    arguments = {"site": site, "radio_map": radio_map, "params_file": tmp_path / "patient.yaml"}
+    launch = ros.launch("replay", bag=bag, rate=2, wait_for="probe", **arguments)
+    assert launch.wait() == 0
+    live = {round(stamp(pose), 6): pose.pose.pose.position for pose in poses}
+    assert len(expected) > 35
+    for time, place in expected.items():
+        assert (live[time].x, live[time].y) == pytest.approx(place, abs=1e-3)
+    assert len(ranges) > 100
+    assert "observer late is new" in launch.log
