@@ -24,6 +24,7 @@ from delay_ranging.tracking.belief import (
 from delay_ranging.tracking.correction import Quadrature, correct
 from delay_ranging.tracking.evidence import AnchorRange
 from delay_ranging.tracking.hypothesis import BIAS, SIZE, Hypothesis, settle_heading
+from delay_ranging.tracking.network import USEFUL_REACH
 from delay_ranging.tracking.search import Peak, ball, moments
 from delay_ranging.tracking.settings import TrackerSettings
 
@@ -70,16 +71,16 @@ class MapFilter(Filter):
         height = index.map.height if mobile.height is None else mobile.height
         super().__init__(replace(mobile, height=height), settings)
         self._index = index
+        self._worst_variance = float(index.map.stops.position_std.max()) ** 2
         self._floor_variance = float(index.map.stops.position.var(axis=0).sum())
 
     def observe(self, belief: Belief, ranges: Sequence[AnchorRange]) -> Belief:
-        """Ranges come from the same paths, and say far less: they count in the map's stead."""
-        on_map = belief.placed == belief.stamp or belief.on_map.quality >= POOR_FIT
-        return (
-            belief
-            if on_map and belief.on_map.stamp == belief.stamp
-            else super().observe(belief, ranges)
-        )
+        """Ranges come from the same paths and say far less, so near ones only fill in."""
+        fit = belief.on_map
+        if fit.stamp == belief.stamp and belief.hypotheses:
+            helps = belief.placed < belief.stamp and fit.quality < POOR_FIT
+            ranges = [each for each in ranges if helps and each.curve.reach < USEFUL_REACH]
+        return super().observe(belief, ranges)
 
     def observe_paths(self, belief: Belief, frame: MapFrame) -> Belief:
         """Take in a frame's paths."""
@@ -102,21 +103,25 @@ class MapFilter(Filter):
 
         leader = outcomes[0] if outcomes else None
         fit = _next_fit(belief, paths, leader, elapsed)
-        belief = replace(belief, hypotheses=hypotheses, on_map=fit)
+        images = self._index.images_at(hypotheses[0].position) if hypotheses else None
+        belief = replace(
+            belief,
+            hypotheses=hypotheses,
+            on_map=fit,
+            inherited=images.position_std**2 if images else self._worst_variance,
+            misfit=USUAL_MISFIT + MISFIT_IF_UNFIT * math.exp(-max(fit.quality, 0) / POOR_FIT),
+        )
         if not (peaks or any(each.evidence > NO_HELP + 1 for each in outcomes)):
             return belief
         gained = EVIDENCE_PER_SECOND * elapsed * bool(outcomes)
-        images = self._index.images_at(hypotheses[0].position)
         return replace(
             belief,
             corrected=belief.stamp,
             placed=belief.stamp,
             confidence=min(belief.confidence + gained, RIVAL_LOG_ODDS),
             anchoring=1.0,
-            inherited=images.position_std**2 if images else belief.inherited,
             # These widen a fix from ranges for errors that here the bias states hold.
             fix_scatter=np.zeros((3, 3)),
-            misfit=USUAL_MISFIT + MISFIT_IF_UNFIT * math.exp(-max(fit.quality, 0) / POOR_FIT),
             stillness=0.0,
         )
 
