@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections import deque
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace
 from functools import partial
@@ -36,6 +37,7 @@ from delay_ranging.tracking.tracker import Tracker
 from delay_ranging.tracking.types import Pose
 
 TICK = 0.05  # s
+RANGE_WAIT_TICKS = 4
 RANGES_QUEUED = 2000
 ODOMETRY_QUEUED = 2000
 START_UP = 3.0  # s from the first range, during which a mobile may be without a position
@@ -66,6 +68,8 @@ class TrackingNode(ManagedNode[TrackingParameters]):
         self._proximity = ProximityDetector(self.parameters.proximity_radius)
         self._reported_counts = asdict(self._tracker.statistics)
         self._ticked = (self.now(), time.monotonic())
+        self._held_frames: deque[MapFrame] = deque(maxlen=RANGES_QUEUED)
+        self._ranged_until, self._ticks_without_range = -math.inf, 0
         self._forget()
 
     def activate(self) -> None:
@@ -99,6 +103,7 @@ class TrackingNode(ManagedNode[TrackingParameters]):
 
     def reset(self) -> None:
         self._tracker.reset()
+        self._held_frames.clear()
         self._forget()
 
     def diagnose(self) -> Mapping[str, object]:
@@ -146,6 +151,8 @@ class TrackingNode(ManagedNode[TrackingParameters]):
             raise InputError(f"a and b must be names of 1 to {MAX_NAME_LENGTH} characters")
         item = range_from(message)
         self._push(item)
+        self._ranged_until, self._ticks_without_range = item.stamp, 0
+        self._release_frames(item.stamp)
         strangers = [] if self._names is None else sorted({item.a, item.b} - self._names)
         if strangers:
             self.health.warn("stranger", f"ignoring ranges to {strangers[0]!r}: not in the site")
@@ -156,7 +163,17 @@ class TrackingNode(ManagedNode[TrackingParameters]):
                 self._publish_verdicts([verdict])
 
     def _on_map_frame(self, message: MapFrameMessage) -> None:
-        self._push(map_frame_from(message))
+        self._held_frames.append(map_frame_from(message))
+        self._release_frames(self._ranged_until)
+
+    def _release_frames(self, until: float) -> None:
+        """Keep map frames in step with their ranges, which are more and so drain more slowly."""
+        held = self._held_frames
+        while held and (held[0].stamp <= until or not held[0].ranges_in_frame):
+            try:
+                self._push(held.popleft())
+            except InputError as error:
+                self.refuse(MAP_FRAMES_TOPIC, error)
 
     def _push(self, item: Range | MapFrame) -> None:
         newest, jumps = self._tracker.newest_stamp, self._tracker.statistics.time_jumps
@@ -188,6 +205,9 @@ class TrackingNode(ManagedNode[TrackingParameters]):
     def _tick(self) -> None:
         """Let time pass from the newest stamp on, so that latency alone never causes coasting."""
         before, self._ticked = self._ticked, (self.now(), time.monotonic())
+        self._ticks_without_range += 1
+        if self._ticks_without_range > RANGE_WAIT_TICKS:
+            self._release_frames(math.inf)
         # Neither a paused or fast bag nor a stall of this process is a gap in the data.
         elapsed = min(self._ticked[0] - before[0], self._ticked[1] - before[1], 2 * TICK)
         self._stamp_now += max(elapsed, 0.0)
