@@ -150,9 +150,9 @@ class TrackingNode(ManagedNode[TrackingParameters]):
         if not all(0 < len(name) <= MAX_NAME_LENGTH for name in (message.a, message.b)):
             raise InputError(f"a and b must be names of 1 to {MAX_NAME_LENGTH} characters")
         item = range_from(message)
-        self._push(item)
         self._ranged_until, self._ticks_without_range = item.stamp, 0
         self._release_frames(item.stamp)
+        self._push(item)
         strangers = [] if self._names is None else sorted({item.a, item.b} - self._names)
         if strangers:
             self.health.warn("stranger", f"ignoring ranges to {strangers[0]!r}: not in the site")
