@@ -118,6 +118,9 @@ enter_ros() {
     enter_wheels "${DELAY_RANGING_WHEELS:-kilted}"
   fi
   export VIRTUAL_ENV=$venv PATH=$venv/bin:$PATH
+  # Container images often forbid bytecode, and then every node compiles SciPy anew as it starts.
+  unset PYTHONDONTWRITEBYTECODE
+  export PYTHONPYCACHEPREFIX=$workspace/bytecode
   once build "$(build_inputs)" "building the package" build
   set +u
   # shellcheck disable=SC1091
