@@ -18,15 +18,17 @@ MANUAL = Path(__file__).parents[2] / "docs/ros.md"
 EVERY_NODE_HAS = {"rosout", "parameter_events", "diagnostics", "transition_event"}
 
 
-def section(title):
+def table(first_column):
+    """The rows under a header row, as lists of cells."""
     text = MANUAL.read_text(encoding="utf-8")
-    return re.search(rf"^### `{re.escape(title)}`\n(.*?)(?=^##|\Z)", text, re.M | re.S)[1]
+    rows = re.search(rf"^\| {first_column} \|.*\n.*\n((?:\|.*\n)*)", text, re.M)[1].splitlines()
+    return [[cell.strip() for cell in re.split(r"(?<!\\)\|", row)[1:-1]] for row in rows]
 
 
-def table(title, first_column):
-    """The rows under a header row, as lines."""
-    found = re.search(rf"^\| {first_column} \|.*\n.*\n((?:\|.*\n)*)", section(title), re.M)
-    return found[1].splitlines() if found else []
+def rows_of(name, first_column):
+    """The rows whose second column names a node or launch file, without that column."""
+    rows = table(first_column)
+    return sorted([key, *rest] for key, who, *rest in rows if {name, "all"} & {*who.split(", ")})
 
 
 def shown(value):
@@ -45,21 +47,21 @@ def parameter_rows(name):
         limits = " to ".join(f"{limit:.4g}" for limit in item.limits or ())
         allowed = limits or ", ".join(f"`{shown(choice)}`" for choice in item.choices)
         default = shown(item.default).replace("|", r"\|")
-        rows.append(f"| `{item.name}` | `{default}` | {allowed} | {item.description} |")
-    return rows
+        rows.append([f"`{item.name}`", f"`{default}`", allowed, item.description])
+    return sorted(rows)
 
 
 def argument_rows(name):
     words = {None: "required", "": ""}
-    return [
-        f"| `{item.name}` | {words.get(item.default, f'`{item.default}`')} | {item.description} |"
+    return sorted(
+        [f"`{item.name}`", words.get(item.default, f"`{item.default}`"), item.description]
         for item in command.load(name)[0]
-    ]
+    )
 
 
 @pytest.mark.parametrize("name", NODE_NAMES)
 def test_parameters(name):
-    assert table(name, "Parameter") == parameter_rows(name)
+    assert rows_of(name, "Parameter") == parameter_rows(name)
     for item in specifications(parameter_type(name)).values():
         assert item.description.endswith(".")
         assert item.limits or item.kind not in (int, float)
@@ -67,7 +69,7 @@ def test_parameters(name):
 
 @pytest.mark.parametrize("name", command.shipped_launch_files())
 def test_launch_arguments(name):
-    assert table(f"{name}.launch.py", "Argument") == argument_rows(name)
+    assert rows_of(name, "Argument") == argument_rows(name)
 
 
 def with_every_topic(name, folder):
@@ -106,4 +108,9 @@ def test_topics(ros, tmp_path, name):
                 is_own = topic.rpartition("/")[2] not in EVERY_NODE_HAS and topic[0] != "_"
                 if is_own and (topic, direction) != ("/clock", "in"):
                     found.add((f"`{topic}`", direction, f"`{kind}`"))
-    assert {tuple(row[2:].split(" | ")[:3]) for row in table(name, "Topic")} == found
+    assert found == {
+        (topic, direction, kind)
+        for topic, kind, sources, readers, _ in table("Topic")
+        for direction, nodes in (("out", sources), ("in", readers))
+        if name in nodes.split(", ")
+    }

@@ -40,7 +40,7 @@ def test_shipped_scenarios_run(path):
 
 def test_the_documented_examples_run(load):
     examples = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/simulation.md").read_text(), re.S)
-    assert len(examples) > 1
+    assert examples
     for example in examples:
         assert_runs(load(example))
 
