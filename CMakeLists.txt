@@ -13,9 +13,11 @@ rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES builtin_inte
 # would clash. Ours is laid over it, and must replace its empty __init__.py whatever the timestamps.
 install(CODE "set(ENV{CMAKE_INSTALL_ALWAYS} 1)")
 install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${PYTHON_INSTALL_DIR}/${PROJECT_NAME}
-  PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE PATTERN "definitions" EXCLUDE)
-# Bags carry these texts. In the source tree the folder is a link to msg/.
+  PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE PATTERN "definitions" EXCLUDE
+  PATTERN "scenarios" EXCLUDE)
+# Bags carry these texts, and `simulate` knows these names. In the source tree both are links.
 install(DIRECTORY msg/ DESTINATION ${PYTHON_INSTALL_DIR}/${PROJECT_NAME}/formats/definitions)
+install(DIRECTORY config/scenarios DESTINATION ${PYTHON_INSTALL_DIR}/${PROJECT_NAME}/simulation)
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME}
   PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
 

@@ -10,7 +10,7 @@ from delay_ranging.nodes.launching.command import planned_processes
 from delay_ranging.nodes.launching.description import describe
 from delay_ranging.nodes.launching.plan import Argument, Process, Values, scratch_folder, share
 from delay_ranging.simulation.live import chosen_mobile, start_pose
-from delay_ranging.simulation.scenario import load_scenario
+from delay_ranging.simulation.scenario import load_scenario, scenario_path
 
 FOR_NAVIGATION = [
     Argument("setup", "direct", "Who broadcasts map -> odom: direct (tracking) or ekf."),
@@ -40,7 +40,7 @@ NAV2_SERVERS = {
 
 def plan(values: Values) -> list[Process]:
     """The processes that these arguments ask for."""
-    path = common.scenario_path(values.text("scenario"))
+    path = scenario_path(values.text("scenario")).absolute()
     scenario = load_scenario(path)
     mobile, follows = chosen_mobile(scenario, values.text("mobile")), bool(values.text("follow"))
     site = scratch_folder() / "site.yaml"

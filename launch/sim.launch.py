@@ -7,7 +7,7 @@ from delay_ranging.formats.site import write_site
 from delay_ranging.nodes.launching import common
 from delay_ranging.nodes.launching.description import describe
 from delay_ranging.nodes.launching.plan import Argument, Process, Values, scratch_folder
-from delay_ranging.simulation.scenario import load_scenario
+from delay_ranging.simulation.scenario import load_scenario, scenario_path
 
 ARGUMENTS = [
     Argument("scenario", "default", "A scenario file, or the name of one in config/scenarios."),
@@ -21,7 +21,7 @@ ARGUMENTS = [
 
 def plan(values: Values) -> list[Process]:
     """The processes that these arguments ask for."""
-    scenario = common.scenario_path(values.text("scenario"))
+    scenario = scenario_path(values.text("scenario")).absolute()
     site = scratch_folder() / "site.yaml"
     write_site(site, load_scenario(scenario).site)
     followers = [*common.estimation(values, site), *common.recording(values)]

@@ -74,4 +74,3 @@ def test_package_xml_declares_all_that_is_imported():
     imported = {name[0] for layer in (*LAYERS, *FRONT_ENDS) for _, name in imports_of(layer)}
     needed = imported - {"delay_ranging", *sys.stdlib_module_names, *OPTIONAL}
     assert {ROSDEP_KEYS.get(name, name) for name in needed} <= declared
-    assert f"version = {manifest.findtext('version')}\n" in (ROOT / "setup.cfg").read_text()

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 
@@ -56,6 +57,10 @@ def test_simulate_then_track(origin, recording, repository, tmp_path):
     found = run(sys.executable, "-c", "import delay_ranging as d; print(d.__file__)", **place)
     assert found.startswith(str(target))
     command = target / "bin/delay-ranging"
+    version = ElementTree.parse(ROOT / "package.xml").findtext("version")
+    assert run(command, "--version", **place) == f"delay-ranging {version}\n"
+    assert (target / f"delay_ranging-{version}.dist-info").is_dir()
+    assert (target / "delay_ranging/simulation/scenarios/dwm1001.yaml").is_file()
     run(command, "simulate", "short.yaml", "--output", recording, **place)
     table = run(command, "track", recording, "--site", next(desk.glob("*site.yaml")), **place)
     poses = list(csv.DictReader(table.splitlines()))

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from delay_ranging.formats.events import Event, Source
+from delay_ranging.formats.output import is_standard_output
 from delay_ranging.formats.sources import STORAGES, open_source
 from delay_ranging.tracking.odometry_units import UnitCheck
 from delay_ranging.tracking.types import Odometry
@@ -58,9 +59,14 @@ def open_input(args: argparse.Namespace, raw: bool = False) -> Source:
     return open_source(args.recording, args.topic, raw=raw)
 
 
-def read_with_progress(source: Source) -> Iterator[Event]:
-    """Stream a source under a progress bar, then print its warnings."""
-    yield from progress(source, source.count, "records")
+def prints_to_terminal(args: argparse.Namespace) -> bool:
+    """Whether the rows of `--output` go to a terminal, where a progress bar would run into them."""
+    return is_standard_output(args.output) and sys.stdout.isatty()
+
+
+def read_with_progress(source: Source, *, quiet: bool = False) -> Iterator[Event]:
+    """Stream a source, under a progress bar unless `quiet`, then print its warnings."""
+    yield from source if quiet else progress(source, source.count, "records")
     for line in source.warnings:
         warn(line)
 
@@ -86,5 +92,6 @@ def progress(items: Iterable[Item], total: int | None = None, unit: str = "it") 
 
 
 def warn(text: str) -> None:
-    """Print one line on standard error."""
-    print("delay-ranging: warning:", *text.split(), file=sys.stderr)
+    """Print one line on standard error, in place of any progress bar."""
+    clear_line = "\r\x1b[K" if sys.stderr.isatty() else ""
+    print(f"{clear_line}delay-ranging: warning:", *text.split(), file=sys.stderr)

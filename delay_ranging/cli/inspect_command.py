@@ -12,6 +12,7 @@ from delay_ranging.channel.types import Cir
 from delay_ranging.cli import common
 from delay_ranging.cli.range_command import stream_ranges
 from delay_ranging.errors import InputError
+from delay_ranging.evaluation.fonts import font_for
 from delay_ranging.evaluation.inspection import FORMATS, describe, draw_pair
 from delay_ranging.evaluation.pulse_summary import describe_pulse
 from delay_ranging.formats.events import Source
@@ -69,7 +70,8 @@ def run(args: argparse.Namespace) -> int:
 
     wanted = {side.reception for link in pair.links for side in (link.a, link.b)}
     cirs = {e.reception: e for e in source if isinstance(e, Cir) and e.reception in wanted}
-    with atomic_path(args.output, inputs) as temporary:
+    names = "".join(each.observer + each.transmitter for each in wanted)
+    with atomic_path(args.output, inputs) as temporary, font_for(names):
         draw_pair(chosen, pair, cirs, pulse).savefig(temporary, dpi=110)
     print(describe(chosen))
     if pulse:

@@ -9,6 +9,7 @@ import signal
 import sys
 from collections.abc import Sequence
 
+from delay_ranging import __version__
 from delay_ranging.errors import InputError
 
 # Each has a module `<name>_command` with `add_arguments(parser)` and `run(args) -> int`,
@@ -40,6 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         prog="delay-ranging",
         description="Distance between radios from the multipath that passive observers hear.",
     )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     try:
         for name, summary in COMMANDS.items():

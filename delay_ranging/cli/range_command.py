@@ -74,7 +74,9 @@ def run(args: argparse.Namespace) -> int:
     unheard = dict.fromkeys(name for pair in settings.pairs or () for name in pair)
     with open_output(args.output, (args.recording, args.pairs, args.site, args.pulse)) as stream:
         table = TableWriter(stream, COLUMNS)
-        for each in _in_order(stream_ranges(source, ranger, lambda name: unheard.pop(name, None))):
+        quiet = common.prints_to_terminal(args)
+        ranges = stream_ranges(source, ranger, lambda name: unheard.pop(name, None), quiet=quiet)
+        for each in _in_order(ranges):
             estimate = each.estimate
             lengths = (round(x, 4) for x in (estimate.distance, estimate.lower, estimate.upper))
             table.write(each.a, each.b, round(each.stamp, 9), *lengths, estimate.status.value)
@@ -91,9 +93,11 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def stream_ranges(source: Source, ranger: Ranger, hear: Callable[[str], object]) -> Iterator[Range]:
+def stream_ranges(
+    source: Source, ranger: Ranger, hear: Callable[[str], object], *, quiet: bool = False
+) -> Iterator[Range]:
     """Range a whole source, telling `hear` the transmitter of each observation."""
-    for event in common.read_with_progress(source):
+    for event in common.read_with_progress(source, quiet=quiet):
         if isinstance(event, Cir | Paths):
             hear(event.reception.transmitter)
             try:

@@ -19,7 +19,13 @@ from delay_ranging.formats.output import check_output, open_output
 from delay_ranging.formats.site import read_site, site_text
 from delay_ranging.formats.sources import write_events
 from delay_ranging.formats.tables import write_truth
-from delay_ranging.simulation.scenario import DEFAULT_SCENARIO, OUTPUTS, Scenario, load_scenario
+from delay_ranging.simulation.scenario import (
+    DEFAULT_SCENARIO,
+    OUTPUTS,
+    Scenario,
+    load_scenario,
+    scenario_path,
+)
 from delay_ranging.simulation.simulator import simulate, true_poses
 
 SIGNATURE = "# Simulated; `simulate` replaces this file unless it has been edited. Checksum "
@@ -30,10 +36,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "scenario",
         nargs="?",
-        type=Path,
         metavar="SCENARIO.yaml",
-        help="what it leaves out is taken from the default: an office with 4 observers, 12 beacons "
-        "and a robot",
+        help="a file, or the name of a shipped scenario such as dwm1001; what it leaves out is "
+        "taken from the default: an office with 4 observers, 12 beacons and a robot",
     )
     parser.add_argument(
         "--output",
@@ -59,7 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Simulate, and write the three files."""
     scenario = _changed(load_scenario(args.scenario), args)
-    inputs = (args.scenario, DEFAULT_SCENARIO)
+    inputs = (args.scenario and scenario_path(args.scenario), DEFAULT_SCENARIO)
     output: Path = args.output
     if output.name in ("", ".."):
         raise InputError(f"{output}: name a recording or a new bag, as in --output run.npz")

@@ -92,7 +92,8 @@ def run(args: argparse.Namespace) -> int:
     radio_map = read_map(args.map) if args.map else None
     localiser = Localiser(site, settings, method=args.method, pulse=pulse, radio_map=radio_map)
     source = common.open_input(args)
-    events = _with_odometry(common.read_with_progress(source), site, wanted, args)
+    records = common.read_with_progress(source, quiet=common.prints_to_terminal(args))
+    events = _with_odometry(records, site, wanted, args)
 
     unplaced, used_odometry = set(wanted), False
     inputs = (args.recording, args.site, args.odometry, args.pulse, args.map)

@@ -13,6 +13,7 @@ from scipy.signal import hilbert
 from delay_ranging.arrays import Floats
 from delay_ranging.channel.pulse import PulseInUse
 from delay_ranging.channel.types import Cir, CirKind, Paths, Reception
+from delay_ranging.evaluation.fonts import literal
 from delay_ranging.evaluation.pulse_summary import time_unit, upright
 from delay_ranging.ranging.association.method import Matches, likely_matches
 from delay_ranging.ranging.types import Estimate, Pair, Range
@@ -40,7 +41,7 @@ def draw_pair(
     """One panel per observer, then the matches' shifts, the likelihood and any pulse."""
     observers = likely_matches(pair)[:MOST_OBSERVERS]
     figure = Figure(figsize=(11, 2.0 * len(observers) + 3.2), constrained_layout=True)
-    figure.suptitle(_literal(describe(found)))
+    figure.suptitle(literal(describe(found)))
     columns = 3 if pulse else 2
     grid = figure.add_gridspec(
         len(observers) + 1, columns, height_ratios=[1] * len(observers) + [1.3]
@@ -88,7 +89,7 @@ def _draw_observer(
     axes.set_yticklabels(["0", "-20", "0", "-20"])
     axes.axhline(0, color="grey", linewidth=0.5)
     clock = "" if matches.timed else "\nclock unknown"
-    axes.set_ylabel(f"{_literal(a.reception.observer)}{clock}\nlevel (dB)")
+    axes.set_ylabel(f"{literal(a.reception.observer)}{clock}\nlevel (dB)")
     return np.asarray(length_b[matches.b] - length_a[matches.a])
 
 
@@ -106,7 +107,7 @@ def _draw_side(
         taps = (np.arange(len(envelope)) * cir.sample_period + offset) * speed
         axes.fill_between(taps, height(envelope), color=colour, alpha=0.25, linewidth=0)
     length, level = (paths.delay + offset) * speed, height(paths.amplitude)
-    label = _literal(f" {paths.reception.transmitter}: CIR and paths")
+    label = literal(f" {paths.reception.transmitter}: CIR and paths")
     axes.errorbar(length, level, xerr=paths.delay_std * speed, fmt=".", color=colour, label=label)
     return length, level
 
@@ -119,7 +120,7 @@ def _draw_shifts(
         axes.scatter(shift, np.full(len(shift), row), area, COLOUR_MATCH, alpha=0.5, linewidths=0)
     axes.axvspan(-estimate.distance, estimate.distance, color="grey", alpha=0.2, linewidth=0)
     axes.set_yticks(range(len(observers)))
-    axes.set_yticklabels([_literal(each.link.a.reception.observer) for each in observers])
+    axes.set_yticklabels([literal(each.link.a.reception.observer) for each in observers])
     reach = min(1.5 * estimate.upper + 0.3, 5.0)
     axes.set(xlim=(-reach, reach), ylim=(len(observers) - 0.5, -0.5))
     axes.set(xlabel="shift of a match (m)", title="True matches lie within ± the distance")
@@ -145,8 +146,3 @@ def _draw_pulse(axes: Axes, found: PulseInUse) -> None:
     axes.set(
         xlabel=f"time ({unit})", ylabel="relative to its peak", title=f"Pulse ({found.source})"
     )
-
-
-def _literal(text: str) -> str:
-    """Keep matplotlib from reading a name as mathematics."""
-    return text.replace("$", r"\$")

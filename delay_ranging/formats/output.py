@@ -63,10 +63,15 @@ def atomic_path(path: Path | str, inputs: Inputs = (), *, folder: bool = False) 
         shutil.rmtree(scratch, ignore_errors=True)
 
 
+def is_standard_output(path: Path | str | None) -> bool:
+    """Whether `open_output` takes this for standard output."""
+    return path is None or str(path) in ("-", "/dev/stdout")
+
+
 @contextmanager
 def open_output(path: Path | str | None, inputs: Inputs = ()) -> Iterator[TextIO]:
     """Write UTF-8 text atomically to a file, or to standard output for None or `-`."""
-    if path is None or str(path) in ("-", "/dev/stdout"):
+    if path is None or is_standard_output(path):
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8", errors="replace")
         yield sys.stdout

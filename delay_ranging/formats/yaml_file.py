@@ -25,6 +25,7 @@ _FLAGS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
     ("false", "no", "off", "0"), False
 )
 _STRUCTURE = re.compile(r"^[^#]*[:{\[]|^\s*[-%?]")
+_INDENT = re.compile(r"([ \t]+)[^\s#]")
 _DECIMAL_COMMA = re.compile(r"[0-9],[0-9]")
 
 
@@ -243,15 +244,29 @@ def parse_yaml(text: str, file: str) -> Value:
         _check_depth(source)
         documents = [Value(n, file, source) for n in yaml.compose_all(source, yaml.BaseLoader)]
     except yaml.MarkedYAMLError as error:
-        mark = error.problem_mark or error.context_mark
-        place = f"line {mark.line + 1}: " if mark else ""
-        raise InputError(f"{file}: {place}not valid YAML: {error.problem}") from None
+        raise InputError(f"{file}: {_syntax_error(text, error)}") from None
     except (yaml.YAMLError, ValueError, OverflowError) as error:
         raise InputError(f"{file}: not valid YAML: {str(error).splitlines()[0]}") from None
     documents = [document for document in documents if not document.is_empty]
     if len(documents) > 1:
         raise documents[1].error("a second YAML document starts here; expected one")
     return documents[0] if documents else parse_yaml("{}", file)
+
+
+def _syntax_error(text: str, error: yaml.MarkedYAMLError) -> str:
+    """The place and the cause, in plain words where indentation is the likely one."""
+    mark, cause = error.problem_mark or error.context_mark, str(error.problem)
+    if mark is None:
+        return f"not valid YAML: {cause}"
+    number = mark.line + 1
+    if cause.startswith(("expected <block end>", "mapping values are not allowed")):
+        lines = enumerate(text.split("\n")[:number], 1)
+        indents = {k: found[1] for k, line in lines if (found := _INDENT.match(line))}
+        tabbed = [k for k, indent in indents.items() if "\t" in indent]
+        if tabbed and (number in tabbed or any(" " in indent for indent in indents.values())):
+            return f"line {tabbed[-1]}: indented with a tab, which does not line up; use spaces"
+        cause = "check its indentation, and that each key has a line and a `: ` of its own"
+    return f"line {number}: not valid YAML: {cause}"
 
 
 def _check_depth(source: str) -> None:

@@ -26,6 +26,7 @@ from delay_ranging.site import Mobile, Site
 
 SCENARIO_VERSION = 1
 DEFAULT_SCENARIO = Path(__file__).with_name("default.yaml")
+SHIPPED_SCENARIOS = Path(__file__).with_name("scenarios")
 OUTPUTS = ("cir", "mpcs", "identified_mpcs")
 KEYS = (
     *("version", "seed", "duration", "output", "room", "radio", "clock", "traffic"),
@@ -98,9 +99,20 @@ class Scenario:
         return Site(dict(self.beacons), mobiles)
 
 
+def scenario_path(text: Path | str) -> Path:
+    """A scenario given as a path, or by the name of a shipped one; a file of that name wins."""
+    shipped = {path.stem: path for path in sorted(SHIPPED_SCENARIOS.glob("*.yaml"))}
+    path = Path(text).expanduser()
+    if str(text) in shipped and not path.is_file():
+        return shipped[str(text)]
+    if not path.exists() or path.is_dir():
+        raise InputError(f"the scenario {text} is no file, nor one of {', '.join(shipped)}")
+    return path
+
+
 def load_scenario(path: Path | str | None = None) -> Scenario:
-    """Read a scenario file, or the default one. Raises `InputError` with the line and the cause."""
-    root = load_yaml(DEFAULT_SCENARIO if path is None else path)
+    """Read a scenario by path or shipped name. Raises `InputError` with the line and the cause."""
+    root = load_yaml(DEFAULT_SCENARIO if path is None else scenario_path(path))
     keys = _with_defaults(root)
     try:
         return _scenario_from(root, keys)

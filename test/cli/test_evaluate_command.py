@@ -225,6 +225,18 @@ def test_report_is_self_contained_and_keeps_names_as_text():
     assert name in "".join(charts[0].itertext())
 
 
+def test_errors_that_are_not_scored_do_not_set_the_axis():
+    write("track.csv", "time,x,y", "0.5,0.5,50", "2,2,0.03", "3,3,0.05")
+    scored("track.csv --truth truth.csv --skip 1 --report a.html")
+    charts = [
+        base64.b64decode(d) for d in re.findall(r"base64,([^\"]+)", Path("a.html").read_text())
+    ]
+    (chart,) = (chart for chart in charts if b"not scored" in chart)
+    labels = [text.strip() for text in ElementTree.fromstring(chart).itertext()]
+    assert "0.05" in labels
+    assert "50" not in labels
+
+
 def test_an_antenna_offset_needs_the_truths_yaw(capsys):
     mobile = "mobiles: {tag-1: {height: 1, antenna_offset: [0.3, 0]}}"
     write("site.yaml", "beacons: {door: [0, 0, 1]}", mobile)

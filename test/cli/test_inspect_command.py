@@ -40,3 +40,16 @@ def test_bad_requests_name_the_cause(recording, tmp_path, monkeypatch, capsys, w
     assert main(["inspect", str(recording), *words]) == 2
     assert cause in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.filterwarnings("error:Glyph")
+def test_names_that_the_usual_font_lacks_draw_no_warning(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    scenario = (
+        "observers: {北: [1, 1, 2], 南: [8, 1, 2]}\nbeacons: {门: [3, 2, 1.2]}\nduration: 0.7"
+    )
+    (tmp_path / "room.yaml").write_text(scenario, "utf-8")
+    assert main(["simulate", "room.yaml", "-o", "run.npz", "--clock", "shared_offset"]) == 0
+    assert main(["inspect", "run.npz", "--pair", "门", "robot", "-o", "why.svg"]) == 0
+    drawn = (tmp_path / "why.svg").read_text("utf-8")
+    assert "北" in drawn or "&lt;5317&gt;" in drawn

@@ -67,3 +67,31 @@ def test_only_its_own_files_are_replaced(tmp_path, capsys, suffix):
     assert main(words) == 2
     site.write_text(signed.partition("\n")[2])  # as release 0.1 wrote it
     assert main(words) == 0
+
+
+def test_a_shipped_scenario_is_found_by_name_unless_a_file_has_it(tmp_path, monkeypatch, capsys):
+    def taps():
+        assert main(["simulate", "dwm1001", "--duration", "0.1", "-o", "run.npz"]) == 0
+        return {len(event.taps) for event in open_source("run.npz") if isinstance(event, Cir)}
+
+    monkeypatch.chdir(tmp_path)
+    assert taps() == {64}
+    (tmp_path / "dwm1001").write_text("radio: {taps: 100}")
+    assert taps() == {100}
+    assert main(["simulate", "dwm1000", "-o", "run.npz"]) == 2
+    assert "nor one of collisions, default, dwm1001" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("room:\n  size: [9, 7]\n\theight: 3\n", "line 3: indented with a tab"),
+        ("room:\n\theight: 3\n  size: [9, 7]\n", "line 2: indented with a tab"),
+        ("seed: 1\n\tduration: 3\n", "line 2: indented with a tab"),
+        ("room:\n  size: [9, 7]\n   height: 3\n", "line 3: not valid YAML: check its indentation"),
+    ],
+)
+def test_wrong_indentation_is_named_in_plain_words(tmp_path, capsys, text, cause):
+    (tmp_path / "room.yaml").write_text(text)
+    assert main(["simulate", str(tmp_path / "room.yaml"), "-o", str(tmp_path / "run.npz")]) == 2
+    assert cause in capsys.readouterr().err

@@ -60,6 +60,9 @@ def error_over_time(evaluation: Evaluation) -> str:
         if np.isfinite(claimed).any():
             note = None if index else "reach of the 95 % ellipse"
             axes.fill_between(time, 0, claimed, color=colour, alpha=0.15, lw=0, label=note)
+        # Errors at start-up can be metres, and would flatten the part that is scored.
+        error, claimed = (values[errors.scored] if errors.scored.any() else values).T
+        if np.isfinite(claimed).any():
             highest = max(highest, float(np.nanquantile(claimed, 0.9)))
         highest = max(highest, float(np.nan_to_num(error).max(initial=0)))
     if evaluation.scoring.skip:

@@ -20,9 +20,8 @@ from delay_ranging.formats.topics import topic_token
 from delay_ranging.msg import RangeEstimate
 from delay_ranging.nodes.demo.run import DemoRun, TimedPosition
 from delay_ranging.nodes.launching.command import parse_assignments, planned_processes
-from delay_ranging.nodes.launching.common import scenario_path
 from delay_ranging.nodes.launching.supervisor import Supervisor
-from delay_ranging.simulation.scenario import load_scenario
+from delay_ranging.simulation.scenario import load_scenario, scenario_path
 
 DEPTH = 2_000  # messages
 
@@ -120,7 +119,7 @@ def _demonstrate(args: argparse.Namespace) -> int:
     supervisor = Supervisor(
         planned_processes("sim", {**given, "wait_for": "demo", "use_sim_time": "true"})
     )
-    run = DemoRun(load_scenario(scenario_path(given.get("scenario", "default"))))
+    run = DemoRun(load_scenario(given.get("scenario", "default")))
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     try:
         monitor = Monitor(run, given.get("namespace", ""))

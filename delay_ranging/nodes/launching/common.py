@@ -103,12 +103,3 @@ def viewer(values: Values, *words: str, **fields: Any) -> list[Process]:
     words = ("-d", str(share("config", "delay_ranging.rviz")), *words)
     rviz = values.other_node("rviz2", "rviz2", arguments=words, ends_launch=True, **fields)
     return [rviz] if values.flag("rviz") else []
-
-
-def scenario_path(text: str) -> Path:
-    """A scenario given as a path, or by the name of a shipped one."""
-    shipped = {path.stem: path for path in sorted(share("config", "scenarios").glob("*.yaml"))}
-    path = Path(text).expanduser().absolute()
-    if not path.is_file() and text not in shipped:
-        raise InputError(f"the scenario {text} is no file, nor one of {', '.join(shipped)}")
-    return path if path.is_file() else shipped[text]
