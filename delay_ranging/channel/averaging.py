@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,7 +10,6 @@ import numpy as np
 
 from delay_ranging.arrays import Complexes, Flags, Floats
 from delay_ranging.channel.baseband import Baseband
-from delay_ranging.channel.pulse import raised_cosine
 from delay_ranging.channel.types import CirKind
 
 MEMORY = 16  # frames; older ones fade, so that a slowly changing room is followed
@@ -36,7 +36,7 @@ def absorb(
     """
     mean = np.array([average.spectrum for average in averages])
     mean_noise = np.array([average.noise / min(average.frames, MEMORY) for average in averages])
-    shape = raised_cosine(band.frequency)
+    shape = band.ideal
     cross = spectra * mean.conj() * shape
     lag = _peak(band, np.abs(band.signal(cross)))
     turn = np.exp(2j * np.pi * lag[:, None] * band.frequency)
@@ -53,9 +53,9 @@ def absorb(
     expected = ((noise + mean_noise) * (shape @ shape))[:, None]
     weight = 1 / (power + 20 * expected + 0.01 * power.max(axis=1, keepdims=True))
     weight *= power / (power + 8 * expected)
-    excess = np.sum(weight * (change - 1.5 * expected), axis=1)
+    excess = (weight * (change - 1.5 * expected)).sum(axis=1)
     most = MOST_MAGNITUDE_CHANGE if band.kind is CirKind.MAGNITUDE else MOST_CHANGE
-    same = (excess < most * np.sum(weight * power, axis=1)) & (
+    same = (excess < most * (weight * power).sum(axis=1)) & (
         power.max(axis=1) > 10 * expected[:, 0]
     )
 
@@ -73,6 +73,6 @@ def _peak(band: Baseband, correlation: Floats) -> Floats:
     top = correlation.argmax(axis=1)
     around = (top[:, None] + np.arange(-1, 2)) % band.samples
     before, peak, after = correlation[np.arange(len(top))[:, None], around].T
-    bend = np.maximum(2 * peak - before - after, np.finfo(float).tiny)
+    bend = np.maximum(2 * peak - before - after, sys.float_info.min)
     lag = (top + (after - before) / (2 * bend)) * band.step
     return np.asarray((lag + band.period / 2) % band.period - band.period / 2)

@@ -80,10 +80,15 @@ class Baseband:
         return self.bins / self.period
 
     @cached_property
+    def ideal(self) -> Floats:
+        """The ideal pulse's spectrum at these frequencies."""
+        return raised_cosine(self.frequency)
+
+    @cached_property
     def taper(self) -> Floats:
         """What `spectra` multiplies the band with."""
         real = self.kind is CirKind.REAL
-        return 2 * raised_cosine(self.frequency) if real else np.ones(len(self.bins))
+        return 2 * self.ideal if real else np.ones(len(self.bins))
 
     def spectra(self, taps: np.ndarray) -> tuple[Complexes, Floats]:
         """For rows of taps: the in-band spectra, and the noise power in each bin."""
@@ -93,8 +98,8 @@ class Baseband:
             # Noise has a mean here, which would pass for a carpet of paths.
             taps = np.sqrt(np.maximum(np.abs(taps) ** 2 - noise[:, None], 0))
             transform = np.fft.fft(taps, self.padded_taps)
-        spectra = transform[:, self.bins + self.centre_bin] * self.taper
-        return spectra / self.padded_taps, noise * self.taper.max() ** 2 / self.padded_taps
+        spectra = transform.take(self.bins + self.centre_bin, axis=1) * self.taper
+        return spectra / self.padded_taps, noise * (self.taper.max() ** 2 / self.padded_taps)
 
     def signal(self, spectra: Samples, samples: int | None = None) -> Complexes:
         """The signals of in-band spectra over one period, by default on the fine grid."""
@@ -106,11 +111,11 @@ class Baseband:
     def _noise_power(self, taps: np.ndarray, transform: Complexes) -> Floats:
         """Power in one tap of the white noise that is as strong in the band as each row's noise."""
         power = np.abs(taps) ** 2
-        span = int(np.clip(round(NOISE_SPAN / self.pulses_per_tap), 2, self.taps // 4))
+        span = min(max(round(NOISE_SPAN / self.pulses_per_tap), 2), self.taps // 4)
         stretches = _running_mean(power, span)
         # Zeros are padding or gating, not silence.
         stretches[stretches <= 0] = np.inf
-        quietest = np.minimum(stretches.min(axis=1), power.mean(axis=1))
+        quietest = np.minimum(stretches.min(axis=1), power.sum(axis=1) / self.taps)
         # The quietest stretch lies below the mean; those like it give a fairer average.
         quiet = stretches <= (1 + 10 / math.sqrt(span)) * quietest[:, None]
         count = np.maximum(quiet.sum(axis=1), 1)
@@ -120,7 +125,7 @@ class Baseband:
             # Noise that has passed the receiver's filter lies in the band, and adds up over taps.
             smooth = per_pulse * np.abs(_running_mean(taps, per_pulse)) ** 2
             in_band = _running_mean(smooth, span - per_pulse + 1)
-            excess = np.sum(in_band * quiet, axis=1) / count - noise
+            excess = (in_band * quiet).sum(axis=1) / count - noise
             chance = noise / np.sqrt(2 * (count + span))
             noise += 1.5 * np.maximum(excess - chance, 0)  # a mean passes only part of the band
 
@@ -141,17 +146,17 @@ class Baseband:
 
 def _running_mean(values: np.ndarray, span: int) -> np.ndarray:
     """Means of all stretches of `span` entries in each row."""
-    total = np.cumsum(values, axis=1)
-    total[:, span:] -= total[:, :-span].copy()
-    return np.asarray(total[:, span - 1 :] / span)
+    total = np.zeros((len(values), values.shape[1] + 1), values.dtype)
+    values.cumsum(axis=1, out=total[:, 1:])
+    return np.asarray((total[:, span:] - total[:, :-span]) * (1 / span))
 
 
 def moving_average(values: Floats, half_width: int) -> Floats:
     """Average each row over twice `half_width` entries, wrapping around."""
     half_width = min(max(half_width, 1), values.shape[1] // 2)
     wrapped = np.concatenate([values[:, -half_width:], values, values[:, :half_width]], axis=1)
-    total = np.cumsum(wrapped, axis=1)
-    return np.asarray((total[:, 2 * half_width :] - total[:, : -2 * half_width]) / (2 * half_width))
+    total = wrapped.cumsum(axis=1) * (0.5 / half_width)
+    return np.asarray(total[:, 2 * half_width :] - total[:, : -2 * half_width])
 
 
 @lru_cache(maxsize=64)

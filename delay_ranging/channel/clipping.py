@@ -13,19 +13,16 @@ MOST_CLIPPED = 64  # beyond this, there is too little signal left to interpolate
 
 def declipped(band: Baseband, taps: Samples) -> Samples:
     """Rows of taps with flat tops replaced by the band-limited signal through their neighbours."""
-    parts = np.stack([taps.real, taps.imag], axis=1) if np.iscomplexobj(taps) else taps[:, None]
-    size = np.abs(parts)
+    taps = taps.copy()
+    parts = taps.view(taps.real.dtype)  # real and imaginary in turn, if there are both
+    size, stride = np.abs(parts), parts.shape[1] // taps.shape[1]
     # Integer limits differ by one between the signs.
-    clipped = size >= size.max(axis=(1, 2), keepdims=True) * (1 - 1e-4)
-    counts = clipped.sum(axis=(1, 2))
-    rows = np.flatnonzero((counts > 1) & (counts <= MOST_CLIPPED))
-    if not len(rows):
-        return taps
-    parts = parts.copy()
-    for row in rows:
-        for part, unknown in zip(parts[row], clipped[row], strict=True):
+    clipped = size >= size.max(axis=1, keepdims=True) * (1 - 1e-4)
+    for row, count in enumerate(clipped.sum(axis=1).tolist()):
+        for first in range(stride if 1 < count <= MOST_CLIPPED else 0):
+            part, unknown = parts[row, first::stride], clipped[row, first::stride]
             part[unknown] = _interpolate(band, part, unknown)
-    return np.asarray(parts[:, 0] + 1j * parts[:, 1] if np.iscomplexobj(taps) else parts[:, 0])
+    return taps
 
 
 def _interpolate(band: Baseband, values: Floats, unknown: Flags) -> Floats:

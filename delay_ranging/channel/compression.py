@@ -48,7 +48,7 @@ class Expander:
         gain, variance, misfit = self._measure(np.asarray(taps, complex), level)
         weight = 1 / (variance + 0.01)
         terms = (weight**0, misfit, weight, weight * gain, weight * gain**2, weight * variance)
-        self._sums = self._sums * (1 - 1 / MEMORY) ** len(taps) + np.sum(terms, axis=2)
+        self._sums = self._sums * (1 - 1 / MEMORY) ** len(taps) + np.array(terms).sum(axis=2)
 
         best = int(self._sums[1].argmin())
         count, _, total, *moments = self._sums[:, best].tolist()
@@ -72,9 +72,9 @@ class Expander:
             taps, level = taps[near], level[near]
         plain = taps @ self._outside
         added = (taps * level ** EXPONENTS[:, None, None]) @ self._outside
-        energy = np.sum(np.abs(added) ** 2, axis=2) + 1e-12
-        gain = -np.sum(plain * added.conj(), axis=2).real / energy
-        left = np.maximum(np.sum(np.abs(plain) ** 2, axis=1) - gain**2 * energy, 1e-12)
+        energy = (np.abs(added) ** 2).sum(axis=2) + 1e-12
+        gain = -(plain * added.conj()).sum(axis=2).real / energy
+        left = np.maximum((np.abs(plain) ** 2).sum(axis=1) - gain**2 * energy, 1e-12)
         return gain, left / (2 * sequences - 1) / energy, np.log(left)
 
 

@@ -82,10 +82,11 @@ class Extractor:
         band = None
         for cir in cirs:
             key = (cir.reception.observer, cir.reception.transmitter)
-            if band and (key in batch or len(batch) == BATCH or Baseband.of(cir) is not band):
+            own = Baseband.of(cir)
+            if band and (key in batch or len(batch) == BATCH or own is not band):
                 paths += self._extract_batch(band, batch)
                 batch = {}
-            band, batch[key] = Baseband.of(cir), cir
+            band, batch[key] = own, cir
         return paths + self._extract_batch(band, batch) if band else []
 
     def _extract_batch(self, band: Baseband, batch: dict[tuple[str, str], Cir]) -> list[Paths]:

@@ -22,6 +22,8 @@ RIDGE = 0.01
 TABLE_STEPS = 256  # entries per pulse width
 TABLE_REACH = 8
 
+_OUT_OF_REACH = -2.0 * TABLE_REACH * (1 + np.arange(sum(PEAKS_PER_ROUND)))
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
@@ -39,18 +41,18 @@ def fit_paths(band: Baseband, spectra: Complexes, noise: Floats, equaliser: Comp
     `equaliser` turns the radio's pulse into the ideal one.
     """
     kernel = _kernel(band)
-    shaped = spectra * (equaliser * kernel.filter)
-    signal, slope = band.signal(np.array([shaped, shaped * 2j * np.pi * band.frequency]))
-    noise = (noise * np.sum(np.abs(equaliser * kernel.filter) ** 2))[:, None]
-    power = np.abs(signal) ** 2
+    response = equaliser * kernel.filter
+    signals = band.signal(spectra * (response * kernel.with_slope))
+    noise = (noise * np.vdot(response, response).real)[:, None]
+    power = np.abs(signals[0]) ** 2
     per_pulse = round(1 / band.step)
     # A geometric mean ignores the few strong paths, and so follows the diffuse power.
-    background = np.exp(moving_average(np.log(power + noise), 5 * per_pulse))
+    log_background = moving_average(np.log(power + noise), 5 * per_pulse)
     threshold = DETECTION_SNR * noise + 4 * MISMATCH * moving_average(power, 2 * per_pulse)
     threshold[:, int(band.window / band.step) + 1 :] = np.inf
-    merit = background**-0.6  # prefers paths that stand out, late and weak ones included
+    merit = np.exp(-0.6 * log_background)  # prefers paths that stand out, even late and weak ones
 
-    model = _Model(band, kernel, signal, slope)
+    model = _Model(band, kernel, signals)
     residual = power
     # Magnitudes of overlapping paths do not add, so nothing can be found under them.
     for count in PEAKS_PER_ROUND[: 1 if band.kind is CirKind.MAGNITUDE else None]:
@@ -58,23 +60,27 @@ def fit_paths(band: Baseband, spectra: Complexes, noise: Floats, equaliser: Comp
         model.refine(noise)
         model.drop_redundant(threshold)
         residual = np.abs(model.residual()) ** 2
-    variance = model.refine(noise)
+    hessian = model.refine(noise)
     model.drop_redundant(threshold)
     model.drop_premature(noise)
 
     # The fit absorbs most of the diffuse power, while the background counts the paths as well.
     left = 4 * moving_average(residual, 3 * per_pulse)
-    disturbance = np.maximum(model.at(np.sqrt(left * background)), noise)
+    disturbance = np.maximum(model.at(np.sqrt(left * np.exp(log_background))), noise)
+    variance = np.abs(_diagonals(np.linalg.inv(hessian))) / 2  # Cramér-Rao, for unit power
     std = np.minimum(np.sqrt(variance * disturbance), 0.5)
     amplitude = np.abs(model.amplitude)
     score = amplitude**2 * model.at(merit) * model.alive
-    fits = []
-    for row, ranking in enumerate(np.argsort(-score, axis=1)):
-        best = ranking[: min(MOST_PATHS, np.count_nonzero(score[row]))]
-        best = best[np.argsort(model.delay[row, best])]
-        columns = (model.delay[row, best], std[row, best], amplitude[row, best] / kernel.gain)
-        fits.append(Fit(*columns, float(np.sqrt(noise[row, 0])) / kernel.gain))
-    return fits
+    rows = np.arange(len(score))[:, None]
+    best = (-score).argsort(axis=1)[:, :MOST_PATHS]
+    found = score[rows, best] != 0
+    best = best[rows, np.where(found, model.delay[rows, best], np.inf).argsort(axis=1)]
+    delay, std, amplitude = np.array([model.delay, std, amplitude / kernel.gain])[:, rows, best]
+    floor = (np.sqrt(noise[:, 0]) / kernel.gain).tolist()
+    return [
+        Fit(delay[row, :count], std[row, :count], amplitude[row, :count], floor[row])
+        for row, count in enumerate(found.sum(axis=1).tolist())
+    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +88,8 @@ class _Kernel:
     """The receive filter, and the pulse behind it as spectrum and as table with two derivatives."""
 
     filter: Floats
+    with_slope: Complexes
+    """(2, 1, bins): the factors that give a spectrum's signal and its derivative."""
     spectrum: Floats
     table: Floats
     gain: float
@@ -99,67 +107,71 @@ def _kernel(band: Baseband) -> _Kernel:
     wave = np.exp(1j * omega * lag) * weight / weight.sum()
     table = np.array([(wave * factor).sum(axis=0).real for factor in (1, 1j * omega, omega**2)])
     table[:, [0, -1]] = 0
-    return _Kernel(np.sqrt(ideal), spectrum, table, float(np.sum(ideal**1.5) / ideal.sum()))
+    with_slope = (2j * np.pi * band.frequency) ** np.arange(2)[:, None, None]
+    gain = float(np.sum(ideal**1.5) / ideal.sum())
+    return _Kernel(np.sqrt(ideal), with_slope, spectrum, table, gain)
 
 
 class _Model:
     """A sum of pulses for each row. Rows have equally many slots, not all of them alive."""
 
-    def __init__(
-        self, band: Baseband, kernel: _Kernel, signal: Complexes, slope: Complexes
-    ) -> None:
-        self._band, self._kernel, self._signal, self._slope = band, kernel, signal, slope
-        self._rows = np.arange(len(signal))[:, None]
-        self.delay: Floats = np.zeros((len(signal), 0))
-        self.amplitude: Complexes = np.zeros((len(signal), 0), complex)
-        self.alive: Flags = np.zeros((len(signal), 0), bool)
+    def __init__(self, band: Baseband, kernel: _Kernel, signals: Complexes) -> None:
+        """`signals` holds the rows on the fine grid, and then their derivatives."""
+        self._band, self._kernel, self._signals = band, kernel, signals
+        self._rows = np.arange(signals.shape[1])[:, None]
+        self._starts = self._rows * band.samples
+        self.delay: Floats = np.zeros((len(self._rows), 0))
+        self.amplitude: Complexes = np.zeros(self.delay.shape, complex)
+        self.alive: Flags = np.zeros(self.delay.shape, bool)
 
     def at(self, values: np.ndarray) -> np.ndarray:
-        """Rows on the fine grid, interpolated at the delays."""
-        cell, share = self._cells()
-        before = values[self._rows, cell]
-        return np.asarray(before + share * (values[self._rows, cell + 1] - before))
+        """Rows on the fine grid, or stacks of them, interpolated at the refined delays."""
+        flat = values.reshape(*values.shape[:-2], -1)
+        before = flat.take(self._cell, axis=-1)
+        return np.asarray(before + self._share * (flat.take(self._cell + 1, axis=-1) - before))
 
     def add_peaks(self, power: Floats, merit: Floats, count: int) -> None:
         """Start paths at the `count` best local maxima of `power`."""
         middle = power[:, 1:-1]
         score = middle * merit[:, 1:-1] * ((middle > power[:, :-2]) & (middle >= power[:, 2:]))
-        best = np.argpartition(-score, count, axis=1)[:, :count]
+        best = (-score).argpartition(count, axis=1)[:, :count]
         delay = (best + 1) * self._band.step
-        taken = (np.abs(delay[:, :, None] - self.delay[:, None]) < CLOSEST) & self.alive[:, None]
-        self.alive = np.hstack([self.alive, (score[self._rows, best] > 0) & ~taken.any(axis=2)])
-        self.delay = np.hstack([self.delay, delay])
+        new = score[self._rows, best] > 0
+        if self.delay.size:
+            close = np.abs(delay[:, :, None] - self.delay[:, None]) < CLOSEST
+            new &= ~(close & self.alive[:, None]).any(axis=2)
+        self.alive = np.concatenate([self.alive, new], axis=1)
+        self.delay = np.concatenate([self.delay, delay], axis=1)
 
     def refine(self, noise: Floats) -> Floats:
         """One Gauss-Newton step on all delays at once, with the amplitudes projected out.
 
-        Returns the Cramér-Rao variance of each delay for a disturbance of unit power.
+        Returns the step's Hessian.
         """
         self._drop_spare_slots()
-        slots = np.arange(self.delay.shape[1])
         value, slope, curvature = self._kernel.table.take(self._lags(), axis=1, mode="clip")
-        value[:, slots, slots] = 1 + RIDGE
+        _diagonals(value)[:] = 1 + RIDGE
         inverse = np.linalg.inv(value)
-        amplitude = _times(inverse, self.at(self._signal) * self.alive)
-        gradient = (amplitude.conj() * (self.at(self._slope) - _times(slope, amplitude))).real
-        overlap = (amplitude.conj()[:, :, None] * amplitude[:, None]).real
+        heard, heard_slope = self.at(self._signals)
+        amplitude = inverse @ _parts(heard * self.alive)
+        gradient = (amplitude * (_parts(heard_slope) - slope @ amplitude)).sum(2, keepdims=True)
+        overlap = amplitude @ amplitude.transpose(0, 2, 1).copy()
         hessian = overlap * (curvature - slope @ inverse @ slope.transpose(0, 2, 1))
-        hessian[:, slots, slots] += 0.1 * np.abs(amplitude) ** 2 + 2 * noise
-        covariance = np.linalg.inv(hessian)
-        step = np.clip((covariance @ gradient[:, :, None])[:, :, 0], -0.25, 0.25)
-        self.delay = np.clip(self.delay + step, 0, self._band.window)
+        _diagonals(hessian)[:] += 0.1 * _diagonals(overlap) + 2 * noise
+        step = np.linalg.solve(hessian, gradient)[:, :, 0]
+        self._move_to(_within(self.delay + _within(step, -0.25, 0.25), 0, self._band.window))
         value = self._kernel.table[0].take(self._lags(), mode="clip")
-        value[:, slots, slots] = 1 + RIDGE
-        heard = self.at(self._signal) * self.alive
-        self.amplitude = _joined(np.linalg.solve(value, _parts(heard)))
-        return np.asarray(np.abs(covariance[:, slots, slots]) / 2)
+        _diagonals(value)[:] = 1 + RIDGE
+        heard = self.at(self._signals[0]) * self.alive
+        self.amplitude = np.linalg.solve(value, _parts(heard)).view(complex)[..., 0]
+        return np.asarray(hessian)
 
     def drop_redundant(self, threshold: Floats) -> None:
         """End paths that have faded away or run into a stronger one."""
         power = np.abs(self.amplitude) ** 2 * self.alive
         close = np.abs(self.delay[:, :, None] - self.delay[:, None]) < CLOSEST
         self.alive &= ~(close & (power[:, None] > power[:, :, None])).any(axis=2)
-        self.alive &= power > 0.8 * threshold[self._rows, self._cells()[0]]
+        self.alive &= power > 0.8 * threshold.take(self._cell)
 
     def drop_premature(self, noise: Floats) -> None:
         """Ask more of a path the further it precedes the first sure one.
@@ -173,40 +185,43 @@ class _Model:
 
     def residual(self) -> Complexes:
         """The signal less the paths, on the fine grid."""
-        impulses = np.zeros_like(self._signal)
-        cell, share = self._cells()
-        amplitude = self.amplitude * self.alive
-        np.add.at(impulses, (self._rows, cell), amplitude * (1 - share))
-        np.add.at(impulses, (self._rows, cell + 1), amplitude * share)
-        spectra = np.fft.fft(impulses)[:, self._band.bins] * self._kernel.spectrum
-        return self._signal - self._band.signal(spectra)
+        signal, amplitude = self._signals[0], self.amplitude * self.alive
+        impulses = np.zeros(signal.size, complex)
+        later = amplitude * self._share
+        np.add.at(impulses, self._cell.ravel(), (amplitude - later).ravel())
+        np.add.at(impulses, self._cell.ravel() + 1, later.ravel())
+        spectra = np.fft.fft(impulses.reshape(signal.shape)).take(self._band.bins, axis=1)
+        return np.asarray(signal - self._band.signal(spectra * self._kernel.spectrum))
 
     def _drop_spare_slots(self) -> None:
         """The cost of `refine` grows with the cube of their number."""
         needed = max(self.alive.sum(axis=1).max(), 1)
-        kept = self._rows, np.argsort(~self.alive, axis=1, kind="stable")[:, :needed]
-        self.delay, self.alive = self.delay[kept], self.alive[kept]
+        kept = self._rows, (~self.alive).argsort(axis=1, kind="stable")[:, :needed]
+        self.alive = self.alive[kept]
+        self._move_to(self.delay[kept])
 
-    def _cells(self) -> tuple[np.ndarray, Floats]:
-        cell, share = np.divmod(self.delay / self._band.step, 1)
-        return cell.astype(int), share
+    def _move_to(self, delay: Floats) -> None:
+        place = delay / self._band.step
+        cell = place.astype(int)
+        self.delay, self._cell, self._share = delay, cell + self._starts, place - cell
 
     def _lags(self) -> np.ndarray:
         """Unclipped table indices for all pairs of paths; dead slots are moved out of reach."""
-        away = -2 * TABLE_REACH * (1.0 + np.arange(self.delay.shape[1]))
-        entry = np.rint(np.where(self.alive, self.delay, away) * TABLE_STEPS).astype(int)
-        reach = TABLE_REACH * TABLE_STEPS
-        return np.asarray(entry[:, :, None] - (entry - reach)[:, None])
+        places = np.where(self.alive, self.delay, _OUT_OF_REACH[: self.delay.shape[1]])
+        entry = np.rint(places * TABLE_STEPS).astype(int)
+        return np.asarray(entry[:, :, None] - (entry - TABLE_REACH * TABLE_STEPS)[:, None])
 
 
-def _times(matrices: Floats, vectors: Complexes) -> Complexes:
-    return _joined(matrices @ _parts(vectors))
+def _diagonals(matrices: Floats) -> Floats:
+    """A view that can be written to, of a contiguous stack."""
+    return matrices.reshape(len(matrices), -1)[:, :: matrices.shape[1] + 1]
+
+
+def _within(values: Floats, low: float, high: float) -> Floats:
+    """For arrays this small, several times as fast as `np.clip`."""
+    return np.asarray(np.minimum(np.maximum(values, low), high))
 
 
 def _parts(values: Complexes) -> Floats:
     """Real and imaginary parts along a new last axis, so that real matrices stay real."""
     return np.ascontiguousarray(values)[..., None].view(float)
-
-
-def _joined(parts: Floats) -> Complexes:
-    return np.ascontiguousarray(parts).view(complex)[..., 0]

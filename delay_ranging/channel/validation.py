@@ -57,6 +57,8 @@ def _validate_cir(cir: Cir) -> None:
             f"sample_period must give {TAPS_PER_PULSE[0]:g} to {TAPS_PER_PULSE[1]:g} taps per "
             "1 / bandwidth; is it in seconds?"
         )
+    if 0 < np.vdot(cir.taps, cir.taps).real < math.inf:  # the usual case, and quicker to see
+        return
     peak = np.abs(cir.taps).max()
     if not math.isfinite(peak):
         raise InputError("the CIR holds NaN or infinite taps")

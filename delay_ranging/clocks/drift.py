@@ -85,17 +85,17 @@ class DriftFit:
         self._ends -= self._origin
 
         missed = (0.0, 0.0, self._width**2)
-        table = [
-            [
-                (1.0, span.length - base.length, span.variance + base.variance)
-                if (span := interval.spans.get(observer)) and span.end.run == run
-                else missed
-                for interval, base in zip(intervals, own, strict=True)
-            ]
-            for observer, run in runs.items()
-        ]
+        table: list[float] = []
+        for observer, run in runs.items():
+            for interval, base in zip(intervals, own, strict=True):
+                span = interval.spans.get(observer)
+                if span and span.end.run == run:
+                    table += (1.0, span.length - base.length, span.variance + base.variance)
+                else:
+                    table += missed
         # An interval that a clock missed is kept but uncorrelated, so that all fit one array.
-        self._seen, self._lead, variance = np.split(np.array(table), 3, axis=2)
+        columns = np.array(table).reshape(len(runs), -1, 3, 1)
+        self._seen, self._lead, variance = columns.transpose(2, 0, 1, 3)
         self._both_seen = self._seen * _transposed(self._seen)
         self._own = self._matching_covariance(variance)
         self._basis = self._seen * _basis(self._ends)
@@ -131,12 +131,11 @@ class DriftFit:
         # The fitted rate is taken out first: beside it, the noise would drown in rounding.
         lead = self._lead - self._trend[:, :1] * self._basis[..., :1]
         columns = np.concatenate([self._basis, lead], axis=2)
-        columns = np.broadcast_to(columns, (len(LEVELS), *columns.shape))
-        products = _transposed(columns) @ np.linalg.solve(covariance, columns)
+        products, volume = _weighted_products(covariance, columns)
         precision = products[..., :2, :2] + BASIS_PRECISION
         explained = products[..., 2:, :2] @ np.linalg.solve(precision, products[..., :2, 2:])
         misfit = products[..., 2, 2] - explained[..., 0, 0]
-        volume = np.linalg.slogdet(covariance)[1] + np.linalg.slogdet(precision)[1]
+        volume += np.linalg.slogdet(precision)[1]
         for noise, cost in zip(self._noise, (misfit + volume).T, strict=True):
             noise.weigh(-0.5 * (cost - cost.min()), new_share)
         self._solve()
@@ -191,6 +190,27 @@ class DriftFit:
             ]
         )
         return np.asarray(points[:, 1, 1] - points[:, 1, 0] - points[:, 0, 1] + points[:, 0, 0])
+
+
+def _weighted_products(covariance: Floats, columns: Floats) -> tuple[Floats, Floats]:
+    """`columns.T @ inverse @ columns` for stacks of covariances, and their log determinants.
+
+    One Cholesky factor of the covariance, bordered by the columns, holds both.
+    """
+    size, extra = columns.shape[-2:]
+    bordered = np.zeros((*covariance.shape[:-2], size + extra, size + extra))
+    bordered[..., :size, :size] = covariance
+    bordered[..., size:, :size] = _transposed(columns)
+    bordered[..., size:, size:] = 1e100 * np.eye(extra)  # anything that keeps it positive definite
+    try:
+        root = np.linalg.cholesky(bordered)
+    except np.linalg.LinAlgError:  # by rounding, where a walk dwarfs the jitter
+        columns = np.broadcast_to(columns, (len(covariance), *columns.shape))
+        products = _transposed(columns) @ np.linalg.solve(covariance, columns)
+        return products, np.linalg.slogdet(covariance)[1]
+    whitened = root[..., size:, :size]
+    volume = 2 * np.log(np.einsum("...ii->...i", root)[..., :size]).sum(axis=-1)
+    return whitened @ _transposed(whitened), volume
 
 
 def _mixed(levels: Floats, kernels: Floats) -> Floats:

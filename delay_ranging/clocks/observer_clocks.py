@@ -248,7 +248,7 @@ class ObserverClocks:
 
     def _new_fit(self, pivot: str) -> DriftFit | None:
         intervals = self._clocks[pivot].intervals
-        heard = Counter((o, span.end.run) for each in intervals for o, span in each.spans.items())
+        heard = Counter([(o, span.end.run) for each in intervals for o, span in each.spans.items()])
         runs = {
             observer: run
             for (observer, run), _ in sorted(heard.most_common(MAX_FITTED))

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -13,10 +15,12 @@ from delay_ranging.ranging.types import Estimate, Likelihood, Status
 DISTANCES: Floats = np.r_[np.arange(71) * 0.05, 3.7, 4.0, 4.4, 5.0, 5.8, 7.0, 8.5, 10.5, 13.0]
 """Metres at which likelihoods are given: finely as far as paths can be matched."""
 EDGES = np.r_[0.0, (DISTANCES[1:] + DISTANCES[:-1]) / 2, DISTANCES[-1]]
+_WIDTHS = np.diff(EDGES)
+_BIN_VARIANCE = _WIDTHS**2 / 12
 
 SAME_SPOT = 0.03
 # Every scale of distance from half a metre to the size of a room is about equally likely.
-_MASS = np.diff(EDGES) / (DISTANCES + 0.8) / (1 + (DISTANCES / 5) ** 3)
+_MASS = _WIDTHS / (DISTANCES + 0.8) / (1 + (DISTANCES / 5) ** 3)
 PRIOR: Floats = (1 - SAME_SPOT) * _MASS / _MASS.sum() + SAME_SPOT * (DISTANCES == 0)
 """Probability of each of `DISTANCES` before anything is heard."""
 
@@ -46,12 +50,9 @@ class Reading:
 
     def read(self, log_likelihood: Floats) -> tuple[float, float, float]:
         """Lower end, distance and upper end in metres, for a log likelihood over `DISTANCES`."""
-        tilts = np.array([[self.lower_tilt], [self.distance_tilt], [self.upper_tilt], [0]])
-        weights = np.exp(self.sharpening * log_likelihood) * PRIOR * (DISTANCES + 0.5) ** -tilts
-        lower, distance, upper, median = (
-            float(np.interp(level * total[-1], np.concatenate([[0.0], total]), EDGES))
-            for level, total in zip((0.05, 0.5, 0.95, 0.5), np.cumsum(weights, axis=1), strict=True)
-        )
+        tilted = _tilted_priors(self.lower_tilt, self.distance_tilt, self.upper_tilt, 0.0)
+        totals = (np.exp(self.sharpening * log_likelihood) * tilted).cumsum(axis=1)
+        lower, distance, upper, median = map(_quantile, totals.tolist(), (0.05, 0.5, 0.95, 0.5))
         least = median if self.at_least_median else self.least_share_of_upper * upper
         distance = max(distance, lower, min(least, NOT_NEAR))
         if self.binned and lower > EDGES[1]:
@@ -63,6 +64,19 @@ class Reading:
 
 
 QUANTILES = Reading()
+
+
+@cache
+def _tilted_priors(*tilts: float) -> Floats:
+    return np.asarray(PRIOR * (DISTANCES + 0.5) ** -np.array(tilts)[:, None])
+
+
+def _quantile(totals: list[float], level: float) -> float:
+    """Metres, given the running total of the weights up to each bin's upper edge."""
+    wanted = level * totals[-1]
+    index = bisect_right(totals, wanted, hi=len(totals) - 1)
+    before = totals[index - 1] if index else 0.0
+    return float(EDGES[index] + _WIDTHS[index] * (wanted - before) / (totals[index] - before))
 
 
 def summarise(
@@ -77,8 +91,7 @@ def summarise(
     log_value = np.maximum(log_likelihood - log_likelihood.max(), DEEPEST)
     lower, distance, upper = reading.read(log_value)
     posterior = np.exp(log_value) * PRIOR
-    posterior /= posterior.sum()
-    variance = posterior @ ((DISTANCES - distance) ** 2 + np.diff(EDGES) ** 2 / 12)
+    variance = posterior @ ((DISTANCES - distance) ** 2 + _BIN_VARIANCE) / posterior.sum()
     wide = upper - lower > 0.4 + 0.4 * distance
     if lower > FAR_FROM / 2 and (wide or upper > FAR_FROM):
         status = Status.FAR

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import math
 import statistics
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -102,9 +101,9 @@ def _timing(a: View, b: View, clocks: ObserverClocks, observers: Observers) -> _
         if observer in a.sightings and not observers.sends_noise(observer)
         if _are_comparable(a.sightings[observer], late)
     }
-    modes = Counter(late.paths.reception.clock for _, late in sightings.values())
-    modes.pop(ClockMode.PER_OBSERVER, None)
-    timing = _Timing(modes.most_common(1)[0][0] if modes else ClockMode.PER_OBSERVER, sightings)
+    modes = [late.paths.reception.clock for _, late in sightings.values()]
+    modes = [mode for mode in modes if mode is not ClockMode.PER_OBSERVER]
+    timing = _Timing(max(modes, key=modes.count, default=ClockMode.PER_OBSERVER), sightings)
     for observer, (early, late) in sightings.items():
         if (
             late.paths.reception.clock is timing.mode
@@ -130,15 +129,16 @@ def _cancel_drift(pivot: str, group: Sequence[_Timing], view: View, clocks: Obse
     starts = np.array([timing.times[pivot][0].seconds for timing in group])
     others = {observer for timing in group for observer in timing.times} - {pivot}
     leads = clocks.leads(pivot, others, starts, end.seconds)
+    rough_rate_of = cache(partial(rough_rate, view.arrivals, pivot))
     for column, timing in enumerate(group):
         elapsed = end.since(timing.times[pivot][0])
         timing.lead, timing.variance = {}, {}
         for observer in timing.times.keys() - {pivot}:
-            lead, variance = (float(values[column]) for values in leads[observer])
+            lead, variance = leads[observer][0].item(column), leads[observer][1].item(column)
             reception = timing.sightings[observer][1].paths.reception
             if variance * reception.bandwidth**2 > POOR_TIMING_STD**2:
                 jitter = 2 * (clocks.jitter(pivot, observer) / reception.bandwidth) ** 2
-                rough = rough_rate(view.arrivals, pivot, observer, reception.propagation_speed)
+                rough = rough_rate_of(observer, reception.propagation_speed)
                 if rough and rough[1] * elapsed**2 + jitter < variance:
                     lead, variance = rough[0] * elapsed, rough[1] * elapsed**2 + jitter
             timing.lead[observer], timing.variance[observer] = lead, variance

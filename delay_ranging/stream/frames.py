@@ -55,7 +55,7 @@ class RawFrame:
     def add(self, observation: Observation) -> None:
         """Take one more observer's report."""
         self.observations[observation.reception.observer] = observation
-        stamps = sorted(each.reception.stamp for each in self.observations.values())
+        stamps = sorted([each.reception.stamp for each in self.observations.values()])
         self.stamp = stamps[0]
         if stamps[-1] - stamps[0] > STAMP_SPREAD:
             votes = stamps if len(stamps) > 2 else sorted([*stamps, self.opened])
@@ -123,9 +123,13 @@ class FrameGatherer:
             return Fate.TAKEN, self._close({next(iter(self._open))})
         return Fate.TAKEN, []
 
+    def has_due(self, now: float) -> bool:
+        """Whether `close_due` may have anything to do."""
+        return now >= self._next_deadline
+
     def close_due(self, now: float) -> list[RawFrame]:
         """Close the frames that have waited long enough by `now` on the host's clock."""
-        if now < self._next_deadline:
+        if not self.has_due(now):
             return []
         frames = self._close(set(self._due(now)))
         self._next_deadline = min(map(self._deadline, self._open), default=math.inf)

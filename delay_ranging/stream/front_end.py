@@ -87,13 +87,15 @@ class FrontEnd:
             reception = observation.reception
             self._timeline.follow(reception.observer, reception.stamp)
             self.processor.observers.note_stamp(reception)
-            yield from self._expire(self._timeline.now)
+            if self._waiting or self._gatherer.has_due(self._timeline.now):
+                yield from self._expire(self._timeline.now)
             fate, closed = self._gatherer.add(observation, self._timeline.now)
             if fate is not Fate.TAKEN:
                 self._statistics.duplicates += fate is Fate.DUPLICATE
                 self._statistics.late += fate is Fate.LATE
                 self.processor.observers.note_dropped(reception.observer)
-            yield from self._take(closed)
+            if closed:
+                yield from self._take(closed)
 
     def _count_stray(self, observation: Observation) -> None:
         self._statistics.stray_stamps += 1

@@ -115,6 +115,9 @@ class Timeline(StampGate[Observation]):
         return Admission((), self._take_held())
 
     def _pass_on(self, stamp: float, item: Observation) -> Admission[Observation]:
+        if not self._held:
+            self._in_time.clear()
+            return Admission((item,))
         self._in_time.add(item.reception.observer)
         outvoted = len(self._in_time) >= len(self._held_observers())
         return Admission((item,), self._take_held() if outvoted else ())

@@ -65,20 +65,31 @@ class PathTable:
 
     @classmethod
     def of(cls, rows: Sequence[Paths]) -> PathTable:
-        """The strongest paths of each CIR."""
-        table = np.zeros((len(rows), 3, MOST_PATHS))
-        scalars = np.empty((4, len(rows)))
-        for row, paths in enumerate(rows):
-            speed, kept = paths.reception.propagation_speed, slots(paths)
-            table[row, :, : len(kept)] = (
-                paths.delay[kept] * speed,
-                paths.delay_std[kept] * speed,
-                paths.amplitude[kept],
+        """The strongest paths of each CIR, which must have at least one."""
+        counts = np.array([len(paths.delay) for paths in rows])
+        scalars = [
+            (
+                paths.reception.propagation_speed,
+                paths.reception.bandwidth,
+                paths.noise_amplitude,
+                paths.window or np.inf,
+                paths.frames_averaged,
             )
-            end = paths.window * speed if paths.window else np.inf
-            pulse_length = speed / paths.reception.bandwidth
-            scalars[:, row] = paths.noise_amplitude, end, paths.frames_averaged, pulse_length
-        return cls.build(table, *scalars)
+            for paths in rows
+        ]
+        speed, bandwidth, noise, window, frames = np.array(scalars).T
+        columns = zip(*((p.delay, p.delay_std, p.amplitude) for p in rows), strict=True)
+        values = np.array([np.concatenate(column) for column in columns], float)
+        falls = np.diff(values[0]) <= 0
+        falls[np.cumsum(counts)[:-1] - 1] = False
+        if falls.any() or counts.max() > MOST_PATHS:  # not as our extractor leaves them
+            starts = np.cumsum(counts) - counts
+            kept = [start + slots(paths) for start, paths in zip(starts, rows, strict=True)]
+            values = values[:, np.concatenate(kept)]
+        table = np.zeros((3, len(rows), MOST_PATHS))
+        table[:, np.arange(MOST_PATHS) < counts[:, None]] = values
+        table[:2] *= speed[:, None]
+        return cls.build(table.transpose(1, 0, 2), noise, window * speed, frames, speed / bandwidth)
 
     @cached_property
     def onset(self) -> Floats:

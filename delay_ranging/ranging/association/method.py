@@ -15,7 +15,7 @@ from delay_ranging.arrays import Floats, Integers
 from delay_ranging.channel.fitting import MOST_PATHS
 from delay_ranging.ranging.association.candidates import LARGEST_GROUP, find_candidates
 from delay_ranging.ranging.association.features import PathTable, slots
-from delay_ranging.ranging.association.layers import Layers
+from delay_ranging.ranging.association.layers import Layers, NumpyLayers
 from delay_ranging.ranging.association.model import combine, tidiness, weigh
 from delay_ranging.ranging.association.readings import Signs, prepare
 from delay_ranging.ranging.association.spans import OFFSETS, SPANS
@@ -24,7 +24,11 @@ from delay_ranging.ranging.types import Estimate, Link, Pair, Status
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
 USELESS_TIMING = 0.6  # metres; a clock that is known less well counts as unknown
-LINKS_PER_BATCH = 16  # more would spill out of the processor's cache
+LINKS_PER_BATCH = 32  # a frame's usual pairs; more would spill out of the processor's cache
+
+_POWERS = np.array([OFFSETS, OFFSETS**2])
+# Beyond the spans, only the triangle inequality ties the offset to the rough guess.
+_FAR_MOMENTS = np.outer([0, 1 / 3], DISTANCES[SPANS:] ** 2)
 
 
 @dataclass(eq=False)
@@ -53,9 +57,11 @@ class Matches:
 class _Weighed:
     log_likelihood: Floats
     centre: float
-    offset_given_distance: Floats
+    offset_moments: Floats
+    """(2, distances): mean and mean square of the offset in metres from `centre`."""
     ends: Integers
     match: Floats
+    matched: float
     verdict: Floats
     signs: Signs
 
@@ -85,9 +91,12 @@ def is_tidy(pair: Pair) -> bool:
 
 @cache
 def _network() -> Layers:
+    # Having freed so large a block once, glibc keeps smaller ones instead of handing them back to
+    # the system. Faulting the network's temporaries in anew would cost a tenth of its time.
+    np.empty(1 << 24, np.uint8)
     with np.load(WEIGHTS_FILE) as stored:
         weights = {name: stored[name].astype(np.float32) for name in stored}
-    return Layers(np, lambda name, _shape: weights[name])
+    return NumpyLayers(weights)
 
 
 def _groups(pair: Pair) -> list[_Group]:
@@ -126,10 +135,14 @@ def _weigh_alike(groups: Sequence[_Group]) -> list[_Weighed]:
     candidates, centre = find_candidates(table, gap, timing_std, synchronous)
     evidence = weigh(_network(), candidates)
     ends, match = candidates.ends.reshape(*gap.shape, -1, 2), evidence.match.reshape(*gap.shape, -1)
-    columns = (evidence.log_likelihood, centre, evidence.offset_given_distance, ends, match)
+    moments = np.empty((len(groups), 2, len(DISTANCES)))
+    moments[:, :, :SPANS] = np.einsum("gcw,mcw->gmw", evidence.offset_given_distance, _POWERS)
+    moments[:, :, SPANS:] = _FAR_MOMENTS
+    matched = match.sum(axis=(1, 2)).tolist()
+    columns = (evidence.log_likelihood, centre.tolist(), moments, ends, match, matched)
     onset_share = table.onset_share.reshape(len(groups), -1).mean(axis=1)
     tidy = tidiness(_network(), evidence.verdict).tolist()
-    signs = map(Signs, tidy, onset_share, candidates.first_arrivals)
+    signs = map(Signs, tidy, onset_share.tolist(), candidates.first_arrivals)
     rows = zip(*columns, evidence.verdict, signs, strict=True)
     return [_Weighed(*row) for row in rows]
 
@@ -137,15 +150,17 @@ def _weigh_alike(groups: Sequence[_Group]) -> list[_Weighed]:
 def _estimate(groups: Sequence[_Group], weighed: Sequence[_Weighed]) -> Estimate:
     if not groups:
         return Estimate(Status.TOO_FEW_PATHS)
-    sizes = np.array([len(group.links) for group in groups])
-    curves = np.array([[each.log_likelihood for each in weighed]])
-    verdicts = np.array([[each.verdict for each in weighed]])
-    log_likelihood = combine(_network(), curves, verdicts, sizes)[0].astype(float)
-    matched = round(sum(float(each.match.sum()) for each in weighed))
+    sizes = [len(group.links) for group in groups]
+    log_likelihood = weighed[0].log_likelihood
+    if len(groups) > 1:
+        curves = np.array([[each.log_likelihood for each in weighed]])
+        verdicts = np.array([[each.verdict for each in weighed]])
+        log_likelihood = combine(_network(), curves, verdicts, np.array(sizes))[0]
+    matched = round(sum(each.matched for each in weighed))
     installed = sum(not link.b.reception.observer_moves for link in groups[0].links)
-    log_likelihood, reading = prepare(log_likelihood, installed, weighed[0].signs)
+    log_likelihood, reading = prepare(log_likelihood.astype(float), installed, weighed[0].signs)
     offset = _offset(groups[0], weighed[0], log_likelihood)
-    return summarise(log_likelihood, matched, int(sizes.sum()), *offset, reading)
+    return summarise(log_likelihood, matched, sum(sizes), *offset, reading)
 
 
 def _offset(group: _Group, weighed: _Weighed, log_likelihood: Floats) -> tuple[float, float]:
@@ -155,10 +170,6 @@ def _offset(group: _Group, weighed: _Weighed, log_likelihood: Floats) -> tuple[f
     if group.synchronous:
         return 0.0, 0.0
     posterior = np.exp(log_likelihood - log_likelihood.max()) * PRIOR
-    posterior /= posterior.sum()
-    joint = weighed.offset_given_distance * posterior[:SPANS]
-    mean = np.sum(joint * OFFSETS)
-    # Beyond the spans, only the triangle inequality ties the offset to the rough guess.
-    square = np.sum(joint * OFFSETS**2) + posterior[SPANS:] @ DISTANCES[SPANS:] ** 2 / 3
+    mean, square = (weighed.offset_moments @ posterior / posterior.sum()).tolist()
     speed = group.links[0].a.reception.propagation_speed
-    return float(weighed.centre + mean) / speed, math.sqrt(max(square - mean**2, 0)) / speed
+    return (weighed.centre + mean) / speed, math.sqrt(max(square - mean**2, 0)) / speed

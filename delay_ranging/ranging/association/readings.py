@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,7 @@ class Signs(NamedTuple):
         return self.tidiness > LEAST_TIDINESS
 
 
+@cache
 def surrounded(sharpening: float = 1.16, tilt: float = 1.5) -> Reading:
     """For `ENOUGH_OBSERVERS` fixed around a tidy room, from scripts/fitting/fit_reading.py."""
     return Reading(sharpening, tilt + 1, tilt + 2, tilt, least_share_of_upper=0.5, binned=True)

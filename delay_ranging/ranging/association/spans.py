@@ -48,7 +48,7 @@ def pool_links(net: Layers, ballot: Ballot, candidates: Candidates) -> tuple[Arr
     The shapes are (groups, bins, SPAN_WIDTH) and (groups, SPAN_WIDTH).
     """
     groups, votes = len(candidates.groups), ballot.votes
-    link = net.linear("link", net.joined(*net.neighbours(votes, 1), *net.either_side(votes)), WIDTH)
+    link = net.linear("link", net.joined(net.neighbours(votes, 1), *net.either_side(votes)), WIDTH)
     link = net.rectified(link + net.linear("summary", ballot.summary, WIDTH)[:, None])
     link = link.reshape(groups, -1, SHIFT_BINS, WIDTH)
     summary = net.hidden("overall", ballot.summary, WIDTH).reshape(groups, -1, WIDTH)
@@ -58,7 +58,7 @@ def pool_links(net: Layers, ballot: Ballot, candidates: Candidates) -> tuple[Arr
     profile += net.linear("group", overall, SPAN_WIDTH)[:, None]
     profile += net.linear("place", _PLACE_FEATURES, SPAN_WIDTH)
     for dilation in DILATIONS:
-        around = net.joined(*net.neighbours(net.rectified(profile), dilation))
+        around = net.neighbours(net.rectified(profile), dilation)
         profile += net.linear(f"residual_span{dilation}", around, SPAN_WIDTH)
     profile = net.rectified(profile)
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from delay_ranging.channel.fitting import MOST_PATHS
-from delay_ranging.ranging.association.candidates import BIN_PLACES, SHIFT_STEP, Candidates
+from delay_ranging.ranging.association.candidates import SHIFT_STEP, Candidates
 from delay_ranging.ranging.association.layers import VOTE_WIDTH, WIDTH, Array, Layers
 
 ROUNDS = 2  # of messages; each costs about a fifth of the network's time
@@ -34,14 +34,11 @@ class Voting:
     """The rounds of messages over one batch of candidates."""
 
     def __init__(self, layers: Layers, candidates: Candidates) -> None:
-        xp = layers.xp
         self._layers, self._candidates = layers, candidates
-        # Gathering and scattering are products with these two, which BLAS does fastest.
-        slots = xp.eye(2 * MOST_PATHS, dtype=xp.float32)
-        self._ends = slots[candidates.ends[:, :, 0]] + slots[candidates.ends[:, :, 1]]
+        # Scattering is a product with these two matrices, which BLAS does fastest.
+        self._ends, self._sum_of_ends = layers.at_ends(candidates.ends, 2 * MOST_PATHS)
         """(links, candidates, paths): 1 at a candidate's two paths."""
-        place = candidates.shift[:, :, None] / np.float32(SHIFT_STEP)
-        self._bins = layers.rectified(1 - xp.abs(place - BIN_PLACES))
+        self._bins = layers.in_bins(candidates.shift / np.float32(SHIFT_STEP))
         """(links, candidates, bins): a candidate's shares of the two bins around its shift."""
 
     def run(self) -> Ballot:
@@ -59,7 +56,7 @@ class Voting:
         path = net.hidden("path", net.hidden("path_in", self._candidates.paths, WIDTH), WIDTH)
         as_a = net.linear("a", path[:, :MOST_PATHS], WIDTH)
         as_b = net.linear("b", path[:, MOST_PATHS:], WIDTH)
-        from_ends = self._ends @ net.xp.concatenate([as_a, as_b], axis=1)
+        from_ends = self._sum_of_ends(net.xp.concatenate([as_a, as_b], axis=1))
         own = net.linear("pairing", self._candidates.features, WIDTH)
         return path, net.hidden("state", net.rectified(own + from_ends), WIDTH)
 
@@ -73,12 +70,13 @@ class Voting:
 
         output = net.linear(f"vote{step}", state, 1 + VOTE_WIDTH)  # log odds, then the vote
         odds = xp.exp(xp.clip(output[:, :, :1] - 2, -30, 20)) * is_candidate
-        own_and_rivals = self._ends @ (to_paths @ odds) - odds  # both ends counted its own
+        own_and_rivals = self._sum_of_ends(to_paths @ odds) - odds  # both ends counted its own
         match = odds / (1 + xp.maximum(own_and_rivals, odds))
 
         vote = output[:, :, 1:] * match  # (links, candidates, VOTE_WIDTH)
         path = path + net.hidden(f"path{step}", net.joined(path, to_paths @ vote), WIDTH)
-        return Ballot(match, to_bins @ vote, path, (path * is_path).mean(axis=1))
+        summary = (is_path.transpose(0, 2, 1) @ path)[:, 0] / path.shape[1]
+        return Ballot(match, to_bins @ vote, path, summary)
 
     def _reconsider(self, step: int, state: Array, ballot: Ballot) -> Array:
         """The candidates' next state, (links, candidates, WIDTH)."""
@@ -88,14 +86,14 @@ class Voting:
         rivals = net.linear(f"rivals{step}", ballot.path, WIDTH)
         rivals += net.linear(f"link{step}", ballot.summary, WIDTH)[:, None]
         return state + net.linear(
-            f"residual{step}", net.rectified(own + self._ends @ rivals), WIDTH
+            f"residual{step}", net.rectified(own + self._sum_of_ends(rivals)), WIDTH
         )
 
     def _support(self, name: str, votes: Array) -> Array:
         """(links, bins, VOTE_WIDTH): what a link and its whole group vote for, here and around."""
         net, by_group = self._layers, (len(self._candidates.groups), -1, *votes.shape[1:])
         pooled = votes.reshape(by_group).mean(axis=1)  # (groups, bins, VOTE_WIDTH)
-        pooled = net.joined(*net.neighbours(pooled, 2), *net.either_side(pooled))
+        pooled = net.joined(net.neighbours(pooled, 2), *net.either_side(pooled))
         group = net.linear(f"{name}_group", net.hidden(f"{name}_pool", pooled, WIDTH), VOTE_WIDTH)
-        link = net.linear(f"{name}_link", net.joined(*net.neighbours(votes, 1)), VOTE_WIDTH)
+        link = net.linear(f"{name}_link", net.neighbours(votes, 1), VOTE_WIDTH)
         return (link.reshape(by_group) + group[:, None]).reshape(votes.shape)

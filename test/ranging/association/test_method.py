@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 from delay_ranging.channel.types import SPEED_OF_LIGHT
+from delay_ranging.ranging.association import method
+from delay_ranging.ranging.association.layers import Layers
 from delay_ranging.ranging.association.method import likely_matches, soft_association
 from delay_ranging.ranging.methods import METHODS
 from delay_ranging.ranging.types import Link, Pair, Status
@@ -149,3 +151,12 @@ def test_any_valid_paths_give_an_ordered_interval_or_a_status(cases, method):
         else:
             assert 0 <= estimate.lower <= estimate.distance <= estimate.upper < math.inf
             assert np.isfinite(estimate.likelihood.log_value).all()
+
+
+def test_the_quick_layers_agree_with_those_that_are_fitted(cases, monkeypatch):
+    pairs = cases[0][::15]
+    quick = soft_association(pairs)
+    plain = Layers(np, method._network().weights)
+    monkeypatch.setattr(method, "_network", lambda: plain)
+    for one, other in zip(quick, soft_association(pairs), strict=True):
+        assert one.likelihood.log_value == pytest.approx(other.likelihood.log_value, abs=1e-3)
