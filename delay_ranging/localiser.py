@@ -70,10 +70,10 @@ class Localiser:
         evidence: list[Range | MapFrame] = []
         for frame in frames:
             # Beacons tie the clocks to the map; a mobile's paths can then be laid against it.
-            if self._time_base and (paths := self._time_base.push(frame)):
+            if paths := self._time_base and self._time_base.push(frame):
                 evidence.append(paths)
             # Associate its paths with those of the nearest beacons and mobiles: ranges.
-            evidence += self._ranger.range(frame)
+            evidence += self._ranger.range(frame, on_map=bool(paths and paths.arrivals))
         # Correct the prediction by the likelihood of paths and ranges.
         return [pose for each in evidence for pose in self._tracker.push(each)]
 

@@ -120,9 +120,10 @@ class World:
 class Run:
     """Ranges events with a method that knows the truth, and keeps the pairs it was given."""
 
-    def __init__(self, world, events, flush=True, **settings):
+    def __init__(self, world, events, flush=True, on_frame=None, overload=0.0, **settings):
         self.world, self._pairs = world, {}
-        self.ranger = Ranger(RangerSettings(method=self._oracle, **settings))
+        self.ranger = Ranger(RangerSettings(method=self._oracle, **settings), on_frame=on_frame)
+        self.ranger.set_overload(overload)
         self.ranges = [each for event in events for each in self.ranger.push(event)]
         self.ranges += self.ranger.flush() if flush else []
         self.statistics = self.ranger.statistics

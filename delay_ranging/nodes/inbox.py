@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 MAX_WAITING = 20_000  # messages, whatever the latency allowed
+OVERLOAD_FROM, FULL_OVERLOAD = 0.2, 0.4  # shares of the longest wait
 
 
 class Entry(NamedTuple):
@@ -30,6 +31,8 @@ class Inbox:
     def __init__(self, max_wait: float, clock: Callable[[], float] = time.monotonic) -> None:
         """`max_wait` is in seconds; with 0, only a full inbox sheds."""
         self.shed_frames = 0
+        self.overload = 0.0
+        """From 0 to 1, at the last `take`: how much the reader should save, lest frames be shed."""
         self._max_wait = max_wait or float("inf")
         self._clock = clock
         self._entries: deque[Entry] = deque()
@@ -50,7 +53,9 @@ class Inbox:
 
     def take(self, count: int) -> list[Entry]:
         """Up to `count` of the oldest messages that are still worth the work."""
-        if self.wait > self._max_wait:
+        share = self.wait / self._max_wait
+        self.overload = min(max((share - OVERLOAD_FROM) / (FULL_OVERLOAD - OVERLOAD_FROM), 0), 1)
+        if share > 1:
             self._drop(self._stale_frames())
         return [self._entries.popleft() for _ in range(min(count, len(self._entries)))]
 

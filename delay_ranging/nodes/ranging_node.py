@@ -90,7 +90,7 @@ class RangingNode(IntakeNode[RangingParameters]):
             self._time_base = TimeBase(radio_map.observers, radio_map.beacon_paths)
         self._ranger = Ranger(settings, on_frame=self._publish_on_map)
         self._reported_counts: dict[str, int] = {}
-        self._streaks = dict.fromkeys([*DROPS, "time_jumps"], 0)
+        self._streaks = dict.fromkeys([*DROPS, "time_jumps", "shed_pairs"], 0)
         self._latest_stamp = self._heard_at = -math.inf
         self._arrivals_at_tick = self._idle_ticks = 0
         self._offsets_stamp = -math.inf
@@ -115,6 +115,7 @@ class RangingNode(IntakeNode[RangingParameters]):
         self._latest_stamp = self._heard_at = self._offsets_stamp = -math.inf
 
     def process(self, entries: Sequence[Entry]) -> None:
+        self._ranger.set_overload(self.inbox.overload)
         for message, topic, _ in entries:
             try:
                 observation = (cir_from if isinstance(message, msg.Cir) else paths_from)(message)
@@ -140,6 +141,8 @@ class RangingNode(IntakeNode[RangingParameters]):
             # An observer that joins is late once for each transmitter, which is no trouble.
             if self._streaks[name] >= (LATE_STREAK if name == "late" else 1):
                 self.health.warn(name, f"dropped input: {cause}")
+        if self._streaks["shed_pairs"] >= LATE_STREAK:  # start-up alone may cause some
+            self.health.warn("shed_pairs", "overloaded: ranging fewer partners, less accurately")
         if self._streaks["time_jumps"]:
             self.get_logger().info("the stamps jumped back; starting afresh")
         values: dict[str, object] = {**super().diagnose(), **counts}
@@ -172,10 +175,11 @@ class RangingNode(IntakeNode[RangingParameters]):
         for result in ranges:
             self._ranges.publish(fill_range(msg.RangeEstimate(), result))
 
-    def _publish_on_map(self, frame: Frame) -> None:
+    def _publish_on_map(self, frame: Frame) -> bool:
         paths = self._time_base.push(frame) if self._time_base else None
         if paths and frame.transmitter in (self.parameters.mobiles or [frame.transmitter]):
             self._map_frames.publish(map_frame_message(paths))
+        return bool(paths and paths.arrivals)
 
     def _report_progress(self, stamp: Any) -> None:
         if self._progress.get_subscription_count():

@@ -20,15 +20,18 @@ class FrameRanger:
         self.roster = PairRoster(settings)
         self._method = settings.method if callable(settings.method) else METHODS[settings.method]
 
-    def range(self, frame: Frame) -> list[Range]:
-        """Associate each pair's paths and estimate its distance; that guides the next choice."""
+    def range(self, frame: Frame, *, on_map: bool = False) -> list[Range]:
+        """Associate each pair's paths and estimate its distance; that guides the next choice.
+
+        `on_map` says that a radio map has taken the frame's paths, so that fewer ranges will do.
+        """
         pairs = [each.pair for each in frame.pairs.values() if each.pair.links]
         estimates = iter(self._method(pairs) if pairs else ())
         ranges = [
             _range(a, frame, each, next(estimates) if each.pair.links else None)
             for a, each in frame.pairs.items()
         ]
-        self.roster.learn(frame.transmitter, ranges)
+        self.roster.learn(frame.transmitter, ranges, on_map=on_map)
         statistics = self.roster.statistics
         statistics.ranges += len(ranges)
         statistics.unanswered += sum(math.isnan(each.estimate.distance) for each in ranges)

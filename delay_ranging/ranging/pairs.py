@@ -34,6 +34,8 @@ class PairRoster(Roster):
         self._selects = (
             settings.skip_distant and settings.pairs is None and bool(site.beacons or site.mobiles)
         )
+        self.overload = 0.0
+        """From 0 to 1: how far to cut down on partners, where they may be chosen."""
         self._map = BeaconMap(site.beacons if self._selects else {})
         # An entry goes with its transmitter, when the roster forgets that.
         self._neighbourhoods: WeakKeyDictionary[Transmitter, Neighbourhood] = WeakKeyDictionary()
@@ -86,10 +88,11 @@ class PairRoster(Roster):
         until_next = a.period - age
         return age > MAX_MOVING_AGE or (until_next < age and until_next < PARTNER_WAIT)
 
-    def learn(self, b: str, ranges: Sequence[Range]) -> None:
+    def learn(self, b: str, ranges: Sequence[Range], *, on_map: bool) -> None:
         """Let the ranges of a frame guide the next choice of partners."""
         if (node := self.get(b)) and node in self._neighbourhoods:
             self._neighbourhoods[node].learn(ranges)
+            self._neighbourhoods[node].on_map = on_map
 
     def _seniority(self, stamp: float) -> float:
         # Instances that share the work must agree on who is `a`, whenever each was started.
@@ -102,7 +105,8 @@ class PairRoster(Roster):
 
     def _neighbours(self, b: Transmitter, candidates: Sequence[Transmitter]) -> list[str]:
         if b not in self._neighbourhoods:
-            self._neighbourhoods[b] = Neighbourhood(self._map, self._settings.nearest_beacons)
+            turn = self._turns.get(b.name, 0.0)
+            self._neighbourhoods[b] = Neighbourhood(self._map, self._settings.nearest_beacons, turn)
         beacons = {a.name for a in candidates if a.role is Role.BEACON}
         peers = [
             a.name
@@ -110,6 +114,7 @@ class PairRoster(Roster):
             if a.role is not Role.BEACON
             and (not a.moves or b.stamp - a.stamp <= max(MAX_MOVING_AGE, min(2 * a.period, 2.5)))
         ]
-        chosen = self._neighbourhoods[b].choose(beacons, peers)
-        self.statistics.skipped_pairs += len(candidates) - len(chosen)
+        chosen, shed = self._neighbourhoods[b].choose(beacons, peers, b.stamp, self.overload)
+        self.statistics.shed_pairs += shed
+        self.statistics.skipped_pairs += len(candidates) - len(chosen) - shed
         return chosen

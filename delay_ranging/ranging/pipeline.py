@@ -28,9 +28,9 @@ class Ranger:
         self,
         settings: RangerSettings | None = None,
         *,
-        on_frame: Callable[[Frame], object] | None = None,
+        on_frame: Callable[[Frame], bool | None] | None = None,
     ) -> None:
-        """`on_frame` is shown every frame of paths, before it is ranged."""
+        """`on_frame` sees each frame before it is ranged, and says if a radio map has taken it."""
         self._on_frame = on_frame
         settings = settings or RangerSettings()
         self._ranger = FrameRanger(settings)
@@ -55,6 +55,10 @@ class Ranger:
         """Stop waiting for anything, at the end of the data."""
         return self._range(self._front_end.flush())
 
+    def set_overload(self, overload: float) -> None:
+        """From 0 to 1: with `skip_distant` and a site, range ever fewer of a mobile's partners."""
+        self._ranger.roster.overload = overload
+
     def clock_estimates(self) -> list[ClockEstimate]:
         """Offset and rate of each free-running observer clock that is known."""
         return self._front_end.processor.clocks.estimates()
@@ -71,7 +75,6 @@ class Ranger:
     def _range(self, frames: Iterable[Frame]) -> list[Range]:
         ranges: list[Range] = []
         for frame in frames:
-            if self._on_frame:
-                self._on_frame(frame)
-            ranges += self._ranger.range(frame)
+            on_map = bool(self._on_frame and self._on_frame(frame))
+            ranges += self._ranger.range(frame, on_map=on_map)
         return ranges

@@ -18,6 +18,9 @@ KEPT_IN_SEARCH, TRIED_IN_SEARCH = 3, 10  # beacons a frame
 FRAMES_PER_TRY = 4  # of a distant beacon, in case the near ones only seem near
 NEAR_PEERS, TRIED_PEERS = 3, 2  # mobiles a frame
 PEER_REACH = 4.0  # metres
+DISTANT_PERIOD = 1.0  # seconds between ranges to partners that are not near, on a radio map
+LEAST_SHARE = 1 / 3  # of each kind of partner that is kept under overload
+LEAST_BEACONS = 3  # under overload; fewer fix no place
 
 
 class BeaconMap:
@@ -47,45 +50,55 @@ class Neighbourhood:
     """Where one mobile roughly is, by the evidence of its own ranges.
 
     It is ranged to the nearest beacons and mobiles, and in turn to a few others. While no beacon
-    proves to be near, most of the effort goes into trying the others.
+    proves to be near, most of the effort goes into trying the others. While a radio map places it,
+    only near partners can help, so the rest are ranged once in `DISTANT_PERIOD`.
     """
 
     beacons: BeaconMap
     nearest_beacons: int
+    turn: float = 0.0
+    """Share of `DISTANT_PERIOD` at which its turn comes, so that mobiles spread the load."""
+    on_map: bool = False
+    """Whether its latest frame went onto a radio map."""
+    _near: list[str] = field(default_factory=list)
+    """The partners that its latest ranges put near, nearest first."""
+    _period: int | None = None
     _position: Floats | None = None
     _doubts: int = DOUBTS_TO_SEARCH
     _peer_distance: dict[str, float] = field(default_factory=dict)
     _last_tried: dict[str, int] = field(default_factory=dict)
     _frames: int = 0
 
-    def choose(self, beacons: Collection[str], peers: Sequence[str]) -> list[str]:
-        """Which of the beacons and mobiles that share an observer with it to range to now."""
-        searching = self._doubts >= DOUBTS_TO_SEARCH
-        kept, tried = self.nearest_beacons, int(self._frames % FRAMES_PER_TRY == 0)
-        if searching:
-            kept, tried = KEPT_IN_SEARCH, TRIED_IN_SEARCH
-        near = [] if self._position is None else self.beacons.nearest(self._position, beacons, kept)
-        others = [name for name in self.beacons.names if name in beacons and name not in near]
-        chosen = near + self._longest_untried(
-            others, max(kept + tried, self.nearest_beacons) - len(near)
-        )
+    def choose(
+        self, beacons: Collection[str], peers: Sequence[str], stamp: float, overload: float = 0.0
+    ) -> tuple[list[str], int]:
+        """Which of the beacons and mobiles that share an observer with it to range to now.
 
-        kept = self.nearest_beacons if searching else NEAR_PEERS
-        distance = self._peer_distance
-        near = sorted((name for name in peers if name in distance), key=distance.__getitem__)[:kept]
-        others = [name for name in peers if name not in near]
-        chosen += near + self._longest_untried(others, kept + TRIED_PEERS - len(near))
+        Also returns how many more it would have been without `overload`, which is from 0 to 1.
+        """
+        share = 1 - overload * (1 - LEAST_SHARE)
+        period, self._period = self._period, math.floor(stamp / DISTANT_PERIOD - self.turn)
+        if self.on_map and period == self._period:
+            near = [name for name in self._near if name in beacons or name in peers]
+            chosen = _first(near, share)
+            return chosen, len(near) - len(chosen)
 
+        near, *others = self._wanted(beacons, peers)
+        chosen = _first(near, share, LEAST_BEACONS)
+        chosen += [name for names in others for name in _first(names, share)]
         self._frames += 1
+        distance = self._peer_distance
         self._peer_distance = {name: distance[name] for name in peers if name in distance}
         present = {*self.beacons.place, *peers}
         self._last_tried = {
             name: frame for name, frame in self._last_tried.items() if name in present
         } | dict.fromkeys(chosen, self._frames)
-        return chosen
+        return chosen, sum(map(len, (near, *others))) - len(chosen)
 
     def learn(self, ranges: Sequence[Range]) -> None:
         """Take in the ranges of one frame."""
+        nearest = sorted((each.estimate.upper, each.a) for each in ranges if _is_near(each))
+        self._near = [name for _, name in nearest]
         near = {}
         for each in ranges:
             estimate = each.estimate
@@ -109,5 +122,30 @@ class Neighbourhood:
             proven = near[best] < CLOSE or agrees.sum() > 1
         self._doubts = 0 if proven else self._doubts + 1
 
+    def _wanted(self, beacons: Collection[str], peers: Sequence[str]) -> list[list[str]]:
+        """Near beacons, beacons to try, near mobiles and mobiles to try; the most useful first."""
+        searching = self._doubts >= DOUBTS_TO_SEARCH
+        kept, tried = self.nearest_beacons, int(self._frames % FRAMES_PER_TRY == 0)
+        if searching:
+            kept, tried = KEPT_IN_SEARCH, TRIED_IN_SEARCH
+        near = [] if self._position is None else self.beacons.nearest(self._position, beacons, kept)
+        others = [name for name in self.beacons.names if name in beacons and name not in near]
+        tried = max(kept + tried, self.nearest_beacons) - len(near)
+        wanted = [near, self._longest_untried(others, tried)]
+
+        kept = self.nearest_beacons if searching else NEAR_PEERS
+        distance = self._peer_distance
+        near = sorted((name for name in peers if name in distance), key=distance.__getitem__)[:kept]
+        others = [name for name in peers if name not in near]
+        return [*wanted, near, self._longest_untried(others, kept + TRIED_PEERS - len(near))]
+
     def _longest_untried(self, names: Sequence[str], count: int) -> list[str]:
         return sorted(names, key=lambda name: self._last_tried.get(name, 0))[:count]
+
+
+def _is_near(each: Range) -> bool:
+    return each.estimate.upper < NEAR or each.estimate.distance < CLOSE
+
+
+def _first(names: list[str], share: float, least: int = 0) -> list[str]:
+    return names[: max(math.ceil(share * len(names) - 1e-9), least)]

@@ -29,8 +29,9 @@ class Roster:
         self.statistics = Statistics()
         self._site = site = site or Site()
         self._skips = skips_beacon_frames
-        # Beacons that take turns keep the clocks fresh and the load even.
-        self._turns = {name: k * GOLDEN_RATIO % 1 for k, name in enumerate(sorted(site.beacons))}
+        # Taking turns keeps the clocks fresh and the load even.
+        names = [*sorted(site.beacons), *sorted(site.mobiles)]
+        self._turns = {name: k * GOLDEN_RATIO % 1 for k, name in enumerate(names)}
         self.reset()
 
     def reset(self) -> None:

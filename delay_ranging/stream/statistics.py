@@ -44,6 +44,8 @@ class Statistics:
     """Ranges without a distance."""
     skipped_pairs: int = 0
     observers: dict[str, ObserverHealth] = field(default_factory=dict)
+    shed_pairs: int = 0
+    """Pairs that were worth ranging, but left out under overload."""
 
     def warnings(self) -> list[str]:
         """One line for each kind of trouble seen."""

@@ -47,3 +47,15 @@ def test_without_a_limit_on_waiting_only_a_full_inbox_sheds(monkeypatch):
         clock.now += 100
         put_frame(inbox, "robot", sequence)
     assert (inbox.take(1)[0].frame, inbox.shed_frames) == (("robot", 10), 10)
+
+
+def test_overload_is_full_before_any_frame_is_shed():
+    clock, seen = SimpleNamespace(now=0.0), []
+    inbox, patient = Inbox(0.5, lambda: clock.now), Inbox(0, lambda: clock.now)
+    for each in (inbox, patient):
+        put_frame(each, "robot", 0)
+    for now in (0.09, 0.15, 0.25):
+        clock.now = now
+        assert inbox.take(1) == patient.take(1)
+        seen.append((round(inbox.overload, 6), patient.overload))
+    assert (seen, inbox.shed_frames) == ([(0, 0), (0.5, 0), (1, 0)], 0)

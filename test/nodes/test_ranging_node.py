@@ -185,6 +185,7 @@ def test_overload_sheds_old_frames_first_and_passes(ros, tmp_path, monkeypatch):
     status = ros.status("/ranging", lambda status: status.count("shed_frames"))
     assert not coming
     assert "overloaded" in status.message
+    assert status.count("shed_pairs") > 0
     assert 0.15 < max(waits) <= 0.6
     bench.play(4, 5)
     assert bench.status().count("shed_frames") == status.count("shed_frames") > 5

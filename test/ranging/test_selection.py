@@ -1,7 +1,7 @@
 """Skipping distant pairs on a large site."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import numpy as np
 from mirror_world import Run, World, rms
@@ -59,3 +59,25 @@ def test_surplus_frames_of_beacons_are_skipped_only_when_allowed():
     events = world.events(3)
     assert Run(world, events, site=site, skip_distant=True).statistics.skipped_frames > 80
     assert Run(world, events, site=site, mobiles=["robot"]).statistics.skipped_frames == 0
+
+
+def test_on_a_map_distant_partners_are_ranged_once_a_second_and_near_ones_always():
+    beacons = {"near": (1.0, 1.0, 1.0), "far": (9.0, 1.0, 1.0)}
+    world = World({**beacons, "peer": (6.0, 6.0, 1.0), "robot": (1.5, 1.0, 1.0)})
+    site = Site(beacons, dict.fromkeys(("peer", "robot"), Mobile(1.0)))
+    run = Run(world, world.events(5), True, lambda f: f.stamp < 4, site=site, skip_distant=True)
+    ranged = Counter(each.a for each in run.between(2, 4) if each.b == "robot")
+    assert ranged == {"near": 20, "far": 2, "peer": 2}
+    off_the_map = [c for stamp, c in partners_by_frame(run, "robot").items() if stamp > 4.15]
+    assert off_the_map == [{"near", "far", "peer"}] * 8
+
+
+def test_under_overload_the_nearest_beacons_are_kept_and_the_rest_counted():
+    beacons, place = dict(list(GRID.items())[:36]), (5.0, 1.9, 1.0)
+    world = World({**beacons, "robot": place}, ClockMode.SHARED_OFFSET, beacon_period=1.0)
+    site = Site(beacons, {"robot": Mobile(1.0)})
+    run = Run(world, world.events(3), overload=1.0, site=site, skip_distant=True)
+    settled = [c for stamp, c in partners_by_frame(run, "robot").items() if stamp > 2]
+    assert {len(chosen) for chosen in settled} == {3, 4}
+    assert all("beacon15" in chosen for chosen in settled)
+    assert run.statistics.shed_pairs > 3 * len(settled)
