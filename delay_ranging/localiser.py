@@ -86,6 +86,10 @@ class Localiser:
         """Counts of observations, frames and ranges, and each observer's present health."""
         return self._front_end.statistics
 
+    def problems(self) -> dict[str, str]:
+        """What looks wrong with odometry, site or map: a sentence for each key, while it lasts."""
+        return self.map_problems() | self._tracker.problems()
+
     def map_problems(self) -> dict[str, str]:
         """What no longer fits the radio map: a sentence for each key, while the trouble lasts."""
         found = self._time_base.health.problems() if self._time_base else {}

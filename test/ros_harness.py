@@ -227,6 +227,7 @@ def isolated_graph(folder):
     """A `Graph`. On leaving, any traceback or internal error in a child's output fails the test."""
     with free_domain() as domain, own_network() as isolated, pytest.MonkeyPatch.context() as patch:
         variables = {**loopback_discovery(domain, isolated), "ROS_LOG_DIR": str(folder)}
+        variables["ROS_HOME"] = str(folder)
         for name, value in variables.items():
             patch.delenv(name, raising=False) if value is None else patch.setenv(name, value)
         graph = Graph(folder, domain, isolated)

@@ -84,6 +84,16 @@ def track(tracker, items):
     return poses + tracker.flush()
 
 
+def watch(tracker, items):
+    """All poses, every problem that was named on the way, and those that last."""
+    poses, said = [], {}
+    for item in items:
+        poses += (new := tracker.push(item))
+        if new:
+            said |= tracker.problems()
+    return poses, said, tracker.problems()
+
+
 def errors(poses, path=oval, start=0.0):
     """Metres in the plane."""
     return np.array([math.dist(p.position[:2], path(p.stamp - start)[:2]) for p in poses])

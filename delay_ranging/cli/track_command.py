@@ -25,7 +25,7 @@ from delay_ranging.tracking.settings import TrackerSettings
 from delay_ranging.tracking.types import Odometry, Pose
 
 COLUMNS = ("time", "x", "y", "var_x", "cov_xy", "var_y", "z", "var_z", "yaw", "var_yaw")
-CHECK_PERIOD = 0.5  # s between looks at whether the map still fits
+CHECK_PERIOD = 0.5  # s between looks at whether odometry, site and map still fit
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -65,7 +65,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name, metavar, text in (
         ("acceleration_noise", "M/S", "change of velocity in a second, without odometry"),
         ("odometry_noise", "M", "random error of the odometry over a metre"),
-        ("initial_yaw", "RAD", "heading at the first fix"),
+        ("initial_yaw", "RAD", "heading at the start"),
     ):
         tuning.add_argument(
             f"--{name.replace('_', '-')}",
@@ -169,9 +169,10 @@ def _poses(localiser: Localiser, events: Iterable[Event], source: Source) -> Ite
             yield from localiser.push(event)
         except InputError as error:
             source.skip(str(error), f"{stamp_of(event):.3f} s")
-        if abs(stamp_of(event) - checked) >= CHECK_PERIOD:
+        # By the radios' clock, since the odometry's may be the very problem.
+        if not isinstance(event, Odometry) and abs(stamp_of(event) - checked) >= CHECK_PERIOD:
             checked = stamp_of(event)
-            for key, problem in localiser.map_problems().items():
+            for key, problem in localiser.problems().items():
                 if key not in reported:
                     reported.add(key)
                     common.warn(f"{source.path}: at {checked:.1f} s, {problem}")

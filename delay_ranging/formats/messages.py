@@ -165,6 +165,12 @@ def fill_range(message: Message, result: Range) -> Message:
 def odometry_from(message: Message, mobile: str) -> Odometry:
     """The planar pose in a `nav_msgs/Odometry` message."""
     x, y, _, yaw = _pose_from(message.pose.pose)
+    turn = message.pose.pose.orientation
+    if not any((turn.x, turn.y, turn.z, turn.w)):
+        raise InputError(
+            "the odometry's orientation is four zeros, which is no rotation; have its driver "
+            "fill the quaternion"
+        )
     return Odometry(mobile, seconds_from(message.header.stamp), x, y, yaw)
 
 

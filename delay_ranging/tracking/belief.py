@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,16 +14,20 @@ from delay_ranging.arrays import Floats
 from delay_ranging.site import Mobile
 from delay_ranging.tracking.correction import Quadrature, correct
 from delay_ranging.tracking.evidence import AnchorRange, log_likelihood, misfit
+from delay_ranging.tracking.fix_quality import RadioFix, UsualWidth, radio_fix
 from delay_ranging.tracking.hypothesis import (
+    HEADING,
     VELOCITY,
+    YAW_DRIFT_STD,
     Hypothesis,
+    as_product,
     hypothesis_at,
-    rotation,
     settle_heading,
     with_heading,
 )
 from delay_ranging.tracking.motion import predict, turn_on_the_spot
-from delay_ranging.tracking.odometry import step_between
+from delay_ranging.tracking.odometry import Parking, Step, step_between
+from delay_ranging.tracking.odometry_audit import Audit
 from delay_ranging.tracking.search import Fix, Peak, search, starting_point
 from delay_ranging.tracking.settings import TrackerSettings
 from delay_ranging.tracking.types import InitialPose, Odometry
@@ -34,9 +39,7 @@ STILL_WORTH = 0.15
 """What a frame counts for while the odometry stands."""
 STILLNESS_MEMORY = 1.5  # s
 MISFIT_MEMORY = 1.0  # s
-BIAS_SHARE = 0.55
-"""The slowly changing error, relative to the spread of a single frame's fix."""
-BIAS_LENGTH = 0.35  # m that the mobile moves while that error changes
+BIAS_LENGTH = 0.35  # m that the mobile moves while the ranges' slow error changes
 BIAS_LENGTH_PER_VARIANCE = 10.0  # m / m^2
 SPREAD_MEMORY = 0.3  # s
 FIX_SCATTER_MEMORY = 1.0  # s
@@ -48,6 +51,8 @@ EVIDENCE_PER_SECOND = 10.0
 SAME_PLACE = 2.0  # squared Mahalanobis distance
 SAME_SIZE = 100.0  # ratio of variances; a far wider rival stands for "anywhere else"
 INITIAL_YAW_STD = 0.1  # rad
+UNSEEN_TURN_RATE = 0.5  # rad/s at which a mobile may have turned while its odometry restarted
+SILENCE_TOLERANCE = 0.5  # m by which odometry may miss the track after a pause, and still join up
 QUADRATURE = {2: Quadrature(cells=9), 3: Quadrature(cells=5)}  # by dimensions
 
 
@@ -83,6 +88,7 @@ class Belief:
     """Log odds against a new rival; grows from 0 after the first fix."""
     spread: Floats = field(default_factory=lambda: np.zeros((3, 3)))
     """Running mean of the covariance of single frames' fixes."""
+    usual_width: UsualWidth = field(default_factory=UsualWidth)
     fix_scatter: Floats = field(default_factory=lambda: np.zeros((3, 3)))
     """Running mean of those fixes' second moment about the track."""
     misfit: float = 0.5
@@ -93,14 +99,29 @@ class Belief:
     """How directly beacons place the mobile; see `network`."""
     inherited: float = 0.0
     """Square metres of error taken over from the mobiles that place this one."""
-    resumed: bool = False
-    """Whether an earlier track was given up, so that the initial yaw no longer holds."""
+    under_way: bool = False
+    """Whether the start is over, so that the initial yaw no longer holds."""
+    fix: RadioFix | None = None
+    """Of the frame at `stamp`, if it gave one."""
+    lag: complex = 0j
+    """Running mean of the metres by which fixes are farther from the track than they should be."""
+    checked: float = -math.inf
+    """Stamp of the last fix that went into `lag`."""
+    audit: Audit = field(default_factory=Audit)
+    parking: Parking = field(default_factory=Parking)
+    silent_from: Floats | None = None
+    """The antenna's position when the odometry fell silent."""
     on_map: MapFit = field(default_factory=MapFit)
 
     @property
-    def has_odometry(self) -> bool:
-        """Whether odometry is arriving."""
+    def odometry_arrives(self) -> bool:
+        """Whether there is odometry of this instant."""
         return self.odometry is not None and self.odometry.stamp == self.stamp
+
+    @property
+    def has_odometry(self) -> bool:
+        """Whether odometry is arriving, and trusted."""
+        return self.odometry_arrives and self.audit.model.is_usable
 
 
 class Filter:
@@ -109,25 +130,35 @@ class Filter:
     def __init__(self, mobile: Mobile, settings: TrackerSettings) -> None:
         self.height = mobile.height
         self.dimensions = 3 if mobile.height is None else 2
-        self.antenna = np.array(mobile.antenna_offset, dtype=float)
+        self.antenna = complex(*mobile.antenna_offset)
         self._settings = settings
 
     def move(self, belief: Belief, stamp: float, odometry: Odometry | None) -> Belief:
         """Predict up to `stamp`, at which the odometry reads `odometry`."""
-        hypotheses, step = list(belief.hypotheses), None
-        if odometry is not None and belief.odometry is not None:
-            step = step_between(belief.odometry, odometry, self.antenna)
-            if step is not None and belief.odometry.stamp < belief.stamp:
-                silence = stamp - belief.odometry.stamp
-                hypotheses = [turn_on_the_spot(h, step.turn, silence) for h in hypotheses]
+        step, parking, model = None, belief.parking, belief.audit.model
+        if odometry is None and belief.odometry_arrives and belief.hypotheses:
+            belief = replace(belief, silent_from=belief.hypotheses[0].position)
+        elif odometry is not None and belief.odometry is not None:
+            antenna = self.antenna + model.antenna
+            step = step_between(belief.odometry, odometry, antenna, model.scale, model.turn_factor)
+            if step is None or not belief.odometry_arrives:
+                belief, step = _rejoined(belief, step, stamp, stamp - belief.odometry.stamp), None
+            elif model.is_usable:
+                parking, step = parking.after(step, stamp - belief.stamp)
+            else:
                 step = None
         bias_length = self._bias_length(belief)
         moved = (
             predict(h, stamp - belief.stamp, step, bias_length, self.dimensions, self._settings)
-            for h in hypotheses
+            for h in belief.hypotheses
         )
         return replace(
-            belief, stamp=stamp, hypotheses=tuple(moved), odometry=odometry or belief.odometry
+            belief,
+            stamp=stamp,
+            hypotheses=tuple(moved),
+            odometry=odometry or belief.odometry,
+            parking=parking,
+            fix=None,
         )
 
     def observe(self, belief: Belief, ranges: Sequence[AnchorRange]) -> Belief:
@@ -150,7 +181,10 @@ class Filter:
         kept = math.exp(-elapsed / SPREAD_MEMORY) if belief.spread.any() else 0.0
         spread = kept * belief.spread + (1 - kept) * fix.covariance if near else belief.spread
         worth, still = self._worth(belief, elapsed)
-        hypotheses = self._corrected(belief.hypotheses, ranges, spread, worth, elapsed)
+        usual = belief.usual_width.after(fix.covariance, elapsed) if near else belief.usual_width
+        variances, axes = np.linalg.eigh(spread)
+        scale = usual.bias_share * (axes * np.sqrt(variances.clip(0, MAX_SPREAD**2))) @ axes.T
+        hypotheses = self._corrected(belief.hypotheses, ranges, scale, worth, elapsed)
         hypotheses += self._rivals(fix.peaks, hypotheses, belief)
         fittest = self._fittest(hypotheses)
         gap = fix.position - fittest[0].position
@@ -167,14 +201,18 @@ class Filter:
             corrected=belief.stamp,
             confidence=min(belief.confidence + EVIDENCE_PER_SECOND * elapsed / 2, RIVAL_LOG_ODDS),
             spread=spread,
+            fix=radio_fix(fix.position, fix.covariance) if near else belief.fix,
+            usual_width=usual,
         )
 
     def restart(self, belief: Belief, initial: InitialPose) -> Belief:
         """Drop every hypothesis for a user's. Ranges that contradict it will still win."""
         yaw_known = initial.yaw_std < 1.0
-        offset = rotation(initial.yaw) @ self.antenna if yaw_known else np.zeros(2)
+        place = (
+            complex(initial.x, initial.y) + yaw_known * cmath.rect(1, initial.yaw) * self.antenna
+        )
         height = belief.hypotheses[0].position[2] if belief.hypotheses else 1.0
-        position = self._at_height(np.array([initial.x + offset[0], initial.y + offset[1], height]))
+        position = self._at_height(np.array([place.real, place.imag, height]))
         variance = max(initial.position_std, 0.01) ** 2
         covariance = np.diag([variance, variance, float(self.dimensions == 3)])
         hypothesis = hypothesis_at(position, covariance, self.dimensions)
@@ -182,7 +220,10 @@ class Filter:
         return replace(
             belief,
             hypotheses=(replace(hypothesis, heading_found=yaw_known),),
-            odometry=belief.odometry if belief.has_odometry else None,
+            odometry=belief.odometry if belief.odometry_arrives else None,
+            under_way=True,
+            lag=0j,
+            audit=belief.audit.afresh().with_heading_given(yaw_known),
             confidence=RIVAL_LOG_ODDS,
             placed=-math.inf,
             fix_scatter=np.zeros((3, 3)),
@@ -213,12 +254,10 @@ class Filter:
         self,
         hypotheses: Sequence[Hypothesis],
         ranges: Sequence[AnchorRange],
-        spread: Floats,
+        scale: Floats,
         exponent: float,
         elapsed: float,
     ) -> list[Hypothesis]:
-        variances, axes = np.linalg.eigh(spread)
-        scale = BIAS_SHARE * (axes * np.sqrt(variances.clip(0, MAX_SPREAD**2))) @ axes.T
         likelihood, grid = partial(log_likelihood, ranges), QUADRATURE[self.dimensions]
         results = [
             correct(h, likelihood, scale, exponent, self.dimensions, grid) for h in hypotheses
@@ -238,10 +277,6 @@ class Filter:
             rival = hypothesis_at(peak.position, 2 * peak.covariance, self.dimensions)
             if not any(self._same_place(rival, other) for other in known):
                 rivals.append(replace(rival, log_weight=best - belief.confidence + peak.log_share))
-        # Later rivals may be a robot that was carried away, and turned.
-        at_start = belief.confidence < RIVAL_LOG_ODDS and not belief.resumed
-        if self._settings.initial_yaw is not None and at_start:
-            return [with_heading(h, self._settings.initial_yaw, INITIAL_YAW_STD) for h in rivals]
         return rivals
 
     def _fittest(self, hypotheses: Sequence[Hypothesis]) -> tuple[Hypothesis, ...]:
@@ -256,14 +291,40 @@ class Filter:
         return tuple(kept)
 
     def _same_place(self, one: Hypothesis, other: Hypothesis) -> bool:
+        if one is other:
+            return True
         free = slice(self.dimensions)
-        gap = (one.position - other.position)[free]
-        first, second = one.position_covariance[free, free], other.position_covariance[free, free]
-        alike = 1 / SAME_SIZE < first.trace() / second.trace() < SAME_SIZE
-        return bool(alike and gap @ np.linalg.solve(first + second, gap) < SAME_PLACE)
+        gap = one.mean[free] - other.mean[free]
+        first, second = one.covariance[free, free], other.covariance[free, free]
+        sizes = sum(first.diagonal().tolist()), sum(second.diagonal().tolist())
+        if not 1 / SAME_SIZE < sizes[0] / sizes[1] < SAME_SIZE:
+            return False
+        if self.dimensions == 3:
+            return bool(gap @ np.linalg.solve(first + second, gap) < SAME_PLACE)
+        # Written out, which is several times faster than NumPy at this size.
+        (x, y), ((xx, xy), (_, yy)) = gap.tolist(), (first + second).tolist()
+        return bool(yy * x * x - 2 * xy * x * y + xx * y * y < SAME_PLACE * (xx * yy - xy * xy))
 
     def _at_height(self, position: Floats) -> Floats:
         return position if self.height is None else np.r_[position[:2], self.height]
+
+
+def _rejoined(belief: Belief, step: Step | None, stamp: float, gap: float) -> Belief:
+    """After `gap` seconds in which the odometry was silent, or jumped if there is no `step`."""
+    leader = belief.hypotheses[0] if belief.hypotheses else None
+    if step and leader and leader.heading_found and belief.silent_from is not None:
+        seen = (leader.position - belief.silent_from)[:2]
+        miss = math.dist(seen, as_product(step.shift) @ leader.mean[HEADING])
+        std = math.sqrt(leader.position_covariance[:2, :2].trace())
+        if miss > SILENCE_TOLERANCE + 3 * std + 0.2 * math.hypot(*seen):
+            step = None
+    turn, std = (step.turn, YAW_DRIFT_STD * gap) if step else (0.0, UNSEEN_TURN_RATE * gap)
+    return replace(
+        belief,
+        hypotheses=tuple(turn_on_the_spot(h, turn, std) for h in belief.hypotheses),
+        audit=belief.audit if step else belief.audit.after_jump(stamp),
+        silent_from=None,
+    )
 
 
 def blend(mean: float, value: float, age: float) -> float:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -20,11 +21,14 @@ HEADING = slice(9, 11)
 a mean of zero says "unknown", so the filter finds the heading from any start."""
 YAW_DRIFT = 11
 """The odometry's error in turn rate, radians per second."""
-SIZE = 12
+TURN_EXCESS = 12
+"""The share of each of the odometry's turns that the mobile does not make."""
+SIZE = 13
 
 SPEED_STD = 0.7  # m/s
 SCALE_STD = 0.04
 YAW_DRIFT_STD = 0.01  # rad/s
+TURN_EXCESS_STD = 0.03
 KNOWN_YAW_STD = 0.2  # rad
 
 
@@ -63,10 +67,16 @@ def hypothesis_at(position: Floats, covariance: Floats, dimensions: int) -> Hypo
     """A mobile of which only the position is known; `covariance` is 3 x 3."""
     mean = np.zeros(SIZE)
     mean[POSITION] = position
-    free = (np.arange(3) < dimensions).astype(float)
-    full = np.diag(np.r_[free, SPEED_STD**2 * free, free, 0.5, 0.5, YAW_DRIFT_STD**2])
+    full = _first_covariance(dimensions).copy()
     full[POSITION, POSITION] = covariance
     return Hypothesis(mean, full)
+
+
+@cache
+def _first_covariance(dimensions: int) -> Floats:
+    free = (np.arange(3) < dimensions).astype(float)
+    odometry = (0.5, 0.5, YAW_DRIFT_STD**2, TURN_EXCESS_STD**2)
+    return np.diag(np.r_[free, SPEED_STD**2 * free, free, odometry])
 
 
 def with_heading(hypothesis: Hypothesis, yaw: float, yaw_std: float) -> Hypothesis:

@@ -23,6 +23,7 @@ from delay_ranging.tracking.belief import (
 )
 from delay_ranging.tracking.correction import Quadrature, correct
 from delay_ranging.tracking.evidence import AnchorRange
+from delay_ranging.tracking.fix_quality import radio_fix
 from delay_ranging.tracking.hypothesis import BIAS, SIZE, Hypothesis, settle_heading
 from delay_ranging.tracking.network import USEFUL_REACH
 from delay_ranging.tracking.search import Peak, ball, moments
@@ -102,11 +103,13 @@ class MapFilter(Filter):
         hypotheses = self._fittest(known + self._rivals(peaks, known, belief))
 
         leader = outcomes[0] if outcomes else None
+        top = max(peaks, key=lambda peak: peak.log_share, default=None)
         fit = _next_fit(belief, paths, leader, elapsed)
         images = self._index.images_at(hypotheses[0].position) if hypotheses else None
         belief = replace(
             belief,
             hypotheses=hypotheses,
+            fix=radio_fix(top.position, top.covariance + belief.spread / 2) if top else belief.fix,
             on_map=fit,
             inherited=images.position_std**2 if images else self._worst_variance,
             misfit=USUAL_MISFIT + MISFIT_IF_UNFIT * math.exp(-max(fit.quality, 0) / POOR_FIT),
@@ -133,12 +136,13 @@ class MapFilter(Filter):
         centre = belief.hypotheses[0].position
         log_value = LocalLikelihood(paths, images, centre).at(centre + SPREAD_GRID)[0]
         weight = np.exp(np.logaddexp(log_value, NO_HELP) - max(log_value.max(), NO_HELP))
-        spread = (
-            moments(SPREAD_GRID, weight / weight.sum())[1] + np.diag([1, 1, 0]) * LEAST_SPREAD**2
-        )
+        shift, spread = moments(SPREAD_GRID, weight / weight.sum())
+        spread = spread + np.diag([1, 1, 0]) * LEAST_SPREAD**2
         spread *= 1 + OPENING_SPREAD * math.exp(-belief.on_map.frames / OPENING_FRAMES)
         kept = math.exp(-SPREAD_EVERY * elapsed / SPREAD_MEMORY) * belief.spread.any()
         spread += kept * (belief.spread - spread)
+        if log_value.max() > POOR_FIT:  # what the frame says alone, to test the odometry by
+            belief = replace(belief, fix=radio_fix(centre + shift, spread))
         hypotheses = belief.hypotheses
         if kept:  # the map's error is kept in units of the spread, but does not change with it
             hypotheses = _rescaled(hypotheses, _map_error(belief.spread), _map_error(spread))

@@ -12,12 +12,14 @@ from delay_ranging.tracking.hypothesis import (
     BIAS,
     HEADING,
     SIZE,
+    TURN_EXCESS,
     VELOCITY,
     YAW_DRIFT,
     YAW_DRIFT_STD,
     Hypothesis,
     as_product,
     rotation,
+    with_heading,
 )
 from delay_ranging.tracking.odometry import Step
 from delay_ranging.tracking.settings import TrackerSettings
@@ -30,6 +32,7 @@ YAW_DRIFT_MEMORY = 120.0  # s
 YAW_NOISE_PER_METRE = 0.5
 YAW_NOISE_PER_RADIAN = 0.5
 SCALE_NOISE_PER_METRE = 0.1
+LOST_YAW_STD = 0.5  # rad
 CREEP = 0.005  # m in a second: a standing robot may be nudged
 
 
@@ -59,20 +62,22 @@ def predict(
     noise[bias, bias] = 1 - kept**2
 
     mean = transition @ hypothesis.mean
-    # The turn by the drift is in the transition twice: as a rotation and as its derivative.
+    # The odometry's turn errors are in the transition twice: as a rotation and its derivative.
     mean[HEADING] = transition[HEADING, HEADING] @ hypothesis.mean[HEADING]
     covariance = transition @ hypothesis.covariance @ transition.T + noise
     return replace(hypothesis, mean=mean, covariance=covariance)
 
 
-def turn_on_the_spot(hypothesis: Hypothesis, turn: float, duration: float) -> Hypothesis:
-    """Catch up with a turn that the odometry made during `duration` seconds of silence."""
+def turn_on_the_spot(hypothesis: Hypothesis, turn: float, std: float) -> Hypothesis:
+    """Catch up with a turn that was not followed, and is known to `std` radians."""
+    if std**2 + (hypothesis.yaw()[1] if hypothesis.heading_found else 0) > LOST_YAW_STD**2:
+        return with_heading(hypothesis, 0.0, math.inf)
     transition = np.eye(SIZE)
     transition[HEADING, HEADING] = rotation(turn)
     mean = transition @ hypothesis.mean
     covariance = transition @ hypothesis.covariance @ transition.T
     across = as_product(mean[HEADING])[:, 1]
-    covariance[HEADING, HEADING] += np.outer(across, across) * (YAW_DRIFT_STD * duration) ** 2
+    covariance[HEADING, HEADING] += np.outer(across, across) * std**2
     return replace(hypothesis, mean=mean, covariance=covariance)
 
 
@@ -105,10 +110,13 @@ def _drive(
         noise[velocity, velocity] = noise[0, 0] / duration**2
 
     drifting = duration if length > 0 or step.turn != 0 else 0.0
-    turn = rotation(step.turn - drifting * hypothesis.mean[YAW_DRIFT])
+    turn = rotation(
+        step.turn * (1 - hypothesis.mean[TURN_EXCESS]) - drifting * hypothesis.mean[YAW_DRIFT]
+    )
     along, across = as_product(turn @ hypothesis.mean[HEADING]).T
     transition[HEADING, HEADING] = turn
     transition[HEADING, YAW_DRIFT] = -drifting * across
+    transition[HEADING, TURN_EXCESS] = -step.turn * across
     yaw_noise = YAW_NOISE_PER_METRE**2 * length + YAW_NOISE_PER_RADIAN**2 * abs(step.turn)
     scale_noise = SCALE_NOISE_PER_METRE**2 * length
     noise[HEADING, HEADING] = strength**2 * (

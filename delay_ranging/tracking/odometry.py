@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from bisect import bisect_right
 from dataclasses import dataclass
@@ -16,6 +17,11 @@ from delay_ranging.tracking.types import Odometry
 STALE_AFTER = 0.6  # s
 MIN_BASELINE = 0.035  # s; stamps closer than this are too noisy to give a velocity
 MAX_SAMPLES = 8192
+NEAR_ORIGIN = 0.3  # m and rad
+# A driver that restarts goes back to zero. Slower motion towards zero than this may be real.
+RESTART_SPEED, RESTART_TURN_RATE, RESTART_TIME = 3.0, 4.0, 0.12  # m/s, rad/s and s at most
+PARKING_MEMORY = 3.0  # s
+PARKED_WITHIN = (0.02, 0.06)  # m and rad, in about that time
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -33,14 +39,53 @@ def wrap_angle(angle: float) -> float:
     return math.remainder(angle, math.tau)
 
 
-def step_between(start: Odometry, end: Odometry, antenna: Floats) -> Step | None:
-    """The motion, or None if no robot moves like that: the odometry was reset or is corrupt."""
-    base = rotation(-start.yaw) @ np.array([end.x - start.x, end.y - start.y])
+def is_near_origin(sample: Odometry) -> bool:
+    """Whether it reads about what a driver starts with."""
+    return max(math.hypot(sample.x, sample.y), abs(wrap_angle(sample.yaw))) < NEAR_ORIGIN
+
+
+def step_between(
+    start: Odometry, end: Odometry, antenna: complex = 0j, scale: float = 1.0, turns: float = 1.0
+) -> Step | None:
+    """The motion, or None if no robot moves like that: the odometry was reset or is corrupt.
+
+    `antenna` is metres forward + i left, and `scale` and `turns` correct distances and turns.
+    """
+    base = complex(end.x - start.x, end.y - start.y) * cmath.exp(-1j * start.yaw)
     turn = wrap_angle(end.yaw - start.yaw)
     duration = max(end.stamp - start.stamp, 0.05)
-    if math.hypot(*base) > MAX_SPEED * duration or abs(turn) > MAX_TURN_RATE * duration:
+    speed, turn_rate = MAX_SPEED, MAX_TURN_RATE
+    if is_near_origin(end) and not is_near_origin(start):
+        speed, turn_rate, duration = RESTART_SPEED, RESTART_TURN_RATE, min(duration, RESTART_TIME)
+    if abs(base) > speed * duration or abs(turn) > turn_rate * duration:
         return None
-    return Step(base + rotation(turn) @ antenna - antenna, turn)
+    base *= scale * cmath.exp(0.5j * (turns - 1) * turn)
+    shift = base + (cmath.exp(1j * turns * turn) - 1) * antenna
+    return Step(np.array([shift.real, shift.imag]), turns * turn)
+
+
+@dataclass(frozen=True, slots=True)
+class Parking:
+    """Tells standing from driving, so that jitter and a gyro's bias do not add up over a night."""
+
+    is_parked: bool = True
+    shift: complex = 0j
+    """Metres. With `turn`, a fading sum of the latest steps."""
+    turn: float = 0.0
+
+    def after(self, step: Step, duration: float) -> tuple[Parking, Step]:
+        """The next state, and the step to follow: none while parked, then all that was held."""
+        kept = math.exp(-duration / PARKING_MEMORY)
+        shift = kept * self.shift + complex(*step.shift.tolist())
+        turn = kept * self.turn + step.turn
+        size = max(abs(shift) / PARKED_WITHIN[0], abs(turn) / PARKED_WITHIN[1])
+        if self.is_parked and size < 1:
+            return Parking(True, shift, turn), Step(np.zeros(2), 0.0)
+        if self.is_parked:
+            step = Step(np.array([shift.real, shift.imag]), turn)
+        # Bounded, so that a stop is noticed as soon after a long drive as after a short one.
+        bound = max(size / 1.5, 1.0)
+        return Parking(False, shift / bound, turn / bound) if size > 0.8 else Parking(), step
 
 
 class OdometryBuffer:
@@ -79,7 +124,7 @@ class OdometryBuffer:
         last = self._samples[count - 1]
         earlier = self._samples[max(self._count_until(last.stamp - MIN_BASELINE) - 1, 0)]
         baseline = last.stamp - earlier.stamp
-        step = step_between(earlier, last, np.zeros(2))
+        step = step_between(earlier, last)
         if step is None or not MIN_BASELINE <= baseline <= STALE_AFTER:
             return Odometry(last.mobile, stamp, last.x, last.y, last.yaw)
         share = (stamp - last.stamp) / baseline

@@ -32,7 +32,7 @@ class TrackerSettings:
     max_coast: float = 30.0
     """Seconds without a frame after which a mobile gets no more poses."""
     initial_yaw: float | None = None
-    """Heading of every mobile at its first fix in radians, if known."""
+    """Heading of every mobile at the start in radians, if known."""
 
     def __post_init__(self) -> None:
         for name, (low, high) in BOUNDS.items():

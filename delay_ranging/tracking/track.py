@@ -19,7 +19,9 @@ from delay_ranging.mapping.arrivals import MapFrame
 from delay_ranging.mapping.likelihood import MapIndex
 from delay_ranging.site import Mobile
 from delay_ranging.tracking.belief import Belief, Filter
+from delay_ranging.tracking.cross_check import cross_check
 from delay_ranging.tracking.evidence import AnchorRange, most_telling
+from delay_ranging.tracking.initial_yaw import InitialYaw
 from delay_ranging.tracking.map_filter import MapFilter
 from delay_ranging.tracking.network import (
     Locate,
@@ -72,6 +74,8 @@ class Track:
         self._has_map = index is not None
         self._settings = settings
         self._locate = locate
+        yaw = settings.initial_yaw
+        self._initial_yaw = None if yaw is None else InitialYaw(yaw)
         self.restart()
 
     def restart(self) -> None:
@@ -80,6 +84,8 @@ class Track:
         self._beliefs = [Belief(-math.inf)]  # before each frame, as far as they are up to date
         self._coasting: Belief | None = None
         self._published = -math.inf
+        self.lacks_odometry = False
+        """Whether the last pose went out without."""
         self._own_frame = -math.inf
         self._borrowed: dict[str, PeerRange] = {}
         self._trail: deque[Whereabouts] = deque(maxlen=64)
@@ -134,6 +140,8 @@ class Track:
     def add_odometry(self, sample: Odometry) -> None:
         """Take a sample, which may be late."""
         self.odometry.add(sample)
+        if self._initial_yaw:
+            self._initial_yaw.note(sample)
         self._redo_from(bisect_left(self._frames, sample.stamp, key=_stamp))
         coasted = self._coasting.stamp if self._coasting else -math.inf
         if sample.stamp <= coasted < self._beliefs[-1].stamp + self._settings.late_window:
@@ -184,7 +192,8 @@ class Track:
     def _take(self, frame: RangeBatch, poses: list[Pose]) -> None:
         belief = self._coast(frame.stamp - COAST_PERIOD / 5, poses)
         if frame.stamp - self._beliefs[-1].stamp > max(self._settings.max_coast, 2.0):
-            belief = Belief(frame.stamp, resumed=belief.resumed or bool(belief.hypotheses))
+            under_way = belief.under_way or bool(belief.hypotheses)
+            belief = Belief(frame.stamp, under_way=under_way, audit=belief.audit.afresh())
         belief = self._filter.move(belief, frame.stamp, self.odometry.at(frame.stamp))
         if frame.initial is not None:
             belief = self._filter.restart(belief, frame.initial)
@@ -192,6 +201,9 @@ class Track:
         if frame.paths is not None and isinstance(self._filter, MapFilter):
             belief = self._filter.observe_paths(belief, frame.paths)
         belief = self._filter.observe(belief, most_telling(ranges))
+        if self._initial_yaw:
+            belief = self._initial_yaw.applied_to(belief)
+        belief = cross_check(belief, self._filter.antenna)
         self._beliefs.append(belief)
         self._coasting = None
         pose = self._publish(belief, poses)
@@ -219,7 +231,7 @@ class Track:
             return None
         pose = pose_of(self.name, belief, self._filter.antenna)
         if belief.stamp > self._published + MIN_SPACING:
-            self._published = belief.stamp
+            self._published, self.lacks_odometry = belief.stamp, pose.odometry is None
             poses.append(pose)
         return pose
 

@@ -17,6 +17,8 @@ from delay_ranging.stream.timeline import StampGate
 from delay_ranging.tracking.evidence import AnchorRange, Curve, curve_of
 from delay_ranging.tracking.map_problems import map_problems
 from delay_ranging.tracking.network import PeerRange, Whereabouts
+from delay_ranging.tracking.odometry_clock import StampWatch
+from delay_ranging.tracking.odometry_problems import odometry_problems
 from delay_ranging.tracking.settings import TrackerSettings
 from delay_ranging.tracking.track import Track
 from delay_ranging.tracking.types import InitialPose, Odometry, Pose
@@ -69,6 +71,7 @@ class Tracker:
         self._odometry_gates: dict[str, StampGate[Odometry]] = {
             name: StampGate(behind, JUMP_AHEAD) for name in site.mobiles
         }
+        self._stamp_watches = {name: StampWatch() for name in site.mobiles}
         self._now = -math.inf
 
     @property
@@ -87,6 +90,15 @@ class Tracker:
             self.statistics.map_frames += 1
             return self._collect(self._admit(item, None) if self._index else [])
         return self._collect(self._push_range(item))
+
+    def problems(self) -> dict[str, str]:
+        """What looks wrong with odometry, site or map: a sentence for each key, while it lasts."""
+        found = self.map_problems()
+        for name, track in self._tracks.items():
+            antenna = complex(*self._site.mobiles[name].antenna_offset)
+            lead = self._stamp_watches[name].lead(self.newest_stamp)
+            found |= odometry_problems(name, track.belief, antenna, lead)
+        return found
 
     def map_problems(self) -> dict[str, str]:
         """What the mobiles' latest frames say is wrong with the map, by a lasting key."""
@@ -199,6 +211,8 @@ class Tracker:
         self.statistics.stray_stamps += len(admission.strays)
         if admission.jumped_back:
             track.odometry.clear()
+        is_used = not track.lacks_odometry
+        self._stamp_watches[sample.mobile].note(sample.stamp, self.newest_stamp, is_used)
         for entry in admission.items:
             track.add_odometry(entry)
         return [track]

@@ -87,3 +87,5 @@ class Pose:
     state: TrackState
     odometry: Odometry | None = None
     """The same instant in the odometry frame, if odometry is arriving."""
+    odometry_trusted: bool = True
+    """False while the odometry contradicts the radio, and is left out."""

@@ -85,7 +85,8 @@ def test_says_when_the_odometry_has_other_units(folder, events, capsys):
     lines = [f"{e.stamp},{-100 * e.y},{100 * e.x},{np.degrees(e.yaw) + 90}" for e in samples]
     (folder / "units.csv").write_text("\n".join(["time,x,y,yaw", *lines]))
     track(folder, "run.npz", "--odometry", folder / "units.csv")
-    lengths, angles = capsys.readouterr().err.splitlines()
+    jumps, lengths, angles = capsys.readouterr().err.splitlines()
+    assert "keeps jumping" in jumps
     assert "units.csv" in lengths and "centimetres" in lengths and "degrees" in angles
 
 

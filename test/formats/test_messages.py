@@ -62,6 +62,17 @@ def test_malformed_cirs(field, value, cause):
         messages.cir_from(message)
 
 
+def test_odometry_without_an_orientation_is_refused():
+    message = blank()
+    message.header.stamp = Blank(sec=1, nanosec=0)
+    pose = Blank(position=Blank(x=2.0, y=3.0, z=0.0), orientation=Blank(x=0, y=0, z=0, w=1))
+    message.pose = Blank(pose=pose)
+    assert messages.odometry_from(message, "robot").yaw == 0
+    message.pose.pose.orientation.w = 0.0
+    with pytest.raises(InputError, match="four zeros"):
+        messages.odometry_from(message, "robot")
+
+
 def test_any_name_gives_a_valid_topic():
     for name in ("robot", "tag-1", "007", "_a", "a__b", "Küche 2", "/", "x" * 128):
         assert re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*_?", topic_token(name))

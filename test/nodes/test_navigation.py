@@ -2,6 +2,7 @@
 
 import cmath
 import math
+import signal
 
 import numpy as np
 import pytest
@@ -110,6 +111,36 @@ def test_initialpose_starts_the_transform_and_diagnostics_say_what_is_missing(ro
     ros.set_clock(1.0)
     ros.wait_until(lambda: transforms, "a transform")
     assert max(chain_error(transforms[0], odometry[-2], standing(0))) < 1e-6
+
+
+def test_faulty_odometry_is_named_and_withdraws_the_transform(ros, tmp_path):
+    parameters = {"tf_broadcast": True, "use_sim_time": True, "initial_yaw": 1.57, **PATIENT}
+    bench = Bench(ros, {"site": site_file(tmp_path), **parameters})
+    transforms = bench.listen(TFMessage, "/tf")
+    items = in_order(frames(5), wheel_odometry(5, lambda _: oval(0)))
+    bench.play([item for item in items if item.stamp < 0.55])
+    ros.set_clock(1.0)
+    ros.wait_until(lambda: transforms, "a transform")
+    bench.play([item for item in items if item.stamp >= 0.55])
+    status = ros.status("/tracking", lambda status: "stands still while" in status.message)
+    assert status.values["robot: odometry"] == "distrusted"
+    count = len(transforms)
+    ros.set_clock(2.0)
+    ros.wait_until(lambda: bench.node.now() == 2.0)
+    ros.status("/tracking")
+    assert len(transforms) == count
+
+
+def test_a_node_restarted_after_the_robot_has_moved_ignores_initial_yaw(ros, tmp_path):
+    parameters = {"site": site_file(tmp_path), "initial_yaw": 0.7, **PATIENT}
+    for path in (oval, standing):
+        child = ros.start("tracking", parameters)
+        bench = Bench(ros, None)
+        bench.play(in_order(frames(1, path), wheel_odometry(1, path)))
+        child.stop(signal.SIGTERM)
+        ros.wait_until(lambda: ros.node.count_publishers("/robot/pose") == 0)
+    assert bench.poses[-1].pose.covariance[35] > 100
+    assert "ignoring initial_yaw" in child.log
 
 
 def effective_parameters(process):

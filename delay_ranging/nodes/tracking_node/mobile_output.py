@@ -13,6 +13,7 @@ from delay_ranging.nodes.base import BaseNode
 from delay_ranging.nodes.tracking_node import pose_messages as messages
 from delay_ranging.nodes.tracking_node.tracking_parameters import TrackingParameters
 from delay_ranging.tracking.network import largest_std
+from delay_ranging.tracking.transform_gate import TransformGate
 from delay_ranging.tracking.types import Pose, TrackState
 
 POSE_STALE_AFTER = 2.0  # s, beyond the longest wait for input
@@ -36,7 +37,7 @@ class MobileOutput:
     def forget(self) -> None:
         """Time has jumped."""
         self._pose: Pose | None = None
-        self._transform: TransformStamped | None = None
+        self._gate = TransformGate(self._parameters.tf_max_std)
 
     def advertise(self) -> None:
         """Make the publishers."""
@@ -60,13 +61,14 @@ class MobileOutput:
         odometry.publish(messages.odometry_message(pose, stamped, self._base_frame, self._planar))
         self._pose = pose
         self._count += 1
-        # While the odometry is silent its frame stays where it was.
-        if self._parameters.tf_broadcast and pose.odometry is not None:
-            self._transform = messages.map_to_odom(pose, map_frame, self._odom_frame)
+        if self._parameters.tf_broadcast:
+            self._gate.take(pose)
 
     def transform(self, now: float) -> TransformStamped | None:
         """map to odom, if it is known at `now` on the stamps' clock."""
-        return self._transform if self._current_pose(now) else None
+        if self._gate.pose is None or self._current_pose(now) is None:
+            return None
+        return messages.map_to_odom(self._gate.pose, self._parameters.map_frame, self._odom_frame)
 
     def diagnose(self, now: float, settled: bool) -> tuple[dict[str, object], str | None]:
         """Values, and what is wrong if anything is. Until `settled`, searching is normal."""
@@ -77,7 +79,8 @@ class MobileOutput:
         }
         if pose:
             values["position_std [m]"] = f"{largest_std(pose.covariance):.3f}"
-            values["odometry"] = "fused" if pose.odometry else "none"
+            use = "fused" if pose.odometry_trusted else "distrusted"
+            values["odometry"] = use if pose.odometry else "none"
             values["heading"] = "unknown" if pose.yaw is None else "known"
         searching = pose is None or pose.state is not TrackState.TRACKING
         if searching and not settled and not self._parameters.tf_broadcast:
@@ -103,10 +106,17 @@ class MobileOutput:
             topic = self._node.resolve_topic_name(f"{self.topic}/odom")
             if pose.odometry is None:
                 return f"map to odom is waiting for odometry on {topic}, stamped like the ranges"
+            if not pose.odometry_trusted:
+                return "map to odom is waiting for odometry that can be trusted"
             return (
-                "map to odom is waiting for a heading: drive about a metre, publish initialpose "
-                "or set initial_yaw"
+                "map to odom is waiting for a heading: drive about a metre forwards, publish "
+                "initialpose or set initial_yaw"
             )
         if pose.state is TrackState.COASTING:
             return "coasting; its ranges have stopped, or no beacon is near"
+        if self._parameters.tf_broadcast and not self._gate.is_sure:
+            return (
+                f"map to odom is {'held' if self._gate.pose else 'waiting'} until the position is "
+                "surer than tf_max_std; add beacons or a radio map here, or raise that limit"
+            )
         return None

@@ -27,12 +27,14 @@ from delay_ranging.nodes.managed import ManagedNode
 from delay_ranging.nodes.map_messages import MAP_FRAMES_TOPIC, map_frame_from
 from delay_ranging.nodes.running import run
 from delay_ranging.nodes.tracking_node import pose_messages as messages
+from delay_ranging.nodes.tracking_node.departure import Departure
 from delay_ranging.nodes.tracking_node.markers import Scene
 from delay_ranging.nodes.tracking_node.mobile_output import MobileOutput
 from delay_ranging.nodes.tracking_node.tracking_parameters import TrackingParameters
 from delay_ranging.ranging.types import Range
 from delay_ranging.site import Site
 from delay_ranging.tracking.proximity import Crossing, Proximity, ProximityDetector
+from delay_ranging.tracking.settings import TrackerSettings
 from delay_ranging.tracking.tracker import Tracker
 from delay_ranging.tracking.types import Pose
 
@@ -52,13 +54,15 @@ DROPS = {
 class TrackingNode(ManagedNode[TrackingParameters]):
     """A thin shell around `Tracker` and `ProximityDetector`."""
 
-    def __init__(self, **options: Any) -> None:
+    def __init__(self, *, may_respawn: bool = False, **options: Any) -> None:
+        """`may_respawn` says that the node has a process of its own, which a launch may restart."""
+        self._may_respawn = may_respawn
         super().__init__("tracking", TrackingParameters, **options)
 
     def configure(self) -> None:
         self._site = self._read_site()
         radio_map = read_map(self.parameters.radio_map) if self.parameters.radio_map else None
-        self._tracker = Tracker(self._site, self.parameters.tracker_settings(), radio_map)
+        self._tracker = Tracker(self._site, self._settings(), radio_map)
         self._mobiles = {
             name: MobileOutput(self, name, planar=mobile.height is not None)
             for name, mobile in self._site.mobiles.items()
@@ -113,7 +117,7 @@ class TrackingNode(ManagedNode[TrackingParameters]):
                 self.health.warn(name, f"dropped input: {cause}")
         self._reported_counts = counts
         values: dict[str, object] = dict(counts)
-        for key, text in self._tracker.map_problems().items():
+        for key, text in self._tracker.problems().items():
             self.health.warn(key, text)
         # With one beacon and no map, the site is for proximity or distances.
         tracks = len(self._site.beacons) > 1 or bool(self.parameters.radio_map)
@@ -124,6 +128,17 @@ class TrackingNode(ManagedNode[TrackingParameters]):
             if problem and self._phase == "active" and (tracks or self.parameters.tf_broadcast):
                 self.health.warn(f"mobile {name}", f"{name}: {problem}")
         return values
+
+    def _settings(self) -> TrackerSettings:
+        settings, self._departure = self.parameters.tracker_settings(), None
+        if self._may_respawn and settings.initial_yaw is not None:
+            self._departure = Departure(self.get_fully_qualified_name(), settings.initial_yaw)
+            if self._departure.has_left:
+                self.get_logger().warning(
+                    "ignoring initial_yaw, as the robot had moved before this node was restarted"
+                )
+                return replace(settings, initial_yaw=None)
+        return settings
 
     def _read_site(self) -> Site:
         if not self.parameters.site:
@@ -187,7 +202,10 @@ class TrackingNode(ManagedNode[TrackingParameters]):
         self._publish(poses)
 
     def _on_odometry(self, name: str, message: Odometry) -> None:
-        poses = self._tracker.push(odometry_from(message, name))
+        sample = odometry_from(message, name)
+        poses = self._tracker.push(sample)
+        if self._departure:
+            self._departure.note(sample)
         self._mobiles[name].note_frames(message)
         self._publish(poses)
 
@@ -251,4 +269,4 @@ class TrackingNode(ManagedNode[TrackingParameters]):
 
 def main() -> int:
     """Run the node."""
-    return run(TrackingNode)
+    return run(partial(TrackingNode, may_respawn=True))

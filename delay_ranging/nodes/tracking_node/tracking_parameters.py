@@ -31,10 +31,13 @@ class TrackingParameters(ManagedParameters):
     )
     tf_broadcast: bool = parameter(False, "Broadcast map to odom, once the heading is known.")
     tf_rate: float = parameter(20.0, "Transforms a second [Hz].", (1.0, 100.0))
+    tf_max_std: float = parameter(
+        0.6, "A position less sure than this does not move the transform [m].", (0.05, 100.0)
+    )
     transform_tolerance: float = parameter(1.0, "How far transforms are post-dated [s].", (0, 10))
 
     initial_yaw: float = parameter(
-        math.nan, "Heading at the first fix; NaN if unknown [rad].", BOUNDS["initial_yaw"]
+        math.nan, "Heading at the start; NaN if unknown [rad].", BOUNDS["initial_yaw"]
     )
     acceleration_noise: float = parameter(
         TrackerSettings.acceleration_noise,

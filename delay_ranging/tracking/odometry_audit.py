@@ -1,0 +1,222 @@
+"""The running test of a mobile's odometry against its radio fixes.
+
+The last seconds of both are kept. While the odometry's path fits the fixes, nothing more is done.
+When it does not, each kind of fault is tried, and one that clearly explains the fixes is adopted.
+Recovery is the same test, with sound odometry as the better explanation.
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+from bisect import bisect_left
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from delay_ranging.tracking.odometry import wrap_angle
+from delay_ranging.tracking.odometry_fit import STANDING, Fault, Fit, Model, Reading, Stretch
+from delay_ranging.tracking.travel_direction import Direction
+
+READING_PERIOD, AUDIT_PERIOD = 0.19, 0.55  # s
+WINDOWS = (3.0, 8.0, 20.0)  # s
+FROZEN_WINDOW = 1.5  # s
+LEAST_FIXES = 5
+SPAN_PER_METRE = 15.0  # s that a stretch must last for each metre of spread in its fixes
+# Costs are twice the negative log likelihood. With sound odometry a fix costs 0.2 to 0.6.
+CALM, EXPLAINED, BAD = 0.55, 1.3, 3.0  # for each fix
+LEAST_GAIN, LEAST_RATIO = 20.0, 2.5  # of a better explanation over the present one
+NARROW_FIX = 0.2  # m; fixes that are wider must gain more
+MARGIN = 4.0  # of the best explanation over one of another kind
+CONFIRMATIONS, OTHER_FAULT = 3, 3  # audits in a row, and times as many to replace a fault
+UPSET_MEMORY = 25.0  # s within which two unexplained upsets end the trust
+RECOVERY_TURN = 0.6  # rad that odometry must have turned soundly after an unexplained fault
+FIXES_PER_ERROR, FIXES_PER_METRE = 3.0, 25.0  # that err alike: at least, and for their spread
+MAX_HEADING_STD = 0.25  # rad, for a stretch to tell the heading
+WRONG_HEADING, OVERRULING_SCORE = 0.3, 4.0  # rad, and standard deviations
+MAX_DOUBT, DOUBT_PER_SECOND = 0.25, 0.3  # m, and m for a second of clock offset
+JUMPS_KEPT = 4
+
+
+class Heading(NamedTuple):
+    """Radians from the odometry's frame to the map's, and their variance."""
+
+    turn: float
+    variance: float
+
+
+class _Finding(NamedTuple):
+    stretch: Stretch
+    fit: Fit
+    gain: float
+    is_clear: bool
+    """Whether no other kind of fault explains as much."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Audit:
+    """Times are seconds on the host's clock."""
+
+    model: Model = field(default_factory=Model)
+    """What is taken to be wrong."""
+    readings: tuple[Reading, ...] = ()
+    examined: float = -math.inf
+    suspect: Fault | None = None
+    suspicions: int = 0
+    """Audits in a row that found the suspect."""
+    upset: float = -math.inf
+    """When the odometry last failed in a way that nothing explained."""
+    doubt: float = 0.0
+    """Metres by which the pose may be off while a misfit awaits its explanation."""
+    doubted: float = math.inf
+    """Since when some fault has fitted better, without being confirmed."""
+    direction: Direction = field(default_factory=Direction)
+    turn: float | None = None
+    """From the odometry's frame to the map's when it was last known, radians."""
+    overruled: tuple[float, float] = (-math.inf, 0.0)
+    """When the fixes last overruled the heading, and by how many radians."""
+    jumps: tuple[float, ...] = ()
+    """When the odometry last jumped or restarted."""
+
+    def afresh(self) -> Audit:
+        """For a track that starts over. Faults of the odometry last; being carried does not."""
+        passing = self.model.fault in (Fault.FROZEN, Fault.SPINNING, Fault.UNEXPLAINED)
+        return Audit(Model() if passing else self.model, direction=self.direction)
+
+    def after_jump(self, stamp: float) -> Audit:
+        """The odometry's frame has changed, so earlier readings do not join up with later ones."""
+        return replace(self, readings=(), turn=None, jumps=(*self.jumps, stamp)[-JUMPS_KEPT:])
+
+    def with_heading_given(self, stands: bool = True) -> Audit:
+        """A user has said which way the mobile faces, and that `stands` or no longer does."""
+        direction = replace(self.direction, forward=math.inf if stands else 0.0)
+        return replace(self, turn=None, direction=direction)
+
+    def with_reading(self, reading: Reading) -> Audit:
+        """Keep a reading, if one is due. One without a fix waits longer for a better."""
+        if not self.readings:
+            return replace(self, readings=(reading,))
+        last = self.readings[-1]
+        if reading.stamp - last.stamp < READING_PERIOD * (1 + math.isinf(reading.variance)):
+            return self
+        ahead = ((reading.base - last.base) * cmath.exp(-1j * reading.yaw)).real
+        readings = (*_since(self.readings, reading.stamp - WINDOWS[-1]), reading)
+        return replace(self, readings=readings, direction=self.direction.after(ahead))
+
+
+def examine(audit: Audit, antenna: complex, held: Heading | None) -> tuple[Audit, Heading | None]:
+    """The audit after a look at its readings, and the heading to take instead of the `held` one."""
+    last = audit.readings[-1]
+    if last.stamp - audit.examined < AUDIT_PERIOD:
+        return audit, None
+    windows = {
+        len(each): each for each in (_since(audit.readings, last.stamp - w) for w in WINDOWS)
+    }
+    stretches = [Stretch(readings, antenna) for readings in windows.values()]
+    direction = audit.direction.in_view_of(stretches[:2][-1])
+    if held and audit.turn is not None and abs(wrap_angle(held.turn - audit.turn)) > math.pi / 2:
+        direction = Direction(yaw_factor=direction.yaw_factor)  # forwards is in question again
+    turn = held.turn if held else audit.turn
+    audit = replace(audit, examined=last.stamp, direction=direction, turn=turn)
+
+    tested = [(each, each.fit(audit.model)) for each in stretches if _is_telling(each)]
+    findings = [found for each in tested if (found := _explanation(*each))]
+    finding = _frozen(audit, antenna) or max(
+        findings, key=lambda each: (each.is_clear, each.gain), default=None
+    )
+    if finding and finding.is_clear:
+        fault, stretch = finding.fit.model.fault, finding.stretch
+        suspicions = 1 + audit.suspicions * (fault is audit.suspect)
+        # A stretch in which one fault ends looks like another for a while.
+        is_other = fault is not audit.model.fault and Fault.NONE not in (fault, audit.model.fault)
+        if suspicions >= CONFIRMATIONS * (OTHER_FAULT if is_other else 1):
+            return _adopt(audit, finding.fit.model, stretch.span), _heading_of(finding.fit, stretch)
+        audit = replace(audit, suspect=fault, suspicions=suspicions)
+    else:
+        audit = replace(audit, suspect=None, suspicions=0)
+    if finding and audit.model.is_usable:
+        audit = replace(audit, doubt=MAX_DOUBT / 2, doubted=min(audit.doubted, last.stamp))
+    else:
+        audit = replace(audit, doubt=0.0, doubted=math.inf)
+    return _weigh_misfit(audit, tested, held) if audit.model.is_usable else (audit, None)
+
+
+def _frozen(audit: Audit, antenna: complex) -> _Finding | None:
+    """Odometry that stops dead drags the track fastest, and takes the shortest stretch to tell."""
+    latest = _since(audit.readings, audit.examined - FROZEN_WINDOW)
+    if not audit.model.is_usable or abs(latest[0].base - latest[-1].base) > STANDING:
+        return None
+    stretch = Stretch(latest, antenna)
+    found = _explanation(stretch, stretch.fit(audit.model)) if _is_telling(stretch) else None
+    return found if found and found.fit.model.fault is Fault.FROZEN else None
+
+
+def _is_telling(stretch: Stretch) -> bool:
+    """Wide fixes err alike for a long time, and can then look like any fault."""
+    return stretch.fixes >= LEAST_FIXES and stretch.span > min(
+        SPAN_PER_METRE * stretch.fix_std, 0.9 * WINDOWS[-1]
+    )
+
+
+def _explanation(stretch: Stretch, present: Fit) -> _Finding | None:
+    """A model that explains the stretch, and far better than the present one does."""
+    least_gain = LEAST_GAIN * max(stretch.fix_std / NARROW_FIX, 1.0)
+    if present.cost < max(CALM * stretch.fixes, least_gain):
+        return None
+    fits = stretch.alternatives()
+    # Any fault, if it is small enough, fits sound odometry as well.
+    sound = next(fit for fit in fits if fit.model.fault is Fault.NONE)
+    best = sound if sound.cost < fits[0].cost + 2 * MARGIN else fits[0]
+    gain = present.cost - best.cost
+    is_clear = best is sound or fits[1].cost > best.cost + MARGIN
+    if best is sound and present.model.fault is Fault.UNEXPLAINED:
+        turned = stretch.yaw.max() - stretch.yaw.min() > RECOVERY_TURN
+        is_long = stretch.span > (WINDOWS[0] if turned else WINDOWS[1]) + 3
+        is_clear = is_long and best.cost < (CALM + EXPLAINED) / 2 * stretch.fixes
+    is_better = gain > least_gain and present.cost > LEAST_RATIO * best.cost
+    explains = best.cost < EXPLAINED * stretch.fixes
+    return _Finding(stretch, best, gain, is_clear) if is_better and explains else None
+
+
+def _weigh_misfit(
+    audit: Audit, tested: list[tuple[Stretch, Fit]], held: Heading | None
+) -> tuple[Audit, Heading | None]:
+    """Deal with odometry that is in use, and that no new fault has been found for."""
+    now, heading = audit.examined, None
+    costs = {each: fit.cost / each.fixes for each, fit in tested if each.span <= WINDOWS[1]}
+    share = (max(costs.values(), default=0.0) - EXPLAINED) / (BAD - EXPLAINED)
+    doubt = max(MAX_DOUBT * min(share, 1.0), audit.doubt)
+    if audit.model.fault is Fault.CLOCK:
+        doubt = max(doubt, DOUBT_PER_SECOND * abs(audit.model.value))
+    for stretch, fit in tested:
+        found = _heading_of(fit, stretch)
+        if found.variance < MAX_HEADING_STD**2:
+            if held and fit.cost < EXPLAINED * stretch.fixes:
+                error = abs(wrap_angle(found.turn - held.turn))
+                score = error / math.sqrt(found.variance + held.variance)
+                if error > WRONG_HEADING and score > OVERRULING_SCORE:
+                    audit, heading = replace(audit, overruled=(now, error)), found
+                elif error > WRONG_HEADING and score > OVERRULING_SCORE / 2:
+                    doubt = max(doubt, MAX_DOUBT / 2)
+            break
+    # One upset may be a slip, or a mobile that was carried away. A second one is a fault.
+    is_new = any(cost > BAD and now - each.span > audit.upset for each, cost in costs.items())
+    if is_new and not audit.suspicions:
+        if now - audit.upset < UPSET_MEMORY:
+            return _adopt(audit, Model(Fault.UNEXPLAINED), WINDOWS[-1]), None
+        audit = replace(audit, upset=now)
+    return replace(audit, doubt=doubt), heading
+
+
+def _adopt(audit: Audit, model: Model, span: float) -> Audit:
+    """Older readings than those that showed the change would only argue for undoing it."""
+    readings = _since(audit.readings, audit.examined - span - 0.01)
+    return Audit(model, readings, audit.examined, direction=audit.direction, jumps=audit.jumps)
+
+
+def _heading_of(fit: Fit, stretch: Stretch) -> Heading:
+    alike = max(FIXES_PER_ERROR, FIXES_PER_METRE * stretch.fix_std)
+    return Heading(cmath.phase(fit.factor), alike * fit.turn_variance)
+
+
+def _since(readings: tuple[Reading, ...], stamp: float) -> tuple[Reading, ...]:
+    return readings[bisect_left(readings, stamp, key=lambda reading: reading.stamp) :]
