@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import time
-from collections import deque
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace
 from functools import partial
@@ -23,6 +22,7 @@ from delay_ranging.mapping.arrivals import MapFrame
 from delay_ranging.msg import MapFrame as MapFrameMessage
 from delay_ranging.msg import Proximity as ProximityMessage
 from delay_ranging.msg import RangeEstimate
+from delay_ranging.nodes.interleaving import Interleaver
 from delay_ranging.nodes.managed import ManagedNode
 from delay_ranging.nodes.map_messages import MAP_FRAMES_TOPIC, map_frame_from
 from delay_ranging.nodes.running import run
@@ -39,7 +39,6 @@ from delay_ranging.tracking.tracker import Tracker
 from delay_ranging.tracking.types import Pose
 
 TICK = 0.05  # s
-RANGE_WAIT_TICKS = 4
 RANGES_QUEUED = 2000
 ODOMETRY_QUEUED = 2000
 START_UP = 3.0  # s from the first range, during which a mobile may be without a position
@@ -72,8 +71,7 @@ class TrackingNode(ManagedNode[TrackingParameters]):
         self._proximity = ProximityDetector(self.parameters.proximity_radius)
         self._reported_counts = asdict(self._tracker.statistics)
         self._ticked = (self.now(), time.monotonic())
-        self._held_frames: deque[MapFrame] = deque(maxlen=RANGES_QUEUED)
-        self._ranged_until, self._ticks_without_range = -math.inf, 0
+        self._interleaver = Interleaver()
         self._forget()
 
     def activate(self) -> None:
@@ -107,7 +105,7 @@ class TrackingNode(ManagedNode[TrackingParameters]):
 
     def reset(self) -> None:
         self._tracker.reset()
-        self._held_frames.clear()
+        self._interleaver = Interleaver()
         self._forget()
 
     def diagnose(self) -> Mapping[str, object]:
@@ -164,10 +162,9 @@ class TrackingNode(ManagedNode[TrackingParameters]):
     def _on_range(self, message: RangeEstimate) -> None:
         if not all(0 < len(name) <= MAX_NAME_LENGTH for name in (message.a, message.b)):
             raise InputError(f"a and b must be names of 1 to {MAX_NAME_LENGTH} characters")
-        item = range_from(message)
-        self._ranged_until, self._ticks_without_range = item.stamp, 0
-        self._release_frames(item.stamp)
-        self._push(item)
+        self._take(self._interleaver.put(range_from(message)))
+
+    def _show_range(self, item: Range) -> None:
         strangers = [] if self._names is None else sorted({item.a, item.b} - self._names)
         if strangers:
             self.health.warn("stranger", f"ignoring ranges to {strangers[0]!r}: not in the site")
@@ -178,17 +175,16 @@ class TrackingNode(ManagedNode[TrackingParameters]):
                 self._publish_verdicts([verdict])
 
     def _on_map_frame(self, message: MapFrameMessage) -> None:
-        self._held_frames.append(map_frame_from(message))
-        self._release_frames(self._ranged_until)
+        self._take(self._interleaver.put(map_frame_from(message)))
 
-    def _release_frames(self, until: float) -> None:
-        """Keep map frames in step with their ranges, which are more and so drain more slowly."""
-        held = self._held_frames
-        while held and (held[0].stamp <= until or not held[0].ranges_in_frame):
+    def _take(self, items: Iterable[Range | MapFrame]) -> None:
+        for item in items:
             try:
-                self._push(held.popleft())
+                self._push(item)
+                if isinstance(item, Range):
+                    self._show_range(item)
             except InputError as error:
-                self.refuse(MAP_FRAMES_TOPIC, error)
+                self.refuse("ranges" if isinstance(item, Range) else MAP_FRAMES_TOPIC, error)
 
     def _push(self, item: Range | MapFrame) -> None:
         newest, jumps = self._tracker.newest_stamp, self._tracker.statistics.time_jumps
@@ -223,9 +219,7 @@ class TrackingNode(ManagedNode[TrackingParameters]):
     def _tick(self) -> None:
         """Let time pass from the newest stamp on, so that latency alone never causes coasting."""
         before, self._ticked = self._ticked, (self.now(), time.monotonic())
-        self._ticks_without_range += 1
-        if self._ticks_without_range > RANGE_WAIT_TICKS:
-            self._release_frames(math.inf)
+        self._take(self._interleaver.tick())
         # Neither a paused or fast bag nor a stall of this process is a gap in the data.
         elapsed = min(self._ticked[0] - before[0], self._ticked[1] - before[1], 2 * TICK)
         self._stamp_now += max(elapsed, 0.0)
