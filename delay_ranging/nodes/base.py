@@ -101,11 +101,13 @@ class BaseNode(Node, Generic[P]):
         expected: bool = True,
         stamped: bool = True,
         raw: bool = False,
+        eager: bool = False,
     ) -> None:
         """Subscribe, by default best effort, which suits publishers of either reliability.
 
         An `InputError` from `callback` is counted and reported. A warning follows when all
-        `expected` topics are silent, or when `header.stamp` is odd on a `stamped` one.
+        `expected` topics are silent, or when `header.stamp` is odd on a `stamped` one. An `eager`
+        subscription, whose callback must be quick, takes all that waits whenever its turn comes.
         """
         source = _Input(expected=expected, heard=time.monotonic())
 
@@ -120,11 +122,21 @@ class BaseNode(Node, Generic[P]):
             except InputError as error:
                 self.refuse(topic, error)
 
+        def receive_all(message: Any) -> None:
+            # The executor would build a wait set for each message, at several times the cost.
+            receive(message)
+            with source.subscription.handle:
+                for _ in range(depth):
+                    taken = source.subscription.handle.take_message(message_type, raw)
+                    if taken is None:
+                        break
+                    receive(taken[0])
+
         reliability = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
         source.subscription = self.create_subscription(
             message_type,
             self.checked_topic(topic),
-            receive,
+            receive_all if eager else receive,
             QoSProfile(depth=depth, reliability=reliability),
             raw=raw,
         )

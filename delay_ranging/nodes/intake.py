@@ -51,7 +51,6 @@ class IntakeNode(ManagedNode[P]):
     def configure(self) -> None:
         self.inbox = Inbox(self.parameters.max_backlog)
         self.arrivals = 0
-        self._arrivals_at_call = self._arrivals_at_work = 0
         self._shed_reported = 0
 
     def take_in(self, topics: Mapping[Any, Sequence[str]]) -> None:
@@ -63,7 +62,10 @@ class IntakeNode(ManagedNode[P]):
             for topic in dict.fromkeys(names):
                 depth = RELIABLE_DEPTH if reliable else DEPTH
                 queue = partial(self._queue, topic)
-                self.subscribe(message_type, topic, queue, reliable=reliable, depth=depth)
+                # Eager, as a backlog in DDS is neither timed nor shed.
+                self.subscribe(
+                    message_type, topic, queue, reliable=reliable, depth=depth, eager=True
+                )
 
     def refuse_observation(self, topic: str, message: Any, error: InputError) -> None:
         """Count and report a bad message, naming its observer."""
@@ -88,16 +90,12 @@ class IntakeNode(ManagedNode[P]):
         self._work_soon()
 
     def _work(self) -> None:
-        """Emptying the queue of DDS comes first, as a backlog there is neither timed nor shed."""
-        more_may_wait = self._arrivals_at_call < self.arrivals < self._arrivals_at_work + DEPTH
-        self._arrivals_at_call = self.arrivals
+        end = time.monotonic() + LONGEST_WORK
         try:
-            if not more_may_wait:
-                self._arrivals_at_work, end = self.arrivals, time.monotonic() + LONGEST_WORK
-                while entries := self.inbox.take(BATCH):
-                    self.process(entries)
-                    if time.monotonic() > end:
-                        break
+            while entries := self.inbox.take(BATCH):
+                self.process(entries)
+                if time.monotonic() > end:
+                    break
         finally:
             if self.inbox:
                 self._work_soon()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import signal
 import sys
 import threading
@@ -54,6 +55,7 @@ def run(make_node: Callable[[], BaseNode[Any]]) -> int:
 def _spin(node: BaseNode[Any], stop: threading.Event) -> None:
     executor = SingleThreadedExecutor()
     executor.add_node(node)
+    gc.freeze()  # or a full collection would stop the node to look through every imported module
     while not (stop.is_set() or node.finished):
         try:
             executor.spin_once(timeout_sec=STOP_LATENCY)
