@@ -2,13 +2,16 @@
 
 import json
 import math
+from pathlib import Path
 
 import pytest
 
 from delay_ranging.cli import benchmark_command
 from delay_ranging.cli.main import main
-from delay_ranging.evaluation.benchmark import measures, scenarios
+from delay_ranging.evaluation.benchmark import maps, measures, scenarios
 from delay_ranging.evaluation.benchmark.measures import Figure
+from delay_ranging.formats.map_file import read_map, write_map
+from delay_ranging.mapping.likelihood import MapIndex
 
 
 def test_the_figures_are_printed_and_saved(tmp_path, capsys):
@@ -39,3 +42,14 @@ def test_the_larger_sites_are_ten_times_the_size(beacons, robots):
     assert len(scenario.beacons) * len(scenario.mobiles) == 10 * 12 * 3
     starts = [mobile.route.waypoints[0] for mobile in scenario.mobiles.values()]
     assert min(math.dist(a, b) for k, a in enumerate(starts) for b in starts[:k]) > 0.1
+
+
+def test_the_larger_map_has_ten_rooms_of_which_the_first_is_unchanged(tmp_path):
+    small = read_map(Path(__file__).parents[1] / "formats/data/map_v1.map")
+    write_map(tmp_path / "large.map", maps.enlarged(small, 10))
+    large = read_map(tmp_path / "large.map")
+    assert len(large.images.position) == 10 * len(small.images.position)
+    first, last = large.stops.position[[0, -1]]
+    expected = MapIndex(small).images_at(first).position
+    assert MapIndex(large).images_at(first).position == pytest.approx(expected, abs=1e-3)
+    assert MapIndex(large).images_at(last).position[:, 0].min() > 300

@@ -14,8 +14,9 @@ import numpy as np
 
 from delay_ranging.channel.extractor import Extractor
 from delay_ranging.channel.types import Cir, ClockMode, Paths
-from delay_ranging.evaluation.benchmark import scenarios
+from delay_ranging.evaluation.benchmark import maps, scenarios
 from delay_ranging.localiser import Localiser
+from delay_ranging.mapping.radio_map import RadioMap
 from delay_ranging.ranging.methods import DEFAULT_METHOD, METHODS
 from delay_ranging.ranging.pipeline import Ranger, RangerSettings
 from delay_ranging.ranging.types import Link, Pair
@@ -128,6 +129,27 @@ def growth(scale: float) -> Iterator[Figure]:
     yield Figure("memory_mb", "Peak memory, simulator included", _peak_megabytes(), "MB", 300.0)
 
 
+def on_a_map(scale: float) -> Iterator[Figure]:
+    """Tracking on a radio map with 4 beacons, with more robots, and on ten times the map."""
+    radio_map, scenario = (
+        maps.surveyed(scenarios.floor_survey()),
+        scenarios.floor(WARM_UP + 27 * scale),
+    )
+    base = _drive(scenario, radio_map)
+    label = "On a map, 4 observers of 64 taps, 1 robot"
+    yield Figure("map_frame_ms", label, base.per_frame, "ms a robot frame")
+    yield Figure("map_rmse", "  its position error", _position_error(scenario, base), "m RMS")
+    fleet = scenarios.floor(WARM_UP + 5 * scale, robots=10)
+    for key, label, bound, run, used in (
+        ("large_map", "  a map 10 times as large", 1.5, scenario, maps.enlarged(radio_map, 10)),
+        ("map_robots", "  10 robots", 2.0, fleet, radio_map),
+    ):
+        drive = _drive(run, used)
+        yield Figure(f"{key}_ratio", label, drive.per_frame / base.per_frame, "times", bound)
+        yield Figure(f"{key}_rmse", "    its position error", _position_error(run, drive), "m RMS")
+    yield Figure("map_memory_mb", "Peak memory, mapping included", _peak_megabytes(), "MB", 300.0)
+
+
 def clocks(scale: float) -> Iterator[Figure]:
     """Range errors with free-running clocks, against the same channels with a shared offset."""
     scenario = scenarios.office(WARM_UP + 17 * scale)
@@ -147,6 +169,7 @@ PARTS: dict[str, Callable[[float], Iterator[Figure]]] = {
     "growth": growth,
     "stages": stages,
     "replay": replay,
+    "map": on_a_map,
     "clocks": clocks,
 }
 
@@ -173,8 +196,8 @@ def _timed(method: Callable[[Sequence[Pair]], object], pairs: Sequence[Pair]) ->
     return time.process_time() - started
 
 
-def _drive(scenario: Scenario) -> _Drive:
-    localiser = Localiser(scenario.site)
+def _drive(scenario: Scenario, radio_map: RadioMap | None = None) -> _Drive:
+    localiser = Localiser(scenario.site, radio_map=radio_map)
     drive, now = _Drive(), 0.0
     for event in simulate(scenario):
         if isinstance(event, TruePose):

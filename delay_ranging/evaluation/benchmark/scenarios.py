@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
-from delay_ranging.simulation.driving import Route
+from delay_ranging.simulation.driving import Point, Route
+from delay_ranging.simulation.people import People
 from delay_ranging.simulation.room import Room
-from delay_ranging.simulation.scenario import Scenario, SimulatedMobile, load_scenario
+from delay_ranging.simulation.scenario import (
+    SHIPPED_SCENARIOS,
+    Scenario,
+    SimulatedMobile,
+    load_scenario,
+)
 
 BEACON_SPACING = 1.7  # metres
 HEIGHT = 1.2
-TOUR = ((2.6, 2.4), (6.5, 2.3), (6.6, 4.7), (4.6, 4.1), (2.4, 4.7))
+TOUR = [(x, y, HEIGHT) for x, y in ((2.6, 2.4), (6.5, 2.3), (6.6, 4.7), (4.6, 4.1), (2.4, 4.7))]
 
 
 def office(duration: float, beacon_rate: float = 1.0) -> Scenario:
@@ -45,16 +52,28 @@ def hall(duration: float, beacons: tuple[int, int] = (4, 3), robots: int = 3) ->
             for row in range(beacons[1])
             for column in range(beacons[0])
         },
-        mobiles={f"robot{k:02}": _robot(k, robots) for k in range(robots)},
+        mobiles={f"robot{k:02}": _robot(TOUR, k / robots) for k in range(robots)},
         radio=replace(scenario.radio, snr_db=62.0),
     )
 
 
-def _robot(index: int, count: int) -> SimulatedMobile:
-    """Robots start evenly spread along the tour."""
-    leg, share = divmod(index / count * len(TOUR), 1)
-    ahead = (*TOUR[int(leg) + 1 :], *TOUR[: int(leg) + 1])
-    (x0, y0), (x1, y1) = ahead[-1], ahead[0]
-    start = [(x0 + share * (x1 - x0), y0 + share * (y1 - y0))] if share else [ahead[-1]]
-    waypoints = [*start, *(ahead if share else ahead[:-1])]
-    return SimulatedMobile(Route([(x, y, HEIGHT) for x, y in waypoints]))
+def floor_survey() -> Scenario:
+    """The drive that maps `floor`."""
+    return replace(load_scenario(SHIPPED_SCENARIOS / "floor_survey.yaml"), people=People())
+
+
+def floor(duration: float, robots: int = 1) -> Scenario:
+    """The shipped floor: 4 observers of 64 taps, 4 beacons, 3 people, and robots on one tour."""
+    scenario = load_scenario(SHIPPED_SCENARIOS / "floor.yaml")
+    tour = scenario.mobiles["robot"].route.waypoints
+    mobiles = {f"robot{k:02}": _robot(tour, k / robots) for k in range(robots)}
+    return replace(scenario, duration=duration, mobiles=mobiles)
+
+
+def _robot(tour: Sequence[Point], lead: float) -> SimulatedMobile:
+    """One that starts the share `lead` of the waypoints into the tour."""
+    leg, share = divmod(lead * len(tour), 1)
+    ahead = [*tour[int(leg) + 1 :], *tour[: int(leg) + 1]]
+    (x0, y0, z), (x1, y1, _) = ahead[-1], ahead[0]
+    start = (x0 + share * (x1 - x0), y0 + share * (y1 - y0), z)
+    return SimulatedMobile(Route([start, *(ahead if share else ahead[:-1])]))

@@ -1,0 +1,64 @@
+"""The radio maps that the benchmark tracks on."""
+
+from __future__ import annotations
+
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from delay_ranging.channel.types import Cir
+from delay_ranging.mapping.builder import build_map
+from delay_ranging.mapping.drives import Drive
+from delay_ranging.mapping.radio_map import RadioMap
+from delay_ranging.simulation.scenario import Scenario
+from delay_ranging.simulation.simulator import simulate
+from delay_ranging.stream.front_end import FrontEnd
+from delay_ranging.stream.processing import Frame
+from delay_ranging.stream.roster import Roster
+from delay_ranging.tracking.types import Odometry, TruePose
+
+GROWTH = 0.1  # by which each further room is larger, so that none passes for the first
+ROOM_SPACING = 50.0  # metres
+
+
+def surveyed(scenario: Scenario) -> RadioMap:
+    """The map that the drive of a scenario's only mobile gives, with its true poses."""
+    (mobile,) = scenario.mobiles
+    front_end = FrontEnd(Roster(scenario.site))
+    frames: list[Frame] = []
+    rows: dict[type, list[tuple[float, ...]]] = {Odometry: [], TruePose: []}
+    for event in simulate(scenario):
+        if isinstance(event, Cir):
+            frames += front_end.push(event)
+        elif isinstance(event, Odometry | TruePose):
+            rows[type(event)].append((event.stamp, event.x, event.y, event.yaw))
+    drive = Drive("the survey", frames, np.array(rows[Odometry]), np.array(rows[TruePose]))
+    radio_map = build_map([drive], scenario.site, mobile)[0]
+    in_use = front_end.processor.extractor.pulse_in_use()
+    return replace(radio_map, pulse=in_use.pulse if in_use else None)
+
+
+def enlarged(radio_map: RadioMap, rooms: int) -> RadioMap:
+    """With scaled copies beside it, which stand in for the survey of so many rooms."""
+    images, stops, seen = radio_map.images, radio_map.stops, radio_map.visibility
+    copies = []
+    for room in range(rooms):
+        scale, shift = 1 + GROWTH * room, np.array([ROOM_SPACING * room, 0, 0])
+        places = {"position": scale * stops.position + shift[:2]}
+        first_stop, first_image = room * len(stops.position), room * len(images.position)
+        copies.append(
+            (
+                replace(images, position=scale * images.position + shift),
+                replace(stops, first_path=scale * stops.first_path, **places),
+                replace(seen, stop=seen.stop + first_stop, image=seen.image + first_image),
+            )
+        )
+    images, stops, seen = map(_joined, zip(*copies, strict=True))
+    return replace(radio_map, images=images, stops=stops, visibility=seen)
+
+
+def _joined(tables: tuple[Any, ...]) -> Any:
+    names = (field.name for field in fields(tables[0]))
+    columns = {name: np.concatenate([getattr(each, name) for each in tables]) for name in names}
+    return replace(tables[0], **columns)
