@@ -25,7 +25,6 @@ def test_the_demo_tells_the_whole_story_with_real_pulses(ros, tmp_path):
     assert (tmp_path / "output/demo_floor.map.png").exists()
 
 
-@pytest.mark.xfail(strict=True, reason="an early live pose differs from that of `track` by 4 cm")
 def test_same_poses_offline_and_live_and_a_new_observer_is_named(ros, tmp_path):
     bag, site, radio_map = tmp_path / "bag", survey_files()[1], mapped()[0]
     write_events(bag, simulate(visit(6, observers={**VISIT.observers, "late": (5, 0.5, 2.2)})))
@@ -41,5 +40,6 @@ def test_same_poses_offline_and_live_and_a_new_observer_is_named(ros, tmp_path):
     assert len(expected) > 35
     for time, place in expected.items():
         assert (live[time].x, live[time].y) == pytest.approx(place, abs=1e-3)
-    assert len(ranges) > 100
+    # Even the distant ones, once a second.
+    assert {each.a for each in ranges if stamp(each) > 4.5} == set(VISIT.beacons)
     assert "observer late is new" in launch.log
