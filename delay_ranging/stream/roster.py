@@ -15,6 +15,7 @@ from delay_ranging.stream.views import View
 
 PARTNER_WAIT = 0.125  # seconds for which a frame of `b` waits for one of `a`
 BEACON_PERIOD = 0.65  # seconds between the frames used of a beacon, when some may be skipped
+MANY_BEACONS_PERIOD = 0.85  # the same where there are plenty; still every frame at about 1 Hz
 FIRST_FRAMES = 3  # of a beacon, all used so that the clocks are soon known
 GOLDEN_RATIO = 1.618034
 CLOCK_REFERENCES = 12  # beacons from which a pair of observers' clocks are learned
@@ -29,6 +30,8 @@ class Roster:
         self.statistics = Statistics()
         self._site = site = site or Site()
         self._skips = skips_beacon_frames
+        is_few = len(site.beacons) < CLOCK_REFERENCES
+        self._beacon_period = BEACON_PERIOD if is_few else MANY_BEACONS_PERIOD
         # Taking turns keeps the clocks fresh and the load even.
         names = [*sorted(site.beacons), *sorted(site.mobiles)]
         self._turns = {name: k * GOLDEN_RATIO % 1 for k, name in enumerate(names)}
@@ -65,14 +68,15 @@ class Roster:
         """Whether its latest frame is worth keeping: a beacon's frames are much alike."""
         if not self._skips or node.role is not Role.BEACON or self.serves(node):
             return True
-        if 0 < node.due - node.stamp < 2 * BEACON_PERIOD:
+        period = self._beacon_period
+        if 0 < node.due - node.stamp < 2 * period:
             return False
         node.frames_kept += 1
         if node.frames_kept == FIRST_FRAMES:
-            node.due = node.stamp + self._turns[node.name] * BEACON_PERIOD
+            node.due = node.stamp + self._turns[node.name] * period
         elif node.frames_kept > FIRST_FRAMES:
-            due = max(node.due + BEACON_PERIOD, node.stamp + BEACON_PERIOD / 2)
-            node.due = min(due, node.stamp + BEACON_PERIOD)
+            due = max(node.due + period, node.stamp + period / 2)
+            node.due = min(due, node.stamp + period)
         return True
 
     def is_clock_reference(self, node: Transmitter, observers: Collection[str]) -> bool:

@@ -137,7 +137,8 @@ def path_features(table: PathTable) -> Floats:
     within_2_m = _weighted(1 / np.square(1 + apart / 4), power)
     earlier = np.cumsum(power, axis=1) - power
     own = power + WEAKEST**2
-    gaps = np.diff(table.length, axis=1, prepend=-LONGEST, append=LONGEST)
+    ends = np.full((len(power), 1), LONGEST, np.float32)
+    gaps = np.concatenate([table.length, ends], 1) - np.concatenate([-ends, table.length], 1)
     log_gaps = np.log(np.minimum(np.maximum(gaps, 0), 4) + 0.1)
     until_end = np.minimum(np.maximum(table.end[:, None] - table.length, 0), 50)
     return stacked(
@@ -169,7 +170,7 @@ def stacked(present: Flags, **columns: ArrayLike) -> Floats:
     for feature, column in zip(features[1:], columns.values(), strict=True):
         feature[...] = column
     features *= present
-    return np.moveaxis(features, 0, -1)
+    return features.transpose(1, 2, 0)
 
 
 def _weighted(closeness: Floats, power: Floats) -> Floats:

@@ -106,7 +106,7 @@ class NumpyLayers(Layers):
 
     def at_ends(self, ends: Array, count: int) -> tuple[Array, Callable[[Array], Array]]:
         rows, items, _ = ends.shape
-        first, second = np.moveaxis(ends + count * np.arange(rows)[:, None, None], 2, 0).copy()
+        first, second = (ends + count * np.arange(rows)[:, None, None]).transpose(2, 0, 1).copy()
         matrix = np.zeros((rows, items, count), np.float32)
         matrix.put(ends + count * np.arange(rows * items).reshape(rows, items, 1), 1)
 

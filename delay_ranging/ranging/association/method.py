@@ -130,7 +130,7 @@ def _weigh_alike(groups: Sequence[_Group]) -> list[_Weighed]:
         [(k.origin_gap, k.timing_std) if g.timed else (0, 0) for k in g.links] for g in groups
     ]
     speed = [[link.a.reception.propagation_speed for link in group.links] for group in groups]
-    gap, timing_std = np.moveaxis(np.array(seconds), 2, 0) * speed
+    gap, timing_std = np.array(seconds).transpose(2, 0, 1) * speed
     synchronous = np.array([group.synchronous for group in groups])
     candidates, centre = find_candidates(table, gap, timing_std, synchronous)
     evidence = weigh(_network(), candidates)

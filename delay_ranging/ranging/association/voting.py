@@ -69,7 +69,7 @@ class Voting:
         )
 
         output = net.linear(f"vote{step}", state, 1 + VOTE_WIDTH)  # log odds, then the vote
-        odds = xp.exp(xp.clip(output[:, :, :1] - 2, -30, 20)) * is_candidate
+        odds = xp.exp(xp.minimum(xp.maximum(output[:, :, :1] - 2, -30), 20)) * is_candidate
         own_and_rivals = self._sum_of_ends(to_paths @ odds) - odds  # both ends counted its own
         match = odds / (1 + xp.maximum(own_and_rivals, odds))
 
