@@ -19,6 +19,7 @@ FRAMES_PER_TRY = 4  # of a distant beacon, in case the near ones only seem near
 NEAR_PEERS, TRIED_PEERS = 3, 2  # mobiles a frame
 PEER_REACH = 4.0  # metres
 DISTANT_PERIOD = 1.0  # seconds between ranges to partners that are not near, on a radio map
+FRINGE, FRAMES_PER_FRINGE = 2.0, 3  # metres from which a near one is only watched, and how often
 LEAST_SHARE = 1 / 3  # of each kind of partner that is kept under overload
 LEAST_BEACONS = 3  # under overload; fewer fix no place
 
@@ -60,9 +61,10 @@ class Neighbourhood:
     """Share of `DISTANT_PERIOD` at which its turn comes, so that mobiles spread the load."""
     on_map: bool = False
     """Whether its latest frame went onto a radio map."""
-    _near: list[str] = field(default_factory=list)
-    """The partners that its latest ranges put near, nearest first."""
+    _reach: dict[str, float] = field(default_factory=dict)
+    """Metres within which each partner of this `DISTANT_PERIOD` was when last ranged."""
     _period: int | None = None
+    _frames_in_period: int = 0
     _position: Floats | None = None
     _doubts: int = DOUBTS_TO_SEARCH
     _peer_distance: dict[str, float] = field(default_factory=dict)
@@ -79,7 +81,10 @@ class Neighbourhood:
         share = 1 - overload * (1 - LEAST_SHARE)
         period, self._period = self._period, math.floor(stamp / DISTANT_PERIOD - self.turn)
         if self.on_map and period == self._period:
-            near = [name for name in self._near if name in beacons or name in peers]
+            self._frames_in_period += 1
+            limit = FRINGE if self._frames_in_period % FRAMES_PER_FRINGE else NEAR
+            near = [name for name in (*beacons, *peers) if self._reach.get(name, math.inf) < limit]
+            near.sort(key=lambda name: (self._reach[name], name))
             chosen = _first(near, share)
             return chosen, len(near) - len(chosen)
 
@@ -87,6 +92,7 @@ class Neighbourhood:
         chosen = _first(near, share, LEAST_BEACONS)
         chosen += [name for names in others for name in _first(names, share)]
         self._frames += 1
+        self._frames_in_period, self._reach = 0, {}
         distance = self._peer_distance
         self._peer_distance = {name: distance[name] for name in peers if name in distance}
         present = {*self.beacons.place, *peers}
@@ -97,14 +103,13 @@ class Neighbourhood:
 
     def learn(self, ranges: Sequence[Range]) -> None:
         """Take in the ranges of one frame."""
-        nearest = sorted((each.estimate.upper, each.a) for each in ranges if _is_near(each))
-        self._near = [name for _, name in nearest]
         near = {}
         for each in ranges:
             estimate = each.estimate
             if math.isnan(estimate.distance):
                 continue
             reach = math.inf if estimate.status is Status.FAR else estimate.upper
+            self._reach[each.a] = estimate.distance if estimate.distance < CLOSE else reach
             if each.a in self.beacons.place:
                 if reach < NEAR:
                     near[each.a] = max(reach, 0.1)
@@ -141,10 +146,6 @@ class Neighbourhood:
 
     def _longest_untried(self, names: Sequence[str], count: int) -> list[str]:
         return sorted(names, key=lambda name: self._last_tried.get(name, 0))[:count]
-
-
-def _is_near(each: Range) -> bool:
-    return each.estimate.upper < NEAR or each.estimate.distance < CLOSE
 
 
 def _first(names: list[str], share: float, least: int = 0) -> list[str]:

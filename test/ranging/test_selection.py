@@ -62,14 +62,14 @@ def test_surplus_frames_of_beacons_are_skipped_only_when_allowed():
 
 
 def test_on_a_map_distant_partners_are_ranged_once_a_second_and_near_ones_always():
-    beacons = {"near": (1.0, 1.0, 1.0), "far": (9.0, 1.0, 1.0)}
+    beacons = {"near": (1.0, 1.0, 1.0), "fringe": (3.6, 1.0, 1.0), "far": (9.0, 1.0, 1.0)}
     world = World({**beacons, "peer": (6.0, 6.0, 1.0), "robot": (1.5, 1.0, 1.0)})
     site = Site(beacons, dict.fromkeys(("peer", "robot"), Mobile(1.0)))
     run = Run(world, world.events(5), True, lambda f: f.stamp < 4, site=site, skip_distant=True)
     ranged = Counter(each.a for each in run.between(2, 4) if each.b == "robot")
-    assert ranged == {"near": 20, "far": 2, "peer": 2}
+    assert ranged == {"near": 20, "fringe": 8, "far": 2, "peer": 2}
     off_the_map = [c for stamp, c in partners_by_frame(run, "robot").items() if stamp > 4.15]
-    assert off_the_map == [{"near", "far", "peer"}] * 8
+    assert off_the_map == [{*beacons, "peer"}] * 8
 
 
 def test_under_overload_the_nearest_beacons_are_kept_and_the_rest_counted():
