@@ -21,7 +21,7 @@ PEER_REACH = 4.0  # metres
 DISTANT_PERIOD = 1.0  # seconds between ranges to partners that are not near, on a radio map
 FRINGE, FRAMES_PER_FRINGE = 2.0, 3  # metres from which a near one is only watched, and how often
 LEAST_SHARE = 1 / 3  # of each kind of partner that is kept under overload
-LEAST_BEACONS = 3  # under overload; fewer fix no place
+LEAST_BEACONS = 4  # under overload; with three, a mobile can settle among the wrong ones
 
 
 class BeaconMap:

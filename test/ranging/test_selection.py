@@ -78,6 +78,6 @@ def test_under_overload_the_nearest_beacons_are_kept_and_the_rest_counted():
     site = Site(beacons, {"robot": Mobile(1.0)})
     run = Run(world, world.events(3), overload=1.0, site=site, skip_distant=True)
     settled = [c for stamp, c in partners_by_frame(run, "robot").items() if stamp > 2]
-    assert {len(chosen) for chosen in settled} == {3, 4}
+    assert {len(chosen) for chosen in settled} == {4, 5}
     assert all("beacon15" in chosen for chosen in settled)
-    assert run.statistics.shed_pairs > 3 * len(settled)
+    assert run.statistics.shed_pairs > 2 * len(settled)
