@@ -15,6 +15,7 @@ from delay_ranging.cli.common import add_input_arguments, open_input, read_with_
 from delay_ranging.errors import InputError
 from delay_ranging.evaluation.doctor.advice import advise, window_verdict
 from delay_ranging.evaluation.doctor.checkup import Checkup, Figures, examine
+from delay_ranging.evaluation.doctor.site_fit import NEAR
 from delay_ranging.evaluation.pulse_summary import TRUSTED_CHANNELS, describe_pulse
 from delay_ranging.formats.output import check_output, open_output
 from delay_ranging.formats.site import read_site
@@ -31,7 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--site",
         type=Path,
         metavar="SITE.yaml",
-        help="also look for missing radios, slow rates, lone beacons and full serial links",
+        help="also test the site and the odometry against the ranges, and look for missing "
+        "radios, slow rates, lone beacons and full serial links",
     )
     parser.add_argument(
         "--links", action="store_true", help="also list every observer with every transmitter"
@@ -71,6 +73,17 @@ def run(args: argparse.Namespace) -> int:
     if args.links:
         rows = [(f"{t} at {o}", *_cells(each)) for (o, t), each in checkup.links.items()]
         _print_table(("link", *_COLUMNS), rows)
+    if checkup.site_fit and checkup.site_fit.pairs:
+        fit = checkup.site_fit
+        figures = (
+            _number(fit.rmse, ".2f"),
+            _number(fit.bias, "+.2f"),
+            _number(100 * fit.coverage, ".0f"),
+        )
+        _print_table(
+            ("ranges between beacons", "pairs", "RMSE m", "bias m", "coverage %"),
+            [(f"up to {NEAR:g} m apart in the site", str(fit.near_pairs), *figures)],
+        )
     if checkup.pulse:
         print("\n" + textwrap.fill(describe_pulse(checkup.pulse), _WIDTH))
     advice = advise(checkup, site)

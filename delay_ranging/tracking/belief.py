@@ -93,6 +93,8 @@ class Belief:
     """Running mean of those fixes' second moment about the track."""
     misfit: float = 0.5
     """Running mean of how badly the ranges agree with the track; 0.5 if as they promise."""
+    squared_miss: float = 0.0
+    """Running mean of the square metres by which most ranges contradict the track."""
     stillness: float = 1.0
     """From 0 if the mobile has been moving to 1 if it has been standing."""
     anchoring: float = 0.0
@@ -187,6 +189,7 @@ class Filter:
         hypotheses = self._corrected(belief.hypotheses, ranges, scale, worth, elapsed)
         hypotheses += self._rivals(fix.peaks, hypotheses, belief)
         fittest = self._fittest(hypotheses)
+        drop, squared_miss = misfit(ranges, fittest[0].position)
         gap = fix.position - fittest[0].position
         kept = math.exp(-elapsed / FIX_SCATTER_MEMORY) * self._same_place(fittest[0], hypotheses[0])
         return replace(
@@ -194,9 +197,8 @@ class Filter:
             hypotheses=fittest,
             fix_scatter=kept * belief.fix_scatter
             + (1 - kept) * (fix.covariance + np.outer(gap, gap)),
-            misfit=blend(
-                belief.misfit, misfit(ranges, fittest[0].position), elapsed / MISFIT_MEMORY
-            ),
+            misfit=blend(belief.misfit, drop, elapsed / MISFIT_MEMORY),
+            squared_miss=blend(belief.squared_miss, squared_miss, elapsed / MISFIT_MEMORY),
             stillness=blend(belief.stillness, still, elapsed / STILLNESS_MEMORY),
             corrected=belief.stamp,
             confidence=min(belief.confidence + EVIDENCE_PER_SECOND * elapsed / 2, RIVAL_LOG_ODDS),

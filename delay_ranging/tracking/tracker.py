@@ -20,6 +20,7 @@ from delay_ranging.tracking.network import PeerRange, Whereabouts
 from delay_ranging.tracking.odometry_clock import StampWatch
 from delay_ranging.tracking.odometry_problems import odometry_problems
 from delay_ranging.tracking.settings import TrackerSettings
+from delay_ranging.tracking.site_check import SiteCheck
 from delay_ranging.tracking.track import Track
 from delay_ranging.tracking.types import InitialPose, Odometry, Pose
 
@@ -71,6 +72,10 @@ class Tracker:
         self._odometry_gates: dict[str, StampGate[Odometry]] = {
             name: StampGate(behind, JUMP_AHEAD) for name in site.mobiles
         }
+        self._site_checks = {
+            name: SiteCheck(name, mobile.height, self._beacons)
+            for name, mobile in site.mobiles.items()
+        }
         self._stamp_watches = {name: StampWatch() for name in site.mobiles}
         self._now = -math.inf
 
@@ -95,6 +100,10 @@ class Tracker:
         """What looks wrong with odometry, site or map: a sentence for each key, while it lasts."""
         found = self.map_problems()
         for name, track in self._tracks.items():
+            site = self._site_checks[name].problems()
+            found |= site
+            if any(not key.startswith("site beacon") for key in site):
+                continue  # no odometry can match such a site
             antenna = complex(*self._site.mobiles[name].antenna_offset)
             lead = self._stamp_watches[name].lead(self.newest_stamp)
             found |= odometry_problems(name, track.belief, antenna, lead)
@@ -193,6 +202,7 @@ class Tracker:
             return []
         if curve is not None and other in self._beacons:
             frame.beacons.append(AnchorRange(self._beacons[other], curve))
+            self._site_checks[name].add(other, stamp, item.estimate)
         elif curve is not None:
             other_stamp = stamp - item.reference_age
             frame.peers.append(PeerRange(other, other_stamp, stamp, curve))
@@ -224,8 +234,9 @@ class Tracker:
 
     def _restart(self) -> None:
         self._now = -math.inf
-        for track in self._tracks.values():
+        for name, track in self._tracks.items():
             track.restart()
+            self._site_checks[name].clear()
 
     def _locate(self, name: str, stamp: float) -> Whereabouts | None:
         return self._tracks[name].whereabouts(stamp)

@@ -49,6 +49,7 @@ def advise(checkup: Checkup, site: Site | None = None) -> list[str]:
         *_clocks(checkup),
         *_synchronisation(checkup),
         *_signals(checkup),
+        *_site_faults(checkup, site),
         *(_against_site(checkup, site) if site else ()),
     ]
 
@@ -197,6 +198,21 @@ def _culprits(
     return [*receivers, *senders, *(f"{t} at {o}" for o, t in bad if t not in senders)]
 
 
+def _site_faults(checkup: Checkup, site: Site | None) -> Iterator[str]:
+    faults = list(checkup.site_fit.faults) if checkup.site_fit else []
+    levels = np.array([z for _, _, z in site.beacons.values()] if site else [])
+    for name, mobile in site.mobiles.items() if site and len(levels) and not faults else ():
+        gap = 0.0 if mobile.height is None else float(np.median(abs(levels - mobile.height)))
+        if gap > MAX_BEACON_SPACING:
+            faults.append(
+                f"the site has {name} {gap:.1f} m above or below most beacons, beyond their useful "
+                "range; check that its height is in metres, and that z is up"
+            )
+    # A drive only repeats what is wrong with the beacons, and may blame the odometry for it.
+    for text in faults or checkup.tracking_problems.values():
+        yield f"{text[0].upper()}{text[1:]}."
+
+
 def _against_site(checkup: Checkup, site: Site) -> Iterator[str]:
     heard = checkup.transmitters
     expected = [*site.beacons, *site.mobiles]
@@ -215,8 +231,9 @@ def _against_site(checkup: Checkup, site: Site) -> Iterator[str]:
     for names, least in ((site.beacons, MIN_BEACON_RATE), (site.mobiles, MIN_MOBILE_RATE)):
         slow = (name for name in names if name in heard and heard[name].rate < 0.95 * least)
         yield from _say(slow, f"sends too rarely. Raise its rate to {2 * least:g} Hz.")
+    is_to_scale = not (checkup.site_fit and checkup.site_fit.faults)
     yield from _say(
-        _isolated_beacons(site),
+        _isolated_beacons(site) if is_to_scale else (),
         f"no other beacon within {MAX_BEACON_SPACING:g} m. Ranges are precise up to about 2 m, "
         "so add beacons where mobiles go.",
     )

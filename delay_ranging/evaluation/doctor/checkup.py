@@ -5,18 +5,21 @@ from __future__ import annotations
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from delay_ranging.channel.pulse import Pulse, PulseInUse
 from delay_ranging.channel.types import Cir, ClockMode, Paths
+from delay_ranging.evaluation.doctor.beacon_ranges import BeaconRanging
 from delay_ranging.evaluation.doctor.collisions import find_collisions
 from delay_ranging.evaluation.doctor.links import LinkHistory, LinkSurvey, Quality
+from delay_ranging.evaluation.doctor.site_fit import SiteFit, fit_site
 from delay_ranging.evaluation.doctor.timing import Timing, compare
 from delay_ranging.evaluation.doctor.trial import ClockRecord, RangingTrial
 from delay_ranging.formats.events import Event
 from delay_ranging.site import Site
+from delay_ranging.tracking.types import Odometry
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,9 @@ class Checkup:
     """Seconds' worth of frames that each pair of transmitters lost by sending at once."""
     shared_addresses: Sequence[str] = ()
     """Transmitters whose frames come from several counters."""
+    site_fit: SiteFit | None = None
+    """None without a site."""
+    tracking_problems: Mapping[str, str] = field(default_factory=dict)
 
 
 def examine(
@@ -72,11 +78,20 @@ def examine(
     """Measure about `expected` events, which need not be valid."""
     survey = LinkSurvey(expected, pulse)
     trial = RangingTrial(site, pulse)
+    beacons = BeaconRanging(site, pulse) if site and len(site.beacons) > 1 else None
     for event in events:
         if isinstance(event, Cir | Paths) and survey.add(event):
             trial.add(event)
+            if beacons:
+                beacons.add(event)
+        elif isinstance(event, Odometry):
+            trial.add_odometry(event)
     survey.finish()
-    return _checkup(survey, trial.finish())
+    return replace(
+        _checkup(survey, trial.finish()),
+        site_fit=fit_site(site, beacons.finish() if beacons else []) if site else None,
+        tracking_problems=trial.tracking.problems if trial.tracking else {},
+    )
 
 
 def _checkup(survey: LinkSurvey, clocks: Mapping[str, ClockRecord]) -> Checkup:

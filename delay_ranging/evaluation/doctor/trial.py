@@ -11,9 +11,12 @@ from dataclasses import dataclass, field
 from delay_ranging.channel.pulse import Pulse
 from delay_ranging.channel.types import ClockMode, Observation
 from delay_ranging.errors import InputError
+from delay_ranging.evaluation.doctor.tracking_trial import TrackingTrial
+from delay_ranging.ranging.methods import DEFAULT_METHOD, METHODS
 from delay_ranging.ranging.pipeline import Ranger, RangerSettings
 from delay_ranging.ranging.types import Estimate, Pair, Status
 from delay_ranging.site import Site
+from delay_ranging.tracking.types import Odometry
 
 _TRIED = 750  # observations of each observer that has a clock
 _LOOK_EVERY = 50  # observations
@@ -45,6 +48,7 @@ class RangingTrial:
         self._ranger = Ranger(
             RangerSettings(site=site, method=self._note, pulse=pulse, skip_distant=True)
         )
+        self.tracking = TrackingTrial(site) if site and site.mobiles else None
         self._records: defaultdict[str, ClockRecord] = defaultdict(ClockRecord)
         self._pushed = self._until = 0
         self._heard: Counter[str] = Counter()
@@ -60,9 +64,16 @@ class RangingTrial:
         if self._pushed < self._until:
             self._pushed += 1
             with suppress(InputError):
-                self._ranger.push(observation)
+                ranges = self._ranger.push(observation)
+                if self.tracking:
+                    self.tracking.add(ranges)
             if self._pushed % _LOOK_EVERY == 0:
                 self._look()
+
+    def add_odometry(self, sample: Odometry) -> None:
+        """Take the next sample, which counts while the trial lasts."""
+        if self.tracking and self._pushed < self._until:
+            self.tracking.add([sample])
 
     def finish(self) -> defaultdict[str, ClockRecord]:
         """The records by observer."""
@@ -71,12 +82,14 @@ class RangingTrial:
         return self._records
 
     def _note(self, pairs: Sequence[Pair]) -> list[Estimate]:
-        """Stands in for the ranging method, whose answers are not needed."""
+        """Stands in for the ranging method, whose answers only the tracker needs."""
         for link in (link for pair in pairs if len(pair.links) > 1 for link in pair.links):
             heard = link.b.reception
             is_due = heard.stamp - self._first_stamps[heard.observer] > _LEARNING
             if is_due and heard.clock is not ClockMode.PER_OBSERVER:
                 self._records[heard.observer].stds.append(link.timing_std * heard.propagation_speed)
+        if self.tracking:
+            return list(METHODS[DEFAULT_METHOD](pairs))
         return [Estimate(Status.TOO_FEW_PATHS)] * len(pairs)
 
     def _look(self) -> None:
