@@ -22,6 +22,11 @@ from delay_ranging.nodes.declaration import current_values, declare
 from delay_ranging.nodes.health import Health
 from delay_ranging.nodes.parameters import specifications
 
+try:
+    from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
+
 P = TypeVar("P")
 
 DIAGNOSTICS_PERIOD = 1.0  # seconds
@@ -86,7 +91,11 @@ class BaseNode(Node, Generic[P]):
         """A reliable publisher, which suits subscribers of either reliability."""
         durability = DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE
         qos = QoSProfile(depth=1 if latched else depth, durability=durability)
-        publisher = self.create_publisher(message_type, self.checked_topic(topic), qos)
+        # Each handler of QoS events makes every wait of the executor dearer.
+        events = PublisherEventCallbacks(use_default_callbacks=False)
+        publisher = self.create_publisher(
+            message_type, self.checked_topic(topic), qos, event_callbacks=events
+        )
         self._releases.append(lambda: self.destroy_publisher(publisher))
         return publisher
 
@@ -139,6 +148,8 @@ class BaseNode(Node, Generic[P]):
             receive_all if eager else receive,
             QoSProfile(depth=depth, reliability=reliability),
             raw=raw,
+            # Best effort suits every publisher, so there is no mismatch to be warned of.
+            event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=reliable),
         )
         self._inputs.append(source)
         self._releases.append(lambda: self.destroy_subscription(source.subscription))
