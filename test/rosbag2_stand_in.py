@@ -13,6 +13,7 @@ from pathlib import Path
 
 import rclpy
 from rclpy.duration import Duration
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rosbags.rosbag2 import Reader
@@ -48,7 +49,8 @@ def record(args):
 
 def play(args):
     rclpy.init()
-    node = rclpy.create_node("rosbag2_player")
+    node, executor = rclpy.create_node("rosbag2_player"), SingleThreadedExecutor()
+    executor.add_node(node)
     remapped = dict(rule.split(":=") for rule in args.remap)
     with Reader(Path(args.bag)) as reader:
         start, messages = reader.start_time, list(reader.messages())
@@ -67,7 +69,7 @@ def play(args):
         message = Clock()
         message.clock.sec, message.clock.nanosec = divmod(start + round(seconds * 1e9), 10**9)
         clock.publish(message)
-        rclpy.spin_once(node, timeout_sec=1 / args.clock)
+        executor.spin_once(timeout_sec=1 / args.clock)
 
     began = time.monotonic()
     while paused or time.monotonic() - began < args.delay:
@@ -79,6 +81,7 @@ def play(args):
         publishers[connection.topic].publish(bytes(data))
     for publisher in publishers.values() if args.wait_for_all_acked else ():
         publisher.wait_for_all_acked(Duration(seconds=args.wait_for_all_acked / 1e3))
+    executor.shutdown()
 
 
 def call(args):
@@ -86,7 +89,9 @@ def call(args):
     node = rclpy.create_node("requester")
     client = node.create_client(Empty, args.service)
     client.wait_for_service()
-    rclpy.spin_until_future_complete(node, client.call_async(Empty.Request()))
+    executor = SingleThreadedExecutor()
+    rclpy.spin_until_future_complete(node, client.call_async(Empty.Request()), executor)
+    executor.shutdown()
 
 
 def main():
