@@ -99,7 +99,7 @@ def run(args: argparse.Namespace) -> int:
     tables = [
         (
             source,
-            _rows(read_odometry(odometry, mobile), mobile, odometry) if odometry else None,
+            _odometry(odometry, mobile) if odometry else None,
             _poses(poses, source, mobile) if poses else None,
         )
         for source, odometry, poses in given
@@ -110,7 +110,7 @@ def run(args: argparse.Namespace) -> int:
         _say(f"reading {source.path}")
         frames, recorded = _read(source, site, mobile, pulse)
         if odometry_rows is None and not args.no_odometry:
-            odometry_rows = recorded
+            odometry_rows = _own_rows(common.checking_odometry(recorded, source.path), mobile)
         drives.append(Drive(str(source.path), frames, odometry_rows, pose_rows))
 
     _say("fitting the route and the observers' mirror images")
@@ -154,6 +154,10 @@ def _one_each(
     return [None] * len(sources)
 
 
+def _odometry(path: Path, mobile: str) -> Floats:
+    return _rows(common.checking_odometry(read_odometry(path, mobile), path), mobile, path)
+
+
 def _poses(poses: str, source: Source, mobile: str) -> Floats:
     if _is_file(poses) or is_recording(source.path):
         return _rows(read_truth(poses, mobile), mobile, poses)
@@ -162,7 +166,7 @@ def _poses(poses: str, source: Source, mobile: str) -> Floats:
     return _rows(read_poses(source.path, poses, mobile), mobile, f"{source.path}: {poses}")
 
 
-def _rows(samples: Sequence[Odometry | TruePose], mobile: str, origin: object) -> Floats:
+def _rows(samples: Iterable[Odometry | TruePose], mobile: str, origin: object) -> Floats:
     """Time, x, y and yaw of the mobile's samples."""
     rows = _own_rows(samples, mobile)
     if rows is None:
@@ -193,8 +197,8 @@ def _learned_pulse(source: Source) -> Pulse | None:
 
 def _read(
     source: Source, site: Site, mobile: str, pulse: Pulse | None
-) -> tuple[list[Frame], Floats | None]:
-    """The frames of the mobile and the beacons, and the mobile's odometry."""
+) -> tuple[list[Frame], list[Odometry]]:
+    """The frames of the mobile and the beacons, and all odometry."""
     front_end = FrontEnd(Roster(site), pulse)
     frames: list[Frame] = []
     odometry = []
@@ -214,7 +218,7 @@ def _read(
         )
     for line in front_end.statistics.warnings():
         common.warn(f"{source.path}: {line}")
-    return frames, _own_rows(odometry, mobile)
+    return frames, odometry
 
 
 def _summary(radio_map: RadioMap, report: FitReport, has_odometry: list[bool]) -> Iterator[str]:

@@ -9,6 +9,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
+from delay_ranging.evaluation.fonts import font_for, literal
 from delay_ranging.formats.output import Inputs, atomic_path
 from delay_ranging.mapping.radio_map import RadioMap
 from delay_ranging.mapping.report import GRID, FitReport
@@ -19,6 +20,12 @@ _CELL = GRID / 2 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
 
 def draw_map(path: Path, radio_map: RadioMap, report: FitReport, inputs: Inputs = ()) -> None:
     """Write a PNG of the route, the radios and the error to expect over the floor."""
+    names = "".join([*radio_map.observers, *radio_map.beacon_positions])
+    with atomic_path(path, inputs) as temporary, font_for(names):
+        _figure(radio_map, report).savefig(temporary, format="png", dpi=100, bbox_inches="tight")
+
+
+def _figure(radio_map: RadioMap, report: FitReport) -> Figure:
     figure = Figure(figsize=(9, 6.5), constrained_layout=True)
     axes = figure.add_subplot()
     cells = PolyCollection(
@@ -42,13 +49,12 @@ def draw_map(path: Path, radio_map: RadioMap, report: FitReport, inputs: Inputs 
     ):
         axes.plot(*np.array(list(radios.values()))[:, :2].T, marker, color=colour, label=label)
         for name, place in radios.items():
-            text = name.replace("$", r"\$")  # or it would be read as mathematics
-            axes.annotate(text, (place[0], place[1]), (4, 5), textcoords="offset points", size=8)
+            at = (place[0], place[1])
+            axes.annotate(literal(name), at, (4, 5), textcoords="offset points", size=8)
     if report.weak_places:
         x, y, _ = np.transpose(report.weak_places)
         axes.plot(x, y, "kx", markersize=9, label="drive again")
     axes.set(xlabel="x [m]", ylabel="y [m]", aspect="equal")
     axes.margins(0.07)
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncol=4, frameon=False)
-    with atomic_path(path, inputs) as temporary:
-        figure.savefig(temporary, format="png", dpi=100, bbox_inches="tight")
+    return figure

@@ -99,6 +99,14 @@ def test_poses_come_from_a_topic_of_the_bag(tmp_path, capsys):
     assert "not in the map frame" in capsys.readouterr().err
 
 
+def test_odometry_in_centimetres_is_named(tmp_path, capsys):
+    wheels = [e for e in survey_events() if isinstance(e, Odometry) and e.stamp < 9]
+    rows = [f"{e.stamp},{100 * e.x},{100 * e.y},{e.yaw}\n" for e in wheels]
+    (tmp_path / "odom.csv").write_text("".join(["time,x,y,yaw\n", *rows]))
+    assert run_map(tmp_path, *first_seconds(tmp_path, 9), "--odometry", tmp_path / "odom.csv") == 2
+    assert "centimetres" in capsys.readouterr().err
+
+
 def parked(folder):
     robot = replace(SURVEY.mobiles["robot"], route=Route([(3, 3, 0.9)]))
     scenario = replace(SURVEY, duration=8, mobiles={"robot": robot})
