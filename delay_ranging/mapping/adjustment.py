@@ -11,12 +11,14 @@ from scipy.sparse.linalg import splu
 from delay_ranging.arrays import Floats, Integers
 from delay_ranging.mapping.survey import Motion, Solution, directions, distances
 
-USUAL_HEIGHT, HEIGHT_STD = 2.5, 2.2  # m of an image above or below the antenna
+USUAL_HEIGHT, HEIGHT_STD = 1.8, 0.6  # m of an image above or below the antenna
+HEIGHT_TAIL = 0.45  # share of an image's distance from that height which widens the spread
 SCALE_STD = 0.05
 YAW_DRIFT_STD = 0.02  # rad/s
 KNOWN_YAW_STD = 0.3  # rad; loose, as the direction of travel says more
 OUTLIER = 3.0  # standard deviations from which a step or a known pose loses weight
-IMAGE_DAMPING, BIAS_DAMPING, FRAME_DAMPING = 1.5, 1.0, 3.0  # m that one step may usually move
+DAMPING = 3.0  # m that one step may usually move anything
+SLIP = 0.5  # m from one keyframe's emission to the next, beyond which they are not held together
 ITERATIONS = 80
 
 
@@ -89,9 +91,14 @@ class _Equations:
 
 
 def adjust(
-    motion: Motion, timing_std: Floats, paths: Assignments, solution: Solution, images: Floats
+    motion: Motion,
+    timing_std: Floats,
+    paths: Assignments,
+    solution: Solution,
+    images: Floats,
+    prior: tuple[Floats, Floats],
 ) -> None:
-    """Improve `solution` and `images` in place."""
+    """Improve `solution` and `images` in place. `prior` is the images' mean and spread, metres."""
     equations = _Equations()
     frames = equations.unknowns(len(solution.route), 4)
     heard = np.isfinite(timing_std)
@@ -114,13 +121,15 @@ def adjust(
         (bias[paths.observer], 1.0),
     )
     equations.add(-solution.timing[heard], timing_std[heard], (timing[heard], 1.0))
-    equations.add(USUAL_HEIGHT - images[:, 2], HEIGHT_STD, (places[:, 2], 1.0))
+    equations.add((prior[0] - images).ravel(), prior[1].ravel(), (places.ravel(), 1.0))
     for axis, std in enumerate((SCALE_STD, YAW_DRIFT_STD)):
         equations.add(-solution.odometry_error[:, axis], std, (errors[:, axis], 1.0))
     _add_steps(equations, motion, solution, frames, errors)
     _add_known_poses(equations, motion, solution.route, frames)
-    for unknowns, std in ((places, IMAGE_DAMPING), (bias, BIAS_DAMPING), (frames, FRAME_DAMPING)):
-        equations.add(np.zeros(unknowns.size), std, (unknowns.ravel(), 1.0))
+    drift = np.diff(solution.emission)
+    equations.add(-drift, drift_std(motion, drift), (frames[1:, 3], 1.0), (frames[:-1, 3], -1.0))
+    for unknowns in (places, bias, frames):
+        equations.add(np.zeros(unknowns.size), DAMPING, (unknowns.ravel(), 1.0))
 
     step = equations.solve(split)
     solution.route += step[frames[:, :3]]
@@ -130,6 +139,16 @@ def adjust(
     solution.odometry_error += step[errors]
     images += step[places]
     images[:, 2] = np.abs(images[:, 2])
+
+
+def height_std(height: Floats) -> Floats:
+    """What holds images at `USUAL_HEIGHT`: walls keep an observer's height, but a ceiling not."""
+    return np.asarray(np.hypot(HEIGHT_STD, HEIGHT_TAIL * (height - USUAL_HEIGHT)))
+
+
+def drift_std(motion: Motion, drift: Floats) -> Floats:
+    """What each step of the emission is held to. A long one is a slip in the paths' alignment."""
+    return np.asarray(np.hypot(motion.emission_std[1:], np.maximum(np.abs(drift) - SLIP, 0)))
 
 
 def wrapped(angle: Floats) -> Floats:

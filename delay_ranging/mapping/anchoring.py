@@ -115,19 +115,16 @@ def support_for(beacons: list[BeaconSearch], similarity: Similarity) -> float:
     return sum(each.support(similarity.to_map(each.site_place)) for each in beacons)
 
 
-def anchor(beacons: list[BeaconSearch], scale: float = 1.0) -> Anchoring | None:
-    """The frame that most beacons agree on; None unless two are found at the site's distance.
-
-    `scale` is the factor by which the map is expected to need stretching.
-    """
+def anchor(beacons: list[BeaconSearch]) -> Anchoring | None:
+    """The frame that most beacons agree on; None unless two are found at the site's distance."""
     peaks = {each: each.peaks() for each in beacons}
     surest = sorted(beacons, key=lambda each: -each.support(peaks[each][0]) if peaks[each] else 0)
     trials = []
     for one, other in itertools.combinations(surest[:6], 2):
         for first, second in itertools.product(peaks[one], peaks[other]):
             factor = (other.site_place - one.site_place) / (second - first or math.inf)
-            if abs(abs(factor) - scale) < SCALE_TOLERANCE:
-                factor *= scale / abs(factor)
+            if abs(abs(factor) - 1) < SCALE_TOLERANCE:
+                factor /= abs(factor)
                 middle = (one.site_place + other.site_place - factor * (first + second)) / 2
                 trials.append(Similarity(factor, middle))
     if not trials:
@@ -138,7 +135,7 @@ def anchor(beacons: list[BeaconSearch], scale: float = 1.0) -> Anchoring | None:
         found = {each: each.near(at) for each, at in expected.items() if each.support(at) > FOUND}
         if len(found) < 2:
             return None
-        similarity, covariance = _fitted(found, similarity, scale)
+        similarity, covariance = _fitted(found, similarity)
     misfit = {b.name: abs(similarity.to_map(b.site_place) - at) for b, (at, _) in found.items()}
     # Beacons that were not found cast doubt on those that were.
     covariance = covariance * (len(beacons) / len(found)) ** 2
@@ -146,13 +143,13 @@ def anchor(beacons: list[BeaconSearch], scale: float = 1.0) -> Anchoring | None:
 
 
 def _fitted(
-    found: Mapping[BeaconSearch, tuple[complex, Floats]], guess: Similarity, scale: float
+    found: Mapping[BeaconSearch, tuple[complex, Floats]], guess: Similarity
 ) -> tuple[Similarity, Floats]:
-    """Least squares, with the scale held near `scale`."""
+    """Least squares, with the scale held near 1."""
     turn = guess.factor / abs(guess.factor)
     rotation = _design(np.array([turn]))[0, :, :2]
     along = np.array([turn.real, turn.imag, 0, 0]) / SCALE_STD
-    normal, target = np.outer(along, along), along * scale / SCALE_STD
+    normal, target = np.outer(along, along), along / SCALE_STD
     for beacon, (place, covariance) in found.items():
         design = _design(np.array([place]))[0]
         weighted = design.T @ np.linalg.inv(rotation @ covariance @ rotation.T)

@@ -9,7 +9,7 @@ import numpy as np
 
 from delay_ranging.arrays import Floats
 from delay_ranging.mapping.arrivals import MOST_PATHS, Arrivals
-from delay_ranging.mapping.mixture import bump
+from delay_ranging.mapping.path_model import bump, rarity
 
 LEAST_STD = 0.03  # m, of any path
 LEVEL_STD = 0.55  # nepers; all levels rise when somebody hides the strongest path
@@ -38,8 +38,7 @@ def matches(stored: Arrivals, heard: Arrivals) -> list[Match]:
     gap = heard.length[:, None] - stored.length
     variance = heard.std[:, None] ** 2 + stored.std**2 + LEAST_STD**2
     fading = bump(heard.level[:, None] - stored.level, LEVEL_STD**2)
-    # Strong paths are rare, so that their matches mean more.
-    height = PATH_ODDS * fading * np.exp(np.minimum(heard.level[:, None], stored.level) / 2 + 1)
+    height = PATH_ODDS * fading * rarity(heard.level[:, None], stored.level)
     shifts = np.append(gap.ravel()[np.argsort(-height.ravel())[:32]], gap[0, 0])
     for _ in range(2):
         residual = gap - shifts[:, None, None]

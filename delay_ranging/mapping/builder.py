@@ -51,9 +51,7 @@ def build_map(
 
     radio_map = _with_beacons(radio_map_of(fit, height, origin), fit, timed, site)
     beacons = search_beacons(radio_map)
-    # Late first paths stretch a route, and wheels err either way: expect the scale in between.
-    wheels = 1 / (1 + float(fit.solution.odometry_error[:, 0].mean()))
-    anchoring = anchor(beacons, 1.0 if has_poses else (1 + wheels) / 2)
+    anchoring = anchor(beacons)
     if has_poses:
         misfit = check_frame(drives[0].name, beacons, anchoring)
     else:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from delay_ranging.arrays import Floats, Integers
 from delay_ranging.mapping.arrivals import LONGEST_EXCESS, LOWEST_LEVEL
@@ -25,6 +24,8 @@ def clutter_classes(excess: Floats, level: Floats) -> Integers:
 
 def clutter_table(classes: Integers, unexplained: Floats, cirs: int) -> Floats:
     """Paths per CIR, metre and neper, given each path's probability of being clutter."""
+    from scipy.ndimage import gaussian_filter1d  # tracking does without SciPy, and starts sooner
+
     counts = np.bincount(classes, unexplained, SHAPE[0] * SHAPE[1]).reshape(SHAPE)
     return np.asarray(gaussian_filter1d(counts, 1.0, axis=1) / (cirs * _AREAS) + LEAST_DENSITY)
 

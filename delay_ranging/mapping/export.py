@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from delay_ranging.arrays import Floats, Integers
-from delay_ranging.mapping.adjustment import HEIGHT_STD
 from delay_ranging.mapping.arrivals import MOST_PATHS
 from delay_ranging.mapping.image_search import (
     NEIGHBOURHOODS,
     Trial,
     home_blocks,
+    lane_of,
+    mirrored,
     nearby,
+    refine,
 )
 from delay_ranging.mapping.learning import SurveyFit
 from delay_ranging.mapping.mixture import Blocks, Images, ObserverPaths, Responsibilities
@@ -26,12 +29,12 @@ RING_POINTS = 36
 RING_DOUBT = 10.0  # log likelihood that counts as 1 there, as the image was fitted to these paths
 USUAL_HEIGHT_STD = 0.6  # m
 HEIGHT_SHARES, OTHER_HEIGHTS = np.array([1.0, 0.5]), 0.6
-OTHER_HEIGHT_SCALE, ASIDE_SCALE = 8.0, 8.0  # m
+OTHER_HEIGHT_SCALE = 8.0  # m
 MOST_ARCS = 3
 COMPACT = 0.7  # m
 LEAST_SHARE = 0.08
 BLOCK_ERROR = 0.07  # m by which all paths of an image in one block may be off together
-POSITION_STD = 3.0  # m; all that is known of an image beforehand
+POSITION_STD, HEIGHT_STD = 3.0, 2.2  # m; all that is known of an image beforehand
 
 
 class _Alternative(NamedTuple):
@@ -41,6 +44,15 @@ class _Alternative(NamedTuple):
     spread: float
     hits: Floats
     level_sum: Floats
+
+
+class _Ring(NamedTuple):
+    """The places that an image may have, with the direction across the lane that saw it."""
+
+    image: int
+    points: Floats
+    across: Floats
+    probability: Floats
 
 
 def radio_map_of(fit: SurveyFit, height: float, origin: Floats) -> RadioMap:
@@ -84,52 +96,46 @@ def _alternatives(
     Each part of that ring that fits the survey is kept, with its probability.
     """
     near = nearby(blocks, home_blocks(blocks, images), NEIGHBOURHOODS[-1])
-    alternatives = []
-    for image in np.flatnonzero(images.hits.sum(axis=1) > 1):
-        own, hits = shares.image == image, images.hits[image]
+    rings = []
+    for image in np.flatnonzero(images.hits.sum(axis=1) > 1).tolist():
+        own = shares.image == image
         others = shares.intensity.copy()
         others[shares.path[own]] *= 1 - shares.share[own]
-        ring, aside = _ring(blocks, images.position[image], hits)
-        trial = Trial(paths, blocks, ring.astype(np.float32), near[[image]].repeat(len(ring), 0))
+        centre, across = lane_of(blocks, images.hits[image])
+        position = images.position[image]
+        twin = refine(
+            paths, blocks, mirrored(position, centre, across)[None], near[[image]], others
+        )
+        points = np.concatenate([_ring(each, centre, across) for each in (position, twin[0][0])])
+        trial = Trial(paths, blocks, points.astype(np.float32), near[[image] * len(points)])
         gain = trial.gains(others).sum(axis=1)
-        usual = np.exp(-0.5 * ((ring[:, 2:] - heights) / USUAL_HEIGHT_STD) ** 2) @ HEIGHT_SHARES
-        prior = usual + OTHER_HEIGHTS * np.exp(-ring[:, 2] / OTHER_HEIGHT_SCALE)
-        prior *= np.exp(-np.abs(aside) / ASIDE_SCALE)
+        usual = np.exp(-0.5 * ((points[:, 2:] - heights) / USUAL_HEIGHT_STD) ** 2) @ HEIGHT_SHARES
+        prior = usual + OTHER_HEIGHTS * np.exp(-points[:, 2] / OTHER_HEIGHT_SCALE)
         probability = prior * np.exp((gain - gain.max()) / RING_DOUBT)
-        probability /= probability.sum()
-        for arc in _arcs(aside, probability):
-            share = probability[arc].sum()
-            if share > LEAST_SHARE:
-                mean = probability[arc] @ ring[arc] / share
-                place = ring[arc][np.linalg.norm(ring[arc] - mean, axis=1).argmin()]
-                offset = ring[arc] - place
-                covariance = _covariance(blocks, place, hits)
-                covariance += (offset.T * probability[arc]) @ offset / share
-                level_sum = share * images.level_sum[image]
-                alternatives.append(
-                    _Alternative(
-                        paths.observer,
-                        place,
-                        covariance,
-                        images.spread[image],
-                        share * hits,
-                        level_sum,
-                    )
-                )
-    return alternatives
+        rings.append(_Ring(image, points, across, probability / probability.sum()))
+    return [each for ring in rings for each in _arcs_of(ring, paths.observer, blocks, images)]
 
 
-def _ring(blocks: Blocks, position: Floats, hits: Floats) -> tuple[Floats, Floats]:
-    """The image turned about the line along which it was mostly seen, and its metres aside."""
-    seen = np.flatnonzero(hits)
-    places, weight = blocks.places[seen].reshape(-1, 2), hits[seen].repeat(BLOCK) ** 2
-    centre = np.average(places, axis=0, weights=weight)
-    across = np.linalg.eigh(((places - centre).T * weight) @ (places - centre))[1][:, 0]
+def _arcs_of(ring: _Ring, observer: int, blocks: Blocks, images: Images) -> Iterator[_Alternative]:
+    hits, spread = images.hits[ring.image], images.spread[ring.image]
+    for arc in _arcs(ring.points[:, :2] @ ring.across, ring.probability):
+        points, probability = ring.points[arc], ring.probability[arc]
+        share = probability.sum()
+        if share > LEAST_SHARE:
+            place = points[np.linalg.norm(points - probability @ points / share, axis=1).argmin()]
+            covariance = _covariance(blocks, place, hits)
+            covariance += ((points - place).T * probability) @ (points - place) / share
+            level_sum = share * images.level_sum[ring.image]
+            yield _Alternative(observer, place, covariance, spread, share * hits, level_sum)
+
+
+def _ring(position: Floats, centre: Floats, across: Floats) -> Floats:
+    """The image turned about a line, from level with the antenna to above it, on its own side."""
     own = complex((position[:2] - centre) @ across, position[2])
     step = np.pi / RING_POINTS
     turned = abs(own) * np.exp(1j * (np.angle(own) % step + step * np.arange(RING_POINTS)))
-    ring = np.c_[position[:2] + np.outer(turned.real - own.real, across), turned.imag]
-    return ring, turned.real
+    turned = turned[turned.real * own.real >= 0]
+    return np.column_stack([position[:2] + np.outer(turned.real - own.real, across), turned.imag])
 
 
 def _arcs(aside: Floats, probability: Floats) -> list[Integers]:

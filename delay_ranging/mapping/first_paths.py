@@ -1,21 +1,26 @@
 """A first route, and the observers' places, from the earliest path of each CIR alone.
 
 An earliest path is a line of sight or else too long, never too short. That suffices to close the
-route's loops and to find the times of emission, which the search for images needs.
+route's loops, and to take the slow drift out of the emission times that `emissions` gives.
 """
 
 from __future__ import annotations
 
 import math
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from delay_ranging.arrays import Flags, Floats
-from delay_ranging.mapping.adjustment import USUAL_HEIGHT, Assignments, adjust, drift_time, wrapped
+from delay_ranging.mapping.adjustment import Assignments, adjust, drift_std, drift_time, wrapped
 from delay_ranging.mapping.survey import BLOCK, Motion, Solution, Survey, distances
 
+HEIGHT = (1.7, 0.5)  # m of an observer above the antenna: mean and spread
+SETTLED_WORTH = 0.4  # of a block, once the route has settled: a detour lasts for several
+ASIDE_STD = 2.2  # m of an observer from the route
+RELEASE = np.arange(-50, 21) * 0.05  # m by which an emission may move
+SLIP_COST = 25.0  # log likelihood
 SHARP = 0.12  # m; the error of a line of sight
 COOLING = (2.0, 1.5, 1.0, 1.0, 0.7, 0.7, 0.5, 0.5, 0.35, 0.35, 0.25, 0.25, 0.18, 0.18, 0.15, SHARP)
 """The error that is assumed in successive steps, metres: wide at first, to escape poor fits."""
@@ -33,6 +38,8 @@ class _Fit:
     """Metres, by keyframe and observer; NaN if not heard."""
     solution: Solution
     observers: Floats
+    worth: float = 1.0
+    """What a keyframe counts for."""
 
     def lateness(self) -> Floats:
         """Metres by which each earliest path trails the line of sight, emission included."""
@@ -40,20 +47,30 @@ class _Fit:
         return np.asarray(self.first - self.solution.bias - distances(route, self.observers))
 
     def score(self) -> float:
-        return float(_best_emission(self.lateness(), SHARP)[1].sum())
+        emission = self.solution.emission
+        drift = np.diff(emission)
+        fit = _density(self.lateness() - emission[:, None], SHARP).sum()
+        mean, std = self._prior()
+        fit -= (((self.observers - mean) / std) ** 2).sum() / 2
+        return float(fit - ((drift / drift_std(self.motion, drift)) ** 2).sum() / 2)
 
     def improve(self, errors: tuple[float, ...]) -> None:
         frame, observer = np.nonzero(np.isfinite(self.first))
         timing_std = np.full(self.first.shape, np.inf)
         timing_std[frame, observer] = 0.01  # the assumed error covers timing
         for error in errors:
-            lateness = self.lateness()
-            self.solution.emission = _best_emission(lateness, error)[0]
-            late = (lateness - self.solution.emission[:, None])[frame, observer]
+            late = (self.lateness() - self.solution.emission[:, None])[frame, observer]
             weight = 1 / (error**2 + np.where(late < 0, late / EARLY, late) ** 2)
-            weight /= 1 + (late.clip(0) / (4 * error)) ** 2
+            weight *= self.worth / (1 + (late.clip(0) / (4 * error)) ** 2)
             paths = Assignments(frame, observer, observer, self.first[frame, observer], weight)
-            adjust(self.motion, timing_std, paths, self.solution, self.observers)
+            adjust(self.motion, timing_std, paths, self.solution, self.observers, self._prior())
+
+    def _prior(self) -> tuple[Floats, Floats]:
+        """Late paths make an observer seem further off, so it is drawn towards the route."""
+        route = self.solution.route[:, :2]
+        mean = np.full(self.observers.shape, HEIGHT[0])
+        mean[:, :2] = route[distances(route[:, None], self.observers).argmin(axis=0)]
+        return mean, np.tile([ASIDE_STD, ASIDE_STD, HEIGHT[1]], (len(mean), 1))
 
 
 def fit_first_paths(survey: Survey, rng: np.random.Generator) -> tuple[Solution, Floats]:
@@ -70,17 +87,40 @@ def fit_first_paths(survey: Survey, rng: np.random.Generator) -> tuple[Solution,
     while len(fit.first) < len(thinned):
         fit = _extended(fit, motion, thinned, rng)
 
+    _release(fit)
     errors = fit.solution.odometry_error
     route = np.repeat(fit.solution.route, BLOCK, axis=0)
     for start in range(0, len(route), BLOCK):
         _reckon(route, survey.motion, errors, start + 1, start + BLOCK)
-    solution = Solution(
-        route, np.zeros(len(route)), fit.solution.bias, np.zeros(first.shape), errors
-    )
-    whole = _Fit(survey.motion, first, solution, fit.observers)
-    whole.improve((0.25, 0.18, SHARP, SHARP))
-    solution.emission = _best_emission(whole.lateness(), SHARP)[0]
+    emission = np.interp(np.arange(len(route)) / BLOCK, range(len(thinned)), fit.solution.emission)
+    solution = Solution(route, emission, fit.solution.bias, np.zeros(first.shape), errors)
+    whole = _Fit(survey.motion, first, solution, fit.observers, SETTLED_WORTH / BLOCK)
+    whole.improve((SHARP,) * 3)
     return solution, whole.observers
+
+
+def _release(fit: _Fit) -> None:
+    """Where nobody has a line of sight, let the paths' continuity carry the emission through.
+
+    Wide errors have drawn it to the detours there, and small steps cannot bring it back. So
+    the best sequence is sought on a grid, by the Viterbi algorithm.
+    """
+    fit.worth = SETTLED_WORTH
+    for _ in range(3):
+        choices = fit.solution.emission[:, None] + RELEASE
+        late = fit.lateness()[:, None] - choices[..., None]
+        support = fit.worth * _density(late, SHARP).sum(axis=2)
+        total, best_before = support[0], []
+        for row, std in enumerate(fit.motion.emission_std[1:], 1):
+            drift = choices[row, :, None] - choices[row - 1]
+            scores = total - np.minimum((drift / std) ** 2 / 2, SLIP_COST)
+            best_before.append(scores.argmax(axis=1))
+            total = scores.max(axis=1) + support[row]
+        path = [total.argmax()]
+        for best in reversed(best_before):
+            path.append(best[path[-1]])
+        fit.solution.emission += RELEASE[path[::-1]]
+        fit.improve((SHARP, SHARP))
 
 
 def first_path_score(survey: Survey) -> float:
@@ -124,25 +164,24 @@ def _opening(
     ahead = first - np.nansum(first, 1, keepdims=True) / heard.sum(1, keepdims=True).clip(1)
     nearest = route[np.where(heard, ahead, np.inf).argmin(axis=0), :2]
     nearest += 0.2 * (nearest - route[:, :2].mean(axis=0)) + rng.normal(0, 1, nearest.shape)
-    fit.observers[:] = np.c_[nearest, np.full(len(nearest), USUAL_HEIGHT)]
+    fit.observers[:] = np.c_[nearest, np.full(len(nearest), HEIGHT[0])]
     for _ in range(8):
         late = fit.lateness()
         late -= np.nansum(late, 1, keepdims=True) / heard.sum(1, keepdims=True).clip(1)
         solution.bias += np.nansum(late, axis=0) / heard.sum(axis=0).clip(1)
+    solution.emission = _best_emission(fit.lateness(), COOLING[0])[0]
     fit.improve((4.0, 3.0, *COOLING))
     return fit
 
 
 def _with_better_observers(fit: _Fit, doubtful: Flags, rng: np.random.Generator) -> _Fit:
-    """Seek each doubtful observer afresh, with the emissions that the others give."""
+    """Seek each doubtful observer afresh."""
     for observer in np.flatnonzero(doubtful):
-        others = fit.lateness()
-        others[:, observer] = np.nan
-        rows = np.flatnonzero(np.isfinite(fit.first[:, observer]) & np.isfinite(others).any(axis=1))
+        rows = np.flatnonzero(np.isfinite(fit.first[:, observer]))
         if len(rows) < 4:
             continue
         rows = rng.permutation(rows)[:OPENING]
-        length = fit.first[rows, observer] - _best_emission(others[rows], SHARP)[0]
+        length = fit.first[rows, observer] - fit.solution.emission[rows]
         route = fit.solution.route[rows, :2]
         places = rng.uniform(
             [*route.min(axis=0) - REACH, 1.0], [*route.max(axis=0) + REACH, 3.0], (TRIALS, 3)
@@ -173,6 +212,7 @@ def _extended(fit: _Fit, motion: Motion, first: Floats, rng: np.random.Generator
         route, np.zeros(end), old.bias, np.zeros(first[:end].shape), old.odometry_error
     )
     longer = _Fit(motion.part(slice(end)), first[:end], solution, fit.observers)
+    solution.emission = np.r_[old.emission, _best_emission(longer.lateness()[start:], 0.5)[0]]
     before, now = (np.isfinite(first[:count]).sum(axis=0) for count in (start, end))
     longer = _with_better_observers(longer, now > 1.5 * before, rng)
     longer.improve((*COOLING[8::2], SHARP))
@@ -215,6 +255,9 @@ def _thinned(motion: Motion) -> Motion:
     route, thin = route[::BLOCK], motion.part(slice(None, None, BLOCK))
     shift = np.diff(route[:, 0] + 1j * route[:, 1]) * np.exp(-1j * route[:-1, 2])
     step = np.r_[np.zeros((1, 3)), np.c_[shift.real, shift.imag, wrapped(np.diff(route[:, 2]))]]
-    variance = np.roll(motion.step_std**2, BLOCK - 1, axis=0).reshape(-1, BLOCK, 3).sum(axis=1)
+    variance = np.roll(np.c_[motion.step_std, motion.emission_std] ** 2, BLOCK - 1, axis=0)
+    std = np.sqrt(variance.reshape(-1, BLOCK, 4).sum(axis=1))
     known_std = thin.known_std / math.sqrt(BLOCK)
-    return Motion(thin.running_time, thin.drive, step, np.sqrt(variance), thin.known, known_std)
+    return replace(
+        thin, step=step, step_std=std[:, :3], known_std=known_std, emission_std=std[:, 3]
+    )

@@ -12,16 +12,10 @@ import heapq
 import numpy as np
 
 from delay_ranging.arrays import Floats, Integers
-from delay_ranging.mapping.adjustment import HEIGHT_STD, IMAGE_DAMPING, USUAL_HEIGHT
+from delay_ranging.mapping.adjustment import DAMPING, USUAL_HEIGHT, height_std
 from delay_ranging.mapping.arrivals import MOST_PATHS
-from delay_ranging.mapping.mixture import (
-    LEVEL_STD,
-    USUAL_SPREAD,
-    Blocks,
-    Images,
-    ObserverPaths,
-    bump,
-)
+from delay_ranging.mapping.mixture import USUAL_SPREAD, Blocks, Images, ObserverPaths
+from delay_ranging.mapping.path_model import LEVEL_STD, bump
 from delay_ranging.mapping.survey import BLOCK, directions, distances
 
 AZIMUTHS = 60
@@ -30,7 +24,7 @@ SURVIVORS = (0.5, 0.6, 1.0)  # share of the proposals that go on after each refi
 SEEDS_PER_BLOCK = 5
 BATCH = 128  # images at a time, so that the arrays stay in the processor's cache
 TRIAL_WEIGHT = 0.5  # share of the CIRs in which an image is expected where it is visible
-BLOCK_COST, IMAGE_COST = 1.0, 12.0
+BLOCK_COST, IMAGE_COST = 1.0, 20.0
 """Log likelihood that an image must add to count as visible in a block, and to be kept."""
 
 
@@ -67,10 +61,11 @@ class Trial:
         towards = directions(self._places, self._position[:, None, None], self._distance)
         weighted = (towards * (share / self._variance)[..., None]).reshape(count, -1, 3)
         weighted = weighted.transpose(0, 2, 1)
-        normal = weighted @ towards.reshape(count, -1, 3) + np.eye(3) / IMAGE_DAMPING**2
+        normal = weighted @ towards.reshape(count, -1, 3) + np.eye(3) / DAMPING**2
         target = weighted @ self._residual.reshape(count, -1, 1)
-        normal[:, 2, 2] += HEIGHT_STD**-2
-        target[:, 2, 0] += (USUAL_HEIGHT - self._position[:, 2]) / HEIGHT_STD**2
+        held = height_std(self._position[:, 2]) ** -2
+        normal[:, 2, 2] += held
+        target[:, 2, 0] += (USUAL_HEIGHT - self._position[:, 2]) * held
         position = self._position + np.linalg.solve(normal, target)[..., 0]
         position[:, 2] = np.abs(position[:, 2])
         return np.asarray(position, np.float32)
@@ -87,19 +82,41 @@ def find_images(
     # Known images count only in part, so that a better one can take over their paths.
     rest = np.sqrt(intensity * paths.clutter).astype(np.float32)
     position, home = _proposals(paths, blocks, rest, paths.clutter / intensity, rng)
+    known_home = home_blocks(blocks, known)
+    twins = [
+        mirrored(place, *lane_of(blocks, hits))
+        for place, hits in zip(known.position, known.hits, strict=True)
+        if hits.any()
+    ]
+    twin_home = known_home[known.hits.any(axis=1)]
     for count, survivors in zip(NEIGHBOURHOODS[1:], SURVIVORS, strict=True):
         position, gain = refine(paths, blocks, position, nearby(blocks, home, count), rest)
         best = np.argsort(-gain)[: round(survivors * len(gain))]
         best = best[gain[best] > IMAGE_COST / 4]
         position, home = position[best], home[best]
-    position = np.r_[known.position.astype(np.float32), position]
-    home = np.r_[home_blocks(blocks, known), home]
+    near = nearby(blocks, twin_home, NEIGHBOURHOODS[-1])
+    twin_position = refine(paths, blocks, np.reshape(twins, (-1, 3)), near, rest)[0]
+    position = np.r_[known.position.astype(np.float32), twin_position, position]
+    home = np.r_[known_home, twin_home, home]
     return _chosen(paths, blocks, position, nearby(blocks, home, NEIGHBOURHOODS[-1]))
 
 
 def home_blocks(blocks: Blocks, images: Images) -> Integers:
     """The block around which each image explains most."""
     return np.asarray(blocks.smoothed(images.hits).argmax(axis=1))
+
+
+def lane_of(blocks: Blocks, hits: Floats) -> tuple[Floats, Floats]:
+    """The line along which an image was mostly seen: a point, and the direction across it."""
+    seen = np.flatnonzero(hits)
+    places, weight = blocks.places[seen].reshape(-1, 2), hits[seen].repeat(BLOCK) ** 2
+    centre = np.average(places, axis=0, weights=weight + 1e-12)
+    return centre, np.linalg.eigh(((places - centre).T * weight) @ (places - centre))[1][:, 0]
+
+
+def mirrored(position: Floats, centre: Floats, across: Floats) -> Floats:
+    """The image on the other side of a lane, from where it looks the same."""
+    return np.asarray(position - np.r_[2 * ((position[:2] - centre) @ across) * across, 0])
 
 
 def nearby(blocks: Blocks, home: Integers, count: int) -> Integers:

@@ -99,7 +99,8 @@ def keyframes(
         place = given.place + antenna * np.exp(1j * given.yaw)
         known = np.c_[place.real, place.imag, given.yaw]
     step = np.c_[shift.real, shift.imag, turn]
-    return rows, Motion(running, np.zeros(len(rows), int), step, std, known, known_std)
+    drive, emission_std = np.zeros(len(rows), int), np.full(len(rows), np.inf)
+    return rows, Motion(running, drive, step, std, known, known_std, emission_std)
 
 
 def _spaced(place: Floats, stretch: Integers) -> Integers:

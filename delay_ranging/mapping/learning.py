@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from delay_ranging.arrays import Floats
-from delay_ranging.mapping.adjustment import Assignments, adjust
+from delay_ranging.mapping.adjustment import USUAL_HEIGHT, Assignments, adjust, height_std
 from delay_ranging.mapping.clutter import clutter_table
+from delay_ranging.mapping.emissions import with_steady_emissions
 from delay_ranging.mapping.first_paths import fit_first_paths
 from delay_ranging.mapping.image_search import find_images
 from delay_ranging.mapping.mixture import (
@@ -34,7 +35,8 @@ class SurveyFit:
     """A survey with all that has been learned from it so far."""
 
     def __init__(self, survey: Survey) -> None:
-        self.survey = survey
+        motion, survey = survey.motion, with_steady_emissions(survey)
+        self.survey = replace(survey, motion=motion)  # images tell emissions better
         self._rng = np.random.default_rng(0)
         self.solution, self.observers = fit_first_paths(survey, self._rng)
         self.paths = [ObserverPaths(survey, column) for column in range(len(survey.observers))]
@@ -82,8 +84,8 @@ class SurveyFit:
 
     def _align(self) -> None:
         self.blocks = Blocks(self.solution.route)
-        for paths in self.paths:
-            paths.align(self.solution)
+        for paths, offsets in zip(self.paths, self.solution.offsets().T, strict=True):
+            paths.align(offsets)
 
     def _density(self, counted: Sequence[Floats]) -> Floats:
         classes = np.concatenate([paths.classes[paths.present] for paths in self.paths])
@@ -123,7 +125,11 @@ class SurveyFit:
             shares.update_images()
         assignments = Assignments(*map(np.concatenate, zip(*columns, strict=True)))
         position = np.concatenate([images.position for images in self.images])
-        adjust(self.survey.motion, self.survey.timing_std, assignments, self.solution, position)
+        prior = np.full(position.shape, USUAL_HEIGHT), np.full(position.shape, np.inf)
+        prior[1][:, 2] = height_std(position[:, 2])
+        adjust(
+            self.survey.motion, self.survey.timing_std, assignments, self.solution, position, prior
+        )
         for images, part in zip(self.images, np.split(position, starts[1:-1]), strict=True):
             images.position = part
         self._set_clutter(self._density(unexplained))

@@ -9,18 +9,19 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from delay_ranging.arrays import Floats, Integers
-from delay_ranging.mapping.arrivals import MapFrame
+from delay_ranging.mapping.arrivals import MOST_PATHS, MapFrame
 from delay_ranging.mapping.clutter import clutter_classes, paths_per_cir
-from delay_ranging.mapping.mixture import LEAST_WEIGHT, LEVEL_STD, VISIBILITY_LENGTH, bump
+from delay_ranging.mapping.path_model import LEVEL_STD, VISIBILITY_LENGTH, bump
 from delay_ranging.mapping.radio_map import RadioMap
 from delay_ranging.mapping.survey import directions, distances
 
 MAPPED_REACH = 2.5  # m from the survey's route up to which the map says anything
+LEAST_SEEN = 0.04  # share of the CIRs in which an image must be expected, to be worth its cost
 CELL = 0.25  # m; places in one cell share what is visible
 # Away from the route, the map is less sure of everything.
 SMOOTHING_PER_METRE = 0.5
@@ -31,11 +32,12 @@ FADING_STD = 1.2 * LEVEL_STD
 USUAL_PATH_STD = 0.06  # m
 LEAST_TIMING_STD = 0.035  # m; antennas delay a path by about this much, depending on direction
 UNTIMED = 0.45  # m of timing error from which an observer gets an emission time of its own
-EMISSION_STEP = 0.075  # m
-EMISSIONS = np.arange(-7, 8, dtype=np.float32) * np.float32(EMISSION_STEP)
+EMISSION_STEP = 0.085  # m
+EMISSIONS = np.arange(-4, 5, dtype=np.float32) * np.float32(EMISSION_STEP)
 EMISSION_SPAN = 4.0  # m over which an unknown emission time may lie
 WRONG_TIMING, WRONG_CIR = 0.05, 0.02  # probabilities
-GATE = 0.9  # m between a path and an image, beyond which they have nothing to do with each other
+PROPOSALS = 24  # emission times that are tried
+GATE = 0.6  # m between a path and an image, beyond which they have nothing to do with each other
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -67,13 +69,13 @@ class MapIndex:
         self.map, self._reach = radio_map, reach
         self.columns = {name: column for column, name in enumerate(radio_map.observers)}
         self.usual_paths = paths_per_cir(radio_map.all_paths)
-        self._tree = cKDTree(radio_map.stops.position)
-        self._starts = np.searchsorted(radio_map.visibility.stop, np.arange(self._tree.n + 1))
+        self._stops = radio_map.stops.position @ np.array([1, 1j])
+        self._starts = np.searchsorted(radio_map.visibility.stop, np.arange(len(self._stops) + 1))
         self._cell = lru_cache(maxsize=1024)(self._images_in)
 
-    def distance_from_route(self, places: Floats) -> Floats:
-        """Metres from each x, y to the nearest stop."""
-        return np.asarray(self._tree.query(places)[0])
+    def distance_from_route(self, place: Floats) -> float:
+        """Metres from x, y to the nearest stop."""
+        return float(np.abs(self._stops - complex(place[0], place[1])).min())
 
     def images_at(self, place: Floats) -> LocalImages | None:
         """None outside the mapped area."""
@@ -81,13 +83,14 @@ class MapIndex:
 
     def _images_in(self, column: int, row: int) -> LocalImages | None:
         place = CELL * np.array([column, row], float)
-        away = float(self.distance_from_route(place))
+        gaps = np.abs(self._stops - complex(*place))
+        away = float(gaps.min())
         if away > self._reach:
             return None
         radio_map, images, seen = self.map, self.map.images, self.map.visibility
         length = VISIBILITY_LENGTH + SMOOTHING_PER_METRE * away
-        stops = np.array(self._tree.query_ball_point(place, math.hypot(away, 2.5 * length)))
-        squares = ((radio_map.stops.position[stops] - place) ** 2).sum(axis=1)
+        stops = np.flatnonzero(gaps <= math.hypot(away, 2.5 * length))
+        squares = gaps[stops] ** 2
         closeness = np.exp(-0.5 * (squares - away**2) / length**2)
         entries = np.concatenate([np.arange(*self._starts[stop : stop + 2]) for stop in stops])
         hits = seen.hits[entries] * closeness.repeat(self._starts[stops + 1] - self._starts[stops])
@@ -97,7 +100,7 @@ class MapIndex:
         cirs = closeness @ radio_map.stops.cirs[stops]
         kept = (1 - NEW_CLUTTER) * math.exp(-away / FADING_LENGTH)
         weight = kept * total / (cirs[images.observer[image]] + 1)
-        image, weight, level = (each[weight > LEAST_WEIGHT] for each in (image, weight, level))
+        image, weight, level = (each[weight > LEAST_SEEN] for each in (image, weight, level))
         position, observer = images.position[image], images.observer[image]
         towards = directions(place, position, distances(place, position))
         doubt = np.einsum("ni,nij,nj->n", towards, images.covariance[image], towards)
@@ -131,6 +134,7 @@ class FramePaths:
         self.columns = np.array([index.columns[name] for name in self.names], int)
         self.link = np.repeat(np.arange(len(links)), [len(each.length) for each in links])
         """Which of `names` each path belongs to."""
+        self.slot = np.arange(len(self.link)) - np.searchsorted(self.link, self.link)
         self.timing_std = np.hypot([each.timing_std for each in links], LEAST_TIMING_STD)
         self.timed = self.timing_std < UNTIMED
         self.first = np.array([each.length[0] for each in links])
@@ -191,12 +195,14 @@ class LocalLikelihood:
         bumps *= bumps
         bumps *= bumps
         np.reciprocal(bumps, out=bumps)
-        heights = np.zeros((len(paths.link), len(near)), np.float32)
-        heights[path, np.arange(len(near))] = self._height[near] * bump(np.zeros(1), variance)
-        gains = np.log(1 + heights @ bumps.reshape(len(near), len(EMISSIONS) * len(places)))
-        members = (paths.link == np.arange(len(paths.names))[:, None]).astype(np.float32)
-        by_link = (members @ gains).reshape(len(members), len(EMISSIONS), len(places))
-        return self._marginal(np.exp(by_link + self._base[:, None, None]))
+        bumps = bumps.reshape(len(near), len(EMISSIONS) * len(places))
+        heights = np.zeros((MOST_PATHS, len(near)), np.float32)
+        heights[paths.slot[path], np.arange(len(near))] = self._height[near] * bump(0.0, variance)
+        ends = np.searchsorted(link, np.arange(len(paths.names) + 1)).tolist()
+        gains = np.array([heights[:, a:b] @ bumps[a:b] for a, b in pairwise(ends)])
+        gains += 1
+        ratio = gains.prod(axis=1, dtype=float).reshape(-1, len(EMISSIONS), len(places))
+        return self._marginal(ratio * np.exp(self._base)[:, None, None])
 
     def _marginal(self, ratio: Floats) -> tuple[Floats, Floats]:
         """Sum out timing errors and the emission time; `ratio` is by link, emission and place."""
@@ -216,18 +222,20 @@ class LocalLikelihood:
         """By link, the likeliest emission time among those that the surest pairs propose."""
         paths = self._paths
         emission = np.zeros(len(paths.names))
-        groups = [paths.timed, *np.eye(len(emission), dtype=bool)[~paths.timed]]
+        groups = [paths.timed, *(np.arange(len(emission)) == np.flatnonzero(~paths.timed)[:, None])]
         for group in groups:
             pairs = np.flatnonzero(group[self._link])
             if not len(pairs):
                 continue
             excess, height = self._excess[pairs], self._height[pairs]
-            choices = excess[np.argsort(-height)[:24]]
-            bumps = height * bump(excess - choices[:, None], variance[pairs])
-            starts = np.flatnonzero(np.diff(self._path[pairs], prepend=-1))
-            gains = np.add.reduceat(bumps, starts, axis=1)
+            choices = excess[np.argsort(-height)[:PROPOSALS]]
+            gaps = (excess - choices[:, None]).astype(np.float32)
+            bumps = height.astype(np.float32) * bump(gaps, variance[pairs].astype(np.float32))
+            path = self._path[pairs]
+            is_first = np.concatenate(([True], path[1:] != path[:-1]))
+            gains = np.add.reduceat(bumps, np.flatnonzero(is_first), axis=1)
             best = np.log1p(gains).sum(axis=1).argmax()
             # The pair that proposed it has an error of its own, which the others average out.
-            share = bumps[best] / (1 + gains[best].repeat(np.diff(starts, append=len(pairs))))
-            emission[group] = np.average(excess, weights=share / variance[pairs])
+            weight = bumps[best] / (1 + gains[best][is_first.cumsum() - 1]) / variance[pairs]
+            emission[group] = weight @ excess / weight.sum()
         return emission

@@ -15,22 +15,14 @@ from scipy.spatial import cKDTree
 from delay_ranging.arrays import Floats, Integers
 from delay_ranging.mapping.arrivals import LONGEST_EXCESS, MOST_PATHS
 from delay_ranging.mapping.clutter import clutter_classes
-from delay_ranging.mapping.survey import BLOCK, NO_PATH, Solution, Survey, distances
+from delay_ranging.mapping.path_model import LEVEL_STD, VISIBILITY_LENGTH, bump
+from delay_ranging.mapping.survey import BLOCK, NO_PATH, Survey, distances
 
-LEVEL_STD = 0.33  # nepers by which a path fades around its local mean
 USUAL_SPREAD = 0.07  # m by which a path strays from its image, besides its stated error
 SPREAD_COUNT = 10.0  # paths that the usual spread counts as
-VISIBILITY_LENGTH = 0.5  # m over which an image's weight is averaged
 LEAST_WEIGHT = 0.02
 LOOKUP_STEP = 0.1  # m
 LOOKUP_CELLS = round(LONGEST_EXCESS / LOOKUP_STEP)
-
-
-def bump(residual: Floats, variance: Floats | float) -> Floats:
-    """A density of errors with tails heavier than the Gaussian's: Student's t with 7 degrees."""
-    base = 1 + residual * residual / (7 * variance)
-    base *= base
-    return np.asarray(0.385 / (variance**0.5 * base * base))
 
 
 class Blocks:
@@ -75,10 +67,9 @@ class ObserverPaths:
         self.length, self._first = self.measured, length[:, 0]
         self.clutter: Floats = np.ones_like(self.level)
 
-    def align(self, solution: Solution) -> None:
-        """Take emission times and clock errors out of `length`."""
-        offsets = solution.offsets()[:, self.observer].astype(np.float32)
-        self.length = self.measured - np.repeat(offsets, MOST_PATHS)
+    def align(self, offsets: Floats) -> None:
+        """Take emission times and clock errors, metres by keyframe, out of `length`."""
+        self.length = self.measured - np.repeat(offsets.astype(np.float32), MOST_PATHS)
         self._first = self.length[::MOST_PATHS].copy()
 
     def nearest(self, frames: Integers, length: Floats) -> Integers:

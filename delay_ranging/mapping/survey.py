@@ -17,7 +17,7 @@ NO_PATH = 1e4  # m; the length in an empty slot
 
 @dataclass(frozen=True, eq=False)
 class Motion:
-    """What is known of the antenna's route besides the radio, one row for each keyframe."""
+    """What is known of the antenna's route without any image, one row for each keyframe."""
 
     running_time: Floats
     """Seconds for which the odometry has been changing: its heading drifts only then."""
@@ -30,6 +30,8 @@ class Motion:
     """x, y and yaw from another localiser."""
     known_std: Floats
     """Metres; infinite where there is no such pose."""
+    emission_std: Floats
+    """Metres by which the emission may differ from that of the keyframe before."""
 
     def part(self, rows: Integers | slice) -> Motion:
         """These successive keyframes alone."""
@@ -43,7 +45,7 @@ class Survey:
     observers: tuple[str, ...]
     motion: Motion
     length: Floats
-    """Metres after the keyframe's earliest path, or `NO_PATH`."""
+    """Metres, plus the keyframe's emission; or `NO_PATH`."""
     std: Floats
     level: Floats
     timing_std: Floats

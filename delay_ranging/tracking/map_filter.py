@@ -42,7 +42,7 @@ USUAL_MISFIT, MISFIT_IF_UNFIT = 0.7, 6.0  # see `pose_of`
 POOR_FIT = 3.0  # log likelihood below which a better place is sought at every frame
 QUALITY_MEMORY, LINK_MEMORY = 1.0, 10.0  # s
 FIRST_SEARCHES = 4  # stops around which each frame is tried until the mobile is found
-SEARCH_EVERY = 5  # frames, while they fit well
+SEARCH_EVERY = 10  # frames, while they fit well
 RIVAL_MARGIN = 2.0  # log likelihood by which a new place must beat the known ones
 FINE, WIDE = Quadrature(cells=3, sigmas=4.2, passes=1), Quadrature(cells=5, sigmas=4.3, passes=1)
 FINE_STD, WIDEST_STD = 0.15, 1.2  # m of the prior up to which each grid serves
@@ -99,11 +99,12 @@ class MapFilter(Filter):
         for each, score in zip(outcomes, scores, strict=True):
             loss = min(EVIDENCE_SHARE * (best - score), 2 * EVIDENCE_PER_SECOND * elapsed)
             known.append(replace(each.hypothesis, log_weight=each.hypothesis.log_weight - loss))
-        peaks = self._search(belief, paths, best)
+        peaks, fit_elsewhere = self._search(belief, paths, best)
         hypotheses = self._fittest(known + self._rivals(peaks, known, belief))
 
         leader = outcomes[0] if outcomes else None
-        top = max(peaks, key=lambda peak: peak.log_share, default=None)
+        sure = peaks if fit_elsewhere > best + CHANCE_FIT else []
+        top = max(sure, key=lambda peak: peak.log_share, default=None)
         fit = _next_fit(belief, paths, leader, elapsed)
         images = self._index.images_at(hypotheses[0].position) if hypotheses else None
         belief = replace(
@@ -154,7 +155,7 @@ class MapFilter(Filter):
         images = self._index.images_at(hypothesis.position)
         std = math.sqrt(np.linalg.eigvalsh(hypothesis.position_covariance)[-1])
         # Where the map is silent, a rival must beat what some place on it reaches by chance.
-        away = float(self._index.distance_from_route(hypothesis.position[:2]))
+        away = self._index.distance_from_route(hypothesis.position)
         least = float(np.interp(away, EDGE, (NO_HELP, CHANCE_FIT)))
         if images is None or std > WIDEST_STD:
             return _Outcome(hypothesis, least=least)
@@ -172,8 +173,10 @@ class MapFilter(Filter):
             settle_heading(corrected), max(evidence / exponent, NO_HELP), seen[-1], least
         )
 
-    def _search(self, belief: Belief, paths: FramePaths, to_beat: float) -> list[Peak]:
-        """Places that explain the frame better than those known. The effort is fixed."""
+    def _search(
+        self, belief: Belief, paths: FramePaths, to_beat: float
+    ) -> tuple[list[Peak], float]:
+        """Places that beat those known, and the best log likelihood; at a fixed effort."""
         fit = belief.on_map
         if belief.confidence < RIVAL_LOG_ODDS:
             count = FIRST_SEARCHES
@@ -182,7 +185,7 @@ class MapFilter(Filter):
         stops = likely_stops(paths, fit.frames, count) if count else np.zeros((0, 2))
         found = [each for stop in stops if (each := best_place_near(paths, stop))]
         best = max((log_value for *_, log_value in found), default=0.0)
-        return [
+        peaks = [
             Peak(
                 np.r_[place, self.height],
                 np.pad(covariance, (0, 1)),
@@ -191,6 +194,7 @@ class MapFilter(Filter):
             for place, covariance, log_value in found
             if log_value > to_beat + RIVAL_MARGIN
         ]
+        return peaks, best
 
     def _bias_length(self, belief: Belief) -> float:
         return MAP_ERROR_LENGTH
