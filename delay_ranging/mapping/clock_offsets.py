@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from delay_ranging.arrays import Floats
+from delay_ranging.arrays import Floats, Integers
 from delay_ranging.channel.types import ClockMode, Reception
 from delay_ranging.clocks.types import LocalTime
 from delay_ranging.mapping.beacon_matching import Match
@@ -30,6 +30,7 @@ RIVALRY = 0.3  # share of the rival matches' scatter that is added to the varian
 SURE_SCORE = 8.0  # log likelihood of a match
 UNKNOWN_LENGTH_STD = 30.0  # m
 OUTLIER = 3.5  # standard deviations
+FIRST_DOUBT, LATER_DOUBT, MOST_DOUBT = 0.2, 0.6, 1.5  # shares of an outlier, and m of it that count
 STALE = 3.0  # s without a beacon of the known clocks
 JUMP = 10.0  # m; an outlier beyond any false match, which counts as several
 STRIKES = 6  # outliers in a row, after which a clock is taken to have jumped
@@ -196,9 +197,17 @@ class ClockOffsets:
             self._strikes[rows] = (
                 self._strikes[rows] + np.where(jumped, STRIKES // 2, 1)
             ) * outliers
+            self._doubt(rows[outliers], (surprise - view @ gain @ surprise)[outliers])
             for observer in rows[self._strikes[rows] >= STRIKES]:
                 del self._origins[observer]
         return {int(observer) for observer in rows[outliers]}
+
+    def _doubt(self, observers: Integers, errors: Floats) -> None:
+        """An outlier may be right, if a false match before it has sent the clock off."""
+        share = np.where(self._strikes[observers] > 1, LATER_DOUBT, FIRST_DOUBT)
+        doubt = share * np.minimum(np.abs(errors), MOST_DOUBT) * self._runs_free[observers]
+        for states in (observers, observers + self._count):  # metres, and as many in a second
+            self._covariance[states, states] += doubt**2
 
     def _fix_gauge(self, reference: int) -> None:
         """Only differences between clocks matter; what they share must not grow without bound."""
