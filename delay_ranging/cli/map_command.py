@@ -237,6 +237,8 @@ def _summary(radio_map: RadioMap, report: FitReport, has_odometry: list[bool]) -
             yield f"Odometry: distances off by {1 / (1 + scale) - 1:+.1%}, drift {drift:+.4f} rad/s"
     misfits = ", ".join(f"{name} {metres:.2f} m" for name, metres in report.beacon_misfit.items())
     yield f"Beacons found, and how far from the site's place: {misfits or 'none'}"
+    if unseen := sorted(radio_map.beacon_paths.keys() - report.beacon_misfit.keys()):
+        yield f"Beacons whose place cannot be checked without driving nearer: {', '.join(unseen)}"
     if report.pose_correction is None:
         error = math.sqrt(2 * np.mean(radio_map.stops.position_std**2))
         yield f"Frame: the beacons lay the map on the site to about {error:.2f} m"

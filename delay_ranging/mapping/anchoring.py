@@ -16,6 +16,7 @@ from delay_ranging.mapping.place_search import stop_scores
 from delay_ranging.mapping.radio_map import RadioMap
 
 REACH = 4.0  # m from the route within which a beacon can be found
+SMOOTHING = 0.5  # m; short, as a beacon's paths are averaged, and nobody hides them
 STOPS = 24  # around which it is sought
 TILE, SPACING = 1.0, 0.1  # m
 PEAKS, PEAK_SEPARATION = 6, 0.7  # m
@@ -25,7 +26,7 @@ LEAST_STD = 0.06  # m, of a beacon's place on the map
 SCALE_STD = 0.01  # of the route; tight, since beacons on walls seem nearer to it than they are
 SCALE_TOLERANCE = 0.1
 REFITS = 8
-FOUND = 2.0  # log likelihood
+FOUND, CLEARLY_BETTER = 2.0, 8.0  # log likelihood
 _AXIS = (np.arange(round(TILE / SPACING)) + 0.5) * SPACING - TILE / 2
 _TILE = np.stack(np.meshgrid(_AXIS, _AXIS), axis=-1).reshape(-1, 2)
 
@@ -102,7 +103,7 @@ class Anchoring:
 
 def search_beacons(radio_map: RadioMap) -> list[BeaconSearch]:
     """For each beacon that two or more observers hear."""
-    index = MapIndex(radio_map, REACH)
+    index = MapIndex(radio_map, REACH, SMOOTHING)
     return [
         BeaconSearch(index, name, radio_map.beacon_positions[name])
         for name, heard in radio_map.beacon_paths.items()
@@ -113,6 +114,17 @@ def search_beacons(radio_map: RadioMap) -> list[BeaconSearch]:
 def support_for(beacons: list[BeaconSearch], similarity: Similarity) -> float:
     """The log likelihood of the beacons being where the site says, were the map placed so."""
     return sum(each.support(similarity.to_map(each.site_place)) for each in beacons)
+
+
+def found_elsewhere(beacons: list[BeaconSearch], similarity: Similarity) -> dict[str, float]:
+    """Metres from the site's place, for the beacons that fit another far better."""
+    misfit = {}
+    for each in beacons:
+        expected = similarity.to_map(each.site_place)
+        for peak in each.peaks()[:1]:
+            if each.support(peak) > each.support(expected) + CLEARLY_BETTER:
+                misfit[each.name] = abs(peak - expected)
+    return misfit
 
 
 def anchor(beacons: list[BeaconSearch]) -> Anchoring | None:

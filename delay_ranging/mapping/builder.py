@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from delay_ranging.errors import InputError
-from delay_ranging.mapping.anchoring import Anchoring, anchor, search_beacons
+from delay_ranging.mapping.anchoring import Anchoring, anchor, found_elsewhere, search_beacons
 from delay_ranging.mapping.drives import Drive, TimedDrives, on_one_time_base, survey_from
 from delay_ranging.mapping.export import radio_map_of
 from delay_ranging.mapping.learning import SurveyFit
@@ -61,7 +61,7 @@ def build_map(
         origin = np.array([anchoring.similarity.shift.real, anchoring.similarity.shift.imag, 0])
         radio_map = _with_beacons(radio_map_of(fit, height, origin), fit, timed, site)
         radio_map = replace(radio_map, stops=replace(radio_map.stops, position_std=std))
-        misfit = anchoring.misfit
+        misfit = {**anchoring.misfit, **found_elsewhere(beacons, anchoring.similarity)}
     return radio_map, fit_report(radio_map, fit, misfit, timed, has_poses=has_poses)
 
 

@@ -16,13 +16,16 @@ import numpy as np
 from delay_ranging.arrays import Floats, Integers
 from delay_ranging.mapping.arrivals import MOST_PATHS, MapFrame
 from delay_ranging.mapping.clutter import clutter_classes, paths_per_cir
-from delay_ranging.mapping.path_model import LEVEL_STD, VISIBILITY_LENGTH, bump
+from delay_ranging.mapping.path_model import LEVEL_STD, bump
 from delay_ranging.mapping.radio_map import RadioMap
 from delay_ranging.mapping.survey import directions, distances
 
 MAPPED_REACH = 2.5  # m from the survey's route up to which the map says anything
 LEAST_SEEN = 0.04  # share of the CIRs in which an image must be expected, to be worth its cost
 CELL = 0.25  # m; places in one cell share what is visible
+SMOOTHING = 1.0
+"""Metres at which a stop counts half. What people hid at one stop is known from those around."""
+FARTHEST_STOP = 4.0  # times that, beyond which a stop does not count
 # Away from the route, the map is less sure of everything.
 SMOOTHING_PER_METRE = 0.5
 FADING_LENGTH = 3.0  # m over which images give way to clutter
@@ -65,8 +68,10 @@ class LocalImages:
 class MapIndex:
     """Finds what a map holds near a place."""
 
-    def __init__(self, radio_map: RadioMap, reach: float = MAPPED_REACH) -> None:
-        self.map, self._reach = radio_map, reach
+    def __init__(
+        self, radio_map: RadioMap, reach: float = MAPPED_REACH, smoothing: float = SMOOTHING
+    ) -> None:
+        self.map, self._reach, self._smoothing = radio_map, reach, smoothing
         self.columns = {name: column for column, name in enumerate(radio_map.observers)}
         self.usual_paths = paths_per_cir(radio_map.all_paths)
         self._stops = radio_map.stops.position @ np.array([1, 1j])
@@ -88,10 +93,10 @@ class MapIndex:
         if away > self._reach:
             return None
         radio_map, images, seen = self.map, self.map.images, self.map.visibility
-        length = VISIBILITY_LENGTH + SMOOTHING_PER_METRE * away
-        stops = np.flatnonzero(gaps <= math.hypot(away, 2.5 * length))
+        length = self._smoothing + SMOOTHING_PER_METRE * away
+        stops = np.flatnonzero(gaps <= math.hypot(away, FARTHEST_STOP * self._smoothing))
         squares = gaps[stops] ** 2
-        closeness = np.exp(-0.5 * (squares - away**2) / length**2)
+        closeness = 1 / (1 + (squares - away**2) / length**2)
         entries = np.concatenate([np.arange(*self._starts[stop : stop + 2]) for stop in stops])
         hits = seen.hits[entries] * closeness.repeat(self._starts[stops + 1] - self._starts[stops])
         image, slot = np.unique(seen.image[entries], return_inverse=True)

@@ -15,11 +15,12 @@ from scipy.spatial import cKDTree
 from delay_ranging.arrays import Floats, Integers
 from delay_ranging.mapping.arrivals import LONGEST_EXCESS, MOST_PATHS
 from delay_ranging.mapping.clutter import clutter_classes
-from delay_ranging.mapping.path_model import LEVEL_STD, VISIBILITY_LENGTH, bump
+from delay_ranging.mapping.path_model import LEVEL_STD, bump
 from delay_ranging.mapping.survey import BLOCK, NO_PATH, Survey, distances
 
 USUAL_SPREAD = 0.07  # m by which a path strays from its image, besides its stated error
 SPREAD_COUNT = 10.0  # paths that the usual spread counts as
+VISIBILITY_LENGTH = 0.5  # m over which an image's weight is averaged
 LEAST_WEIGHT = 0.02
 LOOKUP_STEP = 0.1  # m
 LOOKUP_CELLS = round(LONGEST_EXCESS / LOOKUP_STEP)

@@ -7,7 +7,6 @@ import numpy as np
 from delay_ranging.arrays import Floats
 
 LEVEL_STD = 0.33  # nepers by which a path fades around its local mean
-VISIBILITY_LENGTH = 0.5  # m over which an image's weight is averaged
 
 
 def bump(residual: Floats | float, variance: Floats | float) -> Floats:

@@ -10,10 +10,12 @@ import numpy as np
 
 from delay_ranging.errors import InputError
 from delay_ranging.mapping.anchoring import (
+    CLEARLY_BETTER,
     FOUND,
     Anchoring,
     BeaconSearch,
     Similarity,
+    found_elsewhere,
     support_for,
 )
 from delay_ranging.mapping.drives import Drive, TimedDrives
@@ -24,7 +26,6 @@ from delay_ranging.mapping.survey import BLOCK, survey_of
 CLOCK_SHIFTS = (0.5, 1.0, 2.0, 3.0, 5.0, 8.0, 12.0, 18.0, 27.0, 37.0)  # s, either way
 BETTER_CLOCK = 0.15  # log density for each CIR
 OTHER_FRAME = 0.7  # m by which the beacons must be off
-BETTER_FRAME = 8.0  # log likelihood
 
 
 def check_clock(drives: Sequence[Drive], timed: TimedDrives, antenna: complex) -> None:
@@ -57,7 +58,7 @@ def check_frame(
         similarity = anchoring.similarity
         gap = max(abs(similarity.to_map(each.site_place) - each.site_place) for each in beacons)
         better = anchoring.support - support_for(beacons, Similarity())
-        if gap > OTHER_FRAME and better > BETTER_FRAME:
+        if gap > OTHER_FRAME and better > CLEARLY_BETTER:
             raise InputError(
                 f"{name}: the poses are in another frame than the site: the beacons fit once the "
                 f"poses are turned by {math.degrees(cmath.phase(similarity.factor)):.0f} degrees "
@@ -74,4 +75,4 @@ def check_frame(
             f"{name}: no beacon is found where the site has it: the poses are in another frame "
             "than the site, or in another unit"
         )
-    return misfit
+    return misfit | found_elsewhere(beacons, Similarity())

@@ -73,10 +73,9 @@ def fit_report(
         if name not in radio_map.observers
     ]
     warnings += [
-        f"beacon {name} is not found within {MISPLACED} m of its place in the site: check that "
-        "place, or drive nearer to it"
-        for name in radio_map.beacon_paths
-        if beacon_misfit.get(name, math.inf) > MISPLACED
+        f"beacon {name} is found {metres:.1f} m from its place in the site; measure it again"
+        for name, metres in beacon_misfit.items()
+        if metres > MISPLACED
     ]
     if not has_poses and len(beacon_misfit) == 2:
         warnings.append("only two beacons fix the map's frame, so nothing checks their places")

@@ -21,6 +21,7 @@ from delay_ranging.cli.main import main
 from delay_ranging.formats.bag.source import read_poses
 from delay_ranging.formats.events import stamp_of
 from delay_ranging.formats.map_file import read_map
+from delay_ranging.formats.site import write_site
 from delay_ranging.formats.sources import write_events
 from delay_ranging.formats.tables import tum_line
 from delay_ranging.mapping import builder
@@ -28,8 +29,8 @@ from delay_ranging.simulation import simulate
 from delay_ranging.simulation.driving import Route
 
 
-def run_map(folder, *words):
-    words = (*words, "--site", survey_files()[1], "-o", folder / "out.map")
+def run_map(folder, *words, site=None):
+    words = (*words, "--site", site or survey_files()[1], "-o", folder / "out.map")
     return main(["map", *map(str, words)])
 
 
@@ -73,9 +74,15 @@ def test_track_takes_the_map(tmp_path, capsys):
     assert output.err == ""
 
 
-def test_poses_with_errors_and_a_gap(tmp_path, monkeypatch):
+def test_poses_with_errors_and_a_gap_and_a_mistyped_beacon(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(builder, "ROUNDS", 2)
-    assert run_map(tmp_path, survey_files()[0], "--poses", poses_file(tmp_path / "amcl.tum")) == 0
+    site = tmp_path / "site.yaml"
+    write_site(site, replace(SURVEY.site, beacons={**SURVEY.beacons, "south": (6.4, 0.15, 0.9)}))
+    assert run_map(tmp_path, *with_poses(tmp_path), site=site) == 0
+    (warning,) = [line for line in capsys.readouterr().err.splitlines() if "warning" in line]
+    assert float(warning.split("beacon south is found ")[1].split()[0]) == pytest.approx(
+        1.8, abs=0.3
+    )
     poses, _ = track(simulate(visit(12)), radio_map=read_map(tmp_path / "out.map"))
     assert_accurate_and_honest(poses, visit(12), rmse=0.1)
 
