@@ -88,12 +88,8 @@ class Localiser:
 
     def problems(self) -> dict[str, str]:
         """What looks wrong with odometry, site or map: a sentence for each key, while it lasts."""
-        return self.map_problems() | self._tracker.problems()
-
-    def map_problems(self) -> dict[str, str]:
-        """What no longer fits the radio map: a sentence for each key, while the trouble lasts."""
         found = self._time_base.health.problems() if self._time_base else {}
-        return found | self._tracker.map_problems()
+        return found | self._tracker.problems()
 
     def _tick(self, stamp: float, *, close_frames: bool = False) -> list[Pose]:
         """Let time pass, which ends long waits and coasts through gaps."""

@@ -58,7 +58,7 @@ def track(events, site=VISIT.site, radio_map=None):
     for count, event in enumerate(events):
         poses += localiser.push(event)
         if count % 20 == 0:
-            problems |= localiser.map_problems()
+            problems |= localiser.problems()
     return poses + localiser.flush(), problems
 
 

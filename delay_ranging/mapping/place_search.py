@@ -9,6 +9,7 @@ from delay_ranging.mapping.likelihood import FramePaths, LocalLikelihood
 
 FIRST_PATH_STD = 0.8  # m by which a first path differs from that of the nearest stop
 UNHEARD = -2.0  # log likelihood of a CIR where the survey had none
+SHARPNESS = 2.0  # of the draw, as the scores forgive too much
 GOLDEN_RATIO = 1.618034
 SPACING, RADIUS = 0.25, 1.3  # m, of the grid around a stop
 _AXIS = np.arange(-5, 6) * SPACING
@@ -33,7 +34,7 @@ def stop_scores(paths: FramePaths) -> Floats:
 def likely_stops(paths: FramePaths, turn: int, count: int) -> Floats:
     """The x, y of stops drawn by their scores; other ones for each `turn`."""
     score, stops = stop_scores(paths), paths.index.map.stops
-    share = np.cumsum(np.exp(score - score.max()))
+    share = np.cumsum(np.exp(SHARPNESS * (score - score.max())))
     draws = (np.arange(count) + turn * GOLDEN_RATIO % 1) / count
     return np.asarray(stops.position[np.unique(np.searchsorted(share, draws * share[-1]))])
 

@@ -30,6 +30,7 @@ from delay_ranging.tracking.odometry import Parking, Step, step_between
 from delay_ranging.tracking.odometry_audit import Audit
 from delay_ranging.tracking.search import Fix, Peak, search, starting_point
 from delay_ranging.tracking.settings import TrackerSettings
+from delay_ranging.tracking.standstill import Standstill
 from delay_ranging.tracking.types import InitialPose, Odometry
 
 MAX_HYPOTHESES = 4
@@ -69,6 +70,13 @@ class MapFit:
     """Seconds for which `quality` has been poor."""
     stamp: float = -math.inf
     """Of the last frame."""
+    proof: float = 0.0
+    """Seconds of frames that fitted the likeliest hypothesis well, since it took the lead."""
+    unaided: Hypothesis | None = None
+    """The track that the frames give without odometry, which is tested against it."""
+    unaided_lead: float = 0.0
+    """Running mean of the log likelihood by which that beats the likeliest hypothesis."""
+    standstill: Standstill = field(default_factory=Standstill)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -15,7 +15,9 @@ from delay_ranging.mapping.place_search import best_place_near, likely_stops
 from delay_ranging.site import Mobile
 from delay_ranging.tracking.belief import (
     EVIDENCE_PER_SECOND,
+    FRAME_SPACING,
     RIVAL_LOG_ODDS,
+    STILL_WORTH,
     Belief,
     Filter,
     MapFit,
@@ -25,27 +27,38 @@ from delay_ranging.tracking.correction import Quadrature, correct
 from delay_ranging.tracking.evidence import AnchorRange
 from delay_ranging.tracking.fix_quality import radio_fix
 from delay_ranging.tracking.hypothesis import BIAS, SIZE, Hypothesis, settle_heading
+from delay_ranging.tracking.motion import predict
 from delay_ranging.tracking.network import USEFUL_REACH
 from delay_ranging.tracking.search import Peak, ball, moments
 from delay_ranging.tracking.settings import TrackerSettings
+from delay_ranging.tracking.standstill import halted
+from delay_ranging.tracking.types import InitialPose
 
-FRAME_WORTH = 0.5
+FRAME_WORTH = 0.4
 """What a frame's likelihood counts for, as its paths' errors are not quite independent."""
 MAP_ERROR_SHARE = 0.3
 """The map's own error, relative to the spread of one frame's fix."""
-MAP_ERROR_LENGTH = 1.5  # m over which that error changes
+MAP_ERROR_LENGTH = 2.5  # m over which that error changes
 EVIDENCE_SHARE = 0.3  # of a frame's, between rival places; it repeats from frame to frame
+GOOD_FIT = 6.0  # log likelihood from which a frame counts as proof of a place
+TRUSTED, PROVEN = 3.0, 12.0  # s of proof from which a track outlasts poor fits, and has its margin
+PROVEN_MARGIN = 6.0  # log likelihood
+"""By how much a rival, which may move as it likes, must beat an old track of known motion."""
+CONTRAST = 3.0
+"""Log likelihood by which one frame can at most favour a place, against the odometry."""
+ASTRAY = -2.0  # `MapFit.unaided_lead` at which that track starts again from the likeliest
+UNAIDED_SHARE = 0.7  # of its covariance, to which `radio_fix` adds the lasting error again
 NO_HELP = 0.0  # log likelihood that a wrong place reaches by chance
 CHANCE_FIT, EDGE = 9.0, (1.2, 2.0)  # log likelihood, and m from the route over which it sets in
 FLOOR = -3.0  # log likelihood below which no place is worse than another
-USUAL_MISFIT, MISFIT_IF_UNFIT = 0.7, 6.0  # see `pose_of`
+USUAL_MISFIT, MISFIT_IF_UNFIT = 0.45, 6.0  # see `pose_of`
 POOR_FIT = 3.0  # log likelihood below which a better place is sought at every frame
 QUALITY_MEMORY, LINK_MEMORY = 1.0, 10.0  # s
 FIRST_SEARCHES = 4  # stops around which each frame is tried until the mobile is found
 SEARCH_EVERY = 10  # frames, while they fit well
 RIVAL_MARGIN = 2.0  # log likelihood by which a new place must beat the known ones
-FINE, WIDE = Quadrature(cells=3, sigmas=4.2, passes=1), Quadrature(cells=5, sigmas=4.3, passes=1)
-FINE_STD, WIDEST_STD = 0.15, 1.2  # m of the prior up to which each grid serves
+GRIDS = {0.15: Quadrature(3, 4.2, 1), 0.35: Quadrature(5, 4.3, 1), 2.0: Quadrature(9, 3.6, 1)}
+"""By the metres of the prior's spread up to which each serves."""
 SPREAD_GRID = 0.8 * ball(5, 2)  # m around the track
 SPREAD_EVERY, SPREAD_MEMORY = 3, 1.0  # frames and s
 LEAST_SPREAD = 0.04  # m
@@ -61,8 +74,6 @@ class _Outcome:
     evidence: float = NO_HELP
     """The frame's log likelihood."""
     links: Floats | None = None
-    least: float = NO_HELP
-    """What it counts for at least, against rivals."""
 
 
 class MapFilter(Filter):
@@ -81,7 +92,12 @@ class MapFilter(Filter):
         if fit.stamp == belief.stamp and belief.hypotheses:
             helps = belief.placed < belief.stamp and fit.quality < POOR_FIT
             ranges = [each for each in ranges if helps and each.curve.reach < USEFUL_REACH]
+            belief = _with_proof(belief, max(fit.proof, TRUSTED)) if ranges else belief
         return super().observe(belief, ranges)
+
+    def restart(self, belief: Belief, initial: InitialPose) -> Belief:
+        """A user's pose holds even where the map does not."""
+        return super().restart(_with_proof(belief, TRUSTED), initial)
 
     def observe_paths(self, belief: Belief, frame: MapFrame) -> Belief:
         """Take in a frame's paths."""
@@ -89,11 +105,22 @@ class MapFilter(Filter):
         if not paths.names:  # the map does not hold, so neither does what it said before
             return replace(belief, inherited=self._floor_variance, on_map=MapFit())
         elapsed = min(belief.stamp - belief.on_map.stamp, 1.0)
-        worth = self._worth(belief, elapsed)[0] if belief.hypotheses else 1.0
+        worth = FRAME_WORTH * (self._worth(belief, elapsed)[0] if belief.hypotheses else 1.0)
+        standstill = belief.on_map.standstill.after(frame)
+        belief = replace(belief, on_map=replace(belief.on_map, standstill=standstill))
+        if standstill.stands and not belief.has_odometry:
+            belief = replace(belief, hypotheses=tuple(map(halted, belief.hypotheses)))
+            worth *= STILL_WORTH
         belief = self._with_spread(belief, paths, elapsed)
         scale = _map_error(belief.spread)
-        outcomes = [self._outcome(h, paths, scale, FRAME_WORTH * worth) for h in belief.hypotheses]
-        scores = [max(each.evidence, each.least) for each in outcomes]
+        outcomes = [
+            self._outcome(h, paths, scale, worth, _is_driven(belief, h)) for h in belief.hypotheses
+        ]
+        if outcomes and belief.odometry_arrives:
+            belief = self._with_unaided(belief, paths, scale, outcomes[0], elapsed)
+        scores = [each.evidence for each in outcomes]
+        if scores:
+            scores[0] = self._defended(belief, scores[0])
         best = max(scores, default=NO_HELP)
         known = []
         for each, score in zip(outcomes, scores, strict=True):
@@ -105,29 +132,62 @@ class MapFilter(Filter):
         leader = outcomes[0] if outcomes else None
         sure = peaks if fit_elsewhere > best + CHANCE_FIT else []
         top = max(sure, key=lambda peak: peak.log_share, default=None)
-        fit = _next_fit(belief, paths, leader, elapsed)
+        fits = leader is not None and leader.evidence > GOOD_FIT
+        still_leads = bool(known) and hypotheses[0].mean is known[0].mean
+        proof = still_leads * (belief.on_map.proof + fits * elapsed)
+        fit = replace(_next_fit(belief, paths, leader, elapsed), proof=proof)
+        gained = EVIDENCE_PER_SECOND * elapsed * (1 if fits else -(proof < TRUSTED))
         images = self._index.images_at(hypotheses[0].position) if hypotheses else None
         belief = replace(
             belief,
             hypotheses=hypotheses,
             fix=radio_fix(top.position, top.covariance + belief.spread / 2) if top else belief.fix,
             on_map=fit,
+            confidence=min(max(belief.confidence + gained, 0.0), RIVAL_LOG_ODDS),
             inherited=images.position_std**2 if images else self._worst_variance,
             misfit=USUAL_MISFIT + MISFIT_IF_UNFIT * math.exp(-max(fit.quality, 0) / POOR_FIT),
         )
         if not (peaks or any(each.evidence > NO_HELP + 1 for each in outcomes)):
             return belief
-        gained = EVIDENCE_PER_SECOND * elapsed * bool(outcomes)
         return replace(
             belief,
             corrected=belief.stamp,
             placed=belief.stamp,
-            confidence=min(belief.confidence + gained, RIVAL_LOG_ODDS),
             anchoring=1.0,
             # These widen a fix from ranges for errors that here the bias states hold.
             fix_scatter=np.zeros((3, 3)),
             stillness=0.0,
         )
+
+    def _defended(self, belief: Belief, evidence: float) -> float:
+        """What a rival must beat, when the likeliest hypothesis has this log likelihood."""
+        leader, fit = belief.hypotheses[0], belief.on_map
+        # Where the map is silent, some other place on it would always fit better by chance.
+        away = self._index.distance_from_route(leader.position)
+        least = float(np.interp(away, EDGE, (NO_HELP, CHANCE_FIT))) * min(fit.proof / TRUSTED, 1.0)
+        knows_motion = fit.standstill.stands or _is_driven(belief, leader)
+        return max(evidence, least) + knows_motion * PROVEN_MARGIN * min(fit.proof / PROVEN, 1.0)
+
+    def _with_unaided(
+        self, belief: Belief, paths: FramePaths, scale: Floats, leader: _Outcome, elapsed: float
+    ) -> Belief:
+        """Give the odometry's audit a fix that faulty odometry cannot drag along."""
+        fit, outcome, lead = belief.on_map, leader, 0.0
+        if belief.has_odometry and fit.unaided and fit.unaided_lead > ASTRAY:
+            moved = predict(fit.unaided, elapsed, None, MAP_ERROR_LENGTH, 2, self._settings)
+            worth = FRAME_WORTH * min(elapsed / FRAME_SPACING, 1.0)
+            if fit.standstill.stands:
+                moved, worth = halted(moved), STILL_WORTH * worth
+            outcome = self._outcome(moved, paths, scale, worth, is_driven=False)
+            lead = blend(
+                fit.unaided_lead, outcome.evidence - leader.evidence, elapsed / QUALITY_MEMORY
+            )
+        unaided = outcome.hypothesis
+        belief = replace(belief, on_map=replace(fit, unaided=unaided, unaided_lead=lead))
+        if outcome.evidence < POOR_FIT:
+            return belief
+        covariance = UNAIDED_SHARE * unaided.position_covariance
+        return replace(belief, fix=radio_fix(unaided.position, covariance))
 
     def _with_spread(self, belief: Belief, paths: FramePaths, elapsed: float) -> Belief:
         """Follow how widely single frames scatter about the track, in each direction."""
@@ -137,41 +197,40 @@ class MapFilter(Filter):
         centre = belief.hypotheses[0].position
         log_value = LocalLikelihood(paths, images, centre).at(centre + SPREAD_GRID)[0]
         weight = np.exp(np.logaddexp(log_value, NO_HELP) - max(log_value.max(), NO_HELP))
-        shift, spread = moments(SPREAD_GRID, weight / weight.sum())
+        spread = moments(SPREAD_GRID, weight / weight.sum())[1]
         spread = spread + np.diag([1, 1, 0]) * LEAST_SPREAD**2
         spread *= 1 + OPENING_SPREAD * math.exp(-belief.on_map.frames / OPENING_FRAMES)
         kept = math.exp(-SPREAD_EVERY * elapsed / SPREAD_MEMORY) * belief.spread.any()
         spread += kept * (belief.spread - spread)
-        if log_value.max() > POOR_FIT:  # what the frame says alone, to test the odometry by
-            belief = replace(belief, fix=radio_fix(centre + shift, spread))
         hypotheses = belief.hypotheses
         if kept:  # the map's error is kept in units of the spread, but does not change with it
             hypotheses = _rescaled(hypotheses, _map_error(belief.spread), _map_error(spread))
         return replace(belief, spread=spread, hypotheses=hypotheses)
 
     def _outcome(
-        self, hypothesis: Hypothesis, paths: FramePaths, scale: Floats, exponent: float
+        self,
+        hypothesis: Hypothesis,
+        paths: FramePaths,
+        scale: Floats,
+        exponent: float,
+        is_driven: bool,
     ) -> _Outcome:
         images = self._index.images_at(hypothesis.position)
         std = math.sqrt(np.linalg.eigvalsh(hypothesis.position_covariance)[-1])
-        # Where the map is silent, a rival must beat what some place on it reaches by chance.
-        away = self._index.distance_from_route(hypothesis.position)
-        least = float(np.interp(away, EDGE, (NO_HELP, CHANCE_FIT)))
-        if images is None or std > WIDEST_STD:
-            return _Outcome(hypothesis, least=least)
+        if images is None or std >= max(GRIDS):
+            return _Outcome(hypothesis)
         likelihood = LocalLikelihood(paths, images, hypothesis.position)
         seen: list[Floats] = []
 
         def log_likelihood(points: Floats) -> Floats:
-            total, links = likelihood.at(points, std / 4)
+            total, links = likelihood.at(points, std / 6)
             seen.append(links[:, total.argmax()])
-            return np.asarray(np.logaddexp(total, FLOOR))
+            floor = max(FLOOR, total.max() - CONTRAST) if is_driven else FLOOR
+            return np.asarray(np.logaddexp(total, floor))
 
-        grid = FINE if std < FINE_STD else WIDE
+        grid = next(grid for widest, grid in GRIDS.items() if std < widest)
         corrected, evidence = correct(hypothesis, log_likelihood, scale, exponent, 2, grid)
-        return _Outcome(
-            settle_heading(corrected), max(evidence / exponent, NO_HELP), seen[-1], least
-        )
+        return _Outcome(settle_heading(corrected), max(evidence / exponent, NO_HELP), seen[-1])
 
     def _search(
         self, belief: Belief, paths: FramePaths, to_beat: float
@@ -200,6 +259,15 @@ class MapFilter(Filter):
         return MAP_ERROR_LENGTH
 
 
+def _with_proof(belief: Belief, proof: float) -> Belief:
+    return replace(belief, on_map=replace(belief.on_map, proof=proof))
+
+
+def _is_driven(belief: Belief, hypothesis: Hypothesis) -> bool:
+    """Whether odometry tells how it moves."""
+    return belief.has_odometry and hypothesis.heading_found
+
+
 def _map_error(spread: Floats) -> Floats:
     """Turns the bias states into metres."""
     variances, axes = np.linalg.eigh(spread)
@@ -223,4 +291,11 @@ def _next_fit(belief: Belief, paths: FramePaths, leader: _Outcome | None, elapse
         for name, value in zip(paths.names, leader.links.tolist(), strict=True):
             links[name] = blend(links.get(name, 0.0), value, elapsed / LINK_MEMORY)
     unfit_for = fit.unfit_for + elapsed if quality < POOR_FIT else 0.0
-    return MapFit(fit.frames + 1, quality, links, unfit_for, belief.stamp)
+    return replace(
+        fit,
+        frames=fit.frames + 1,
+        quality=quality,
+        links=links,
+        unfit_for=unfit_for,
+        stamp=belief.stamp,
+    )

@@ -20,6 +20,8 @@ USUAL_FIX_SCATTER = 0.5  # m
 USUAL_MISS, MISS_SCORE = 0.12, 4.0  # m, and standard deviations of the lasting error
 DISCORD_PER_RADIAN = 0.3  # m
 ESTIMATED_OFFSET_SHARE = 0.5  # by which an antenna offset that was not measured may be wrong
+ELONGATION = 1.4
+"""Added share of an ellipse's excess length on a map, which is least true where it says least."""
 LOST_SHARE = 0.05
 """Probability of being somewhere else from which a track counts as lost."""
 _PLANE = np.diag([1.0, 1.0, 0.0])
@@ -64,6 +66,9 @@ def pose_of(name: str, belief: Belief, antenna: complex) -> Pose:
         variances, axes = np.linalg.eigh(belief.fix_scatter)
         usual = USUAL_FIX_SCATTER + belief.has_odometry * lasting
         covariance += (axes * (variances - usual**2).clip(0)) @ axes.T
+    if not on_ranges:
+        plane = leader.position_covariance[:2, :2]
+        covariance[:2, :2] += ELONGATION * (plane - np.linalg.eigvalsh(plane)[0] * np.eye(2))
     if lasting:
         variances, axes = np.linalg.eigh(covariance[:2, :2])
         covariance[:2, :2] += (axes * (lasting**2 - variances).clip(0)) @ axes.T

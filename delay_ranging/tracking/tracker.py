@@ -98,7 +98,8 @@ class Tracker:
 
     def problems(self) -> dict[str, str]:
         """What looks wrong with odometry, site or map: a sentence for each key, while it lasts."""
-        found = self.map_problems()
+        beliefs = {name: track.belief for name, track in self._tracks.items()}
+        found = map_problems(self._index, self._site, beliefs) if self._index else {}
         for name, track in self._tracks.items():
             site = self._site_checks[name].problems()
             found |= site
@@ -108,11 +109,6 @@ class Tracker:
             lead = self._stamp_watches[name].lead(self.newest_stamp)
             found |= odometry_problems(name, track.belief, antenna, lead)
         return found
-
-    def map_problems(self) -> dict[str, str]:
-        """What the mobiles' latest frames say is wrong with the map, by a lasting key."""
-        beliefs = {name: track.belief for name, track in self._tracks.items()}
-        return map_problems(self._index, self._site, beliefs) if self._index else {}
 
     def advance(self, now: float) -> list[Pose]:
         """Say that data up to `now` should have come: ends long waits, and coasts through gaps."""

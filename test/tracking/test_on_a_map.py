@@ -1,6 +1,8 @@
 """Tracking on a radio map, and what is said when the floor is no longer as it was mapped."""
 
+import re
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -56,6 +58,39 @@ def test_a_robot_that_is_carried_away_is_found_again():
     events += [e for e in simulate(after) if isinstance(e, Paths) and stamp_of(e) >= 7]
     poses, _ = track(sorted(events, key=stamp_of))
     assert_accurate_and_honest(poses, after, start=12, rmse=0.2)
+
+
+@cache
+def sound_events():
+    return list(simulate(visit(17)))
+
+
+@pytest.mark.parametrize(
+    ("change", "key", "words"),
+    [
+        (lambda o: replace(o, x=o.x / 2, y=o.y / 2), "scale", "gives 0.[45]"),
+        (lambda o: replace(o, y=-o.y, yaw=-o.yaw), "mirrored", "turns left where"),
+        (lambda o: replace(o, stamp=o.stamp + 1), "clock", "about (0.8|1|1.2) s ahead"),
+        (lambda o: replace(o, x=0.0, y=0.0, yaw=0.0), "frozen", "stands still"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and value.isalpha() else "",
+)
+def test_faulty_odometry_is_named_and_not_believed(change, key, words):
+    events = [change(e) if isinstance(e, Odometry) else e for e in sound_events()]
+    poses, problems = track(sorted(events, key=stamp_of))
+    assert re.search(words, problems[f"robot odometry {key}"])
+    distance, score = errors(poses, visit(17))
+    assert np.mean((distance > 0.5) & (score > 13.8)) <= 0.02
+    assert distance[-10:].max() < 0.3
+
+
+def test_a_false_start_off_the_map_is_soon_given_up():
+    """For its first second the robot is heard from a place far from the route."""
+    outside = replace(ROBOT, route=Route([(0.3, 4.0, 0.9)]))
+    scenario = visit(8)
+    events = [e for e in simulate(visit(1, mobiles={"robot": outside})) if isinstance(e, Paths)]
+    events += [e for e in simulate(scenario) if stamp_of(e) >= 1]
+    assert_accurate_and_honest(track(events)[0], scenario, start=3, rmse=0.2)
 
 
 @pytest.mark.parametrize("jump", [5.0, 1e-3])
