@@ -18,7 +18,7 @@ from delay_ranging.mapping.survey import BLOCK, Motion, Solution, Survey, distan
 
 HEIGHT = (1.7, 0.5)  # m of an observer above the antenna: mean and spread
 SETTLED_WORTH = 0.4  # of a block, once the route has settled: a detour lasts for several
-ASIDE_STD = 2.2  # m of an observer from the route
+ASIDE_STD = 4.0  # m of an observer from the route
 RELEASE = np.arange(-50, 21) * 0.05  # m by which an emission may move
 SLIP_COST = 25.0  # log likelihood
 SHARP = 0.12  # m; the error of a line of sight

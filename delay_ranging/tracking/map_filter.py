@@ -47,7 +47,6 @@ PROVEN_MARGIN = 6.0  # log likelihood
 CONTRAST = 3.0
 """Log likelihood by which one frame can at most favour a place, against the odometry."""
 ASTRAY = -2.0  # `MapFit.unaided_lead` at which that track starts again from the likeliest
-UNAIDED_SHARE = 0.7  # of its covariance, to which `radio_fix` adds the lasting error again
 NO_HELP = 0.0  # log likelihood that a wrong place reaches by chance
 CHANCE_FIT, EDGE = 9.0, (1.2, 2.0)  # log likelihood, and m from the route over which it sets in
 FLOOR = -3.0  # log likelihood below which no place is worse than another
@@ -186,8 +185,7 @@ class MapFilter(Filter):
         belief = replace(belief, on_map=replace(fit, unaided=unaided, unaided_lead=lead))
         if outcome.evidence < POOR_FIT:
             return belief
-        covariance = UNAIDED_SHARE * unaided.position_covariance
-        return replace(belief, fix=radio_fix(unaided.position, covariance))
+        return replace(belief, fix=radio_fix(unaided.position, unaided.position_covariance))
 
     def _with_spread(self, belief: Belief, paths: FramePaths, elapsed: float) -> Belief:
         """Follow how widely single frames scatter about the track, in each direction."""
