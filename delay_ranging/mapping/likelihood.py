@@ -39,7 +39,9 @@ EMISSION_STEP = 0.085  # m
 EMISSIONS = np.arange(-4, 5, dtype=np.float32) * np.float32(EMISSION_STEP)
 EMISSION_SPAN = 4.0  # m over which an unknown emission time may lie
 WRONG_TIMING, WRONG_CIR = 0.05, 0.02  # probabilities
-PROPOSALS = 24  # emission times that are tried
+PROPOSALS = 8  # emission times that are tried
+VOTE_STEP, VOTE_REACH = 0.08, 50.0  # m
+VOTE_KERNEL = np.array([0.3, 0.8, 1.0, 0.8, 0.3])
 GATE = 0.6  # m between a path and an image, beyond which they have nothing to do with each other
 
 
@@ -126,6 +128,16 @@ def _fix_covariance(observer: Integers, towards: Floats, precision: Floats) -> F
     design = np.c_[towards[:, :2], np.ones(len(observer)), links]
     prior = np.r_[np.full(3, MAPPED_REACH), np.full(links.shape[1], 1.5 * LEAST_TIMING_STD)]
     return np.asarray(np.linalg.inv((design.T * precision) @ design + np.diag(prior**-2))[:2, :2])
+
+
+def _proposals(excess: Floats, height: Floats) -> Floats:
+    """The highest peaks in a histogram of the emission times that the pairs imply."""
+    start = excess[height.argmax()] - VOTE_REACH
+    cells = ((excess - start).clip(0, 2 * VOTE_REACH) / VOTE_STEP + 0.5).astype(int)
+    votes = np.convolve(np.bincount(cells, np.log1p(2 * height)), VOTE_KERNEL)
+    peaks = 1 + np.flatnonzero((votes[1:-1] > votes[:-2]) & (votes[1:-1] >= votes[2:]))
+    peaks = peaks[np.argsort(-votes[peaks])[:PROPOSALS]]
+    return np.asarray(start + VOTE_STEP * (peaks - len(VOTE_KERNEL) // 2))
 
 
 class FramePaths:
@@ -224,7 +236,7 @@ class LocalLikelihood:
         return total, np.log(alone + WRONG_CIR)
 
     def _emissions(self, variance: Floats) -> Floats:
-        """By link, the likeliest emission time among those that the surest pairs propose."""
+        """By link, the likeliest emission time among those that most pairs vote for."""
         paths = self._paths
         emission = np.zeros(len(paths.names))
         groups = [paths.timed, *(np.arange(len(emission)) == np.flatnonzero(~paths.timed)[:, None])]
@@ -233,7 +245,7 @@ class LocalLikelihood:
             if not len(pairs):
                 continue
             excess, height = self._excess[pairs], self._height[pairs]
-            choices = excess[np.argsort(-height)[:PROPOSALS]]
+            choices = _proposals(excess, height)
             gaps = (excess - choices[:, None]).astype(np.float32)
             bumps = height.astype(np.float32) * bump(gaps, variance[pairs].astype(np.float32))
             path = self._path[pairs]
