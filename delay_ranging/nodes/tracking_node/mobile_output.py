@@ -16,6 +16,7 @@ from delay_ranging.tracking.network import largest_std
 from delay_ranging.tracking.transform_gate import TransformGate
 from delay_ranging.tracking.types import Pose, TrackState
 
+PASSING = 0.7  # s without a fix that are no trouble, as when somebody walks by
 POSE_STALE_AFTER = 2.0  # s, beyond the longest wait for input
 
 
@@ -37,6 +38,7 @@ class MobileOutput:
     def forget(self) -> None:
         """Time has jumped."""
         self._pose: Pose | None = None
+        self._placed = -math.inf
         self._gate = TransformGate(self._parameters.tf_max_std)
 
     def advertise(self) -> None:
@@ -60,6 +62,8 @@ class MobileOutput:
         poses.publish(stamped)
         odometry.publish(messages.odometry_message(pose, stamped, self._base_frame, self._planar))
         self._pose = pose
+        if pose.state is TrackState.TRACKING:
+            self._placed = pose.stamp
         self._count += 1
         if self._parameters.tf_broadcast:
             self._gate.take(pose)
@@ -93,7 +97,7 @@ class MobileOutput:
         return self._pose if age < waited + POSE_STALE_AFTER else None
 
     def _problem(self, pose: Pose | None) -> str | None:
-        if self._parameters.radio_map and (pose is None or pose.state is not TrackState.TRACKING):
+        if self._parameters.radio_map and (pose is None or pose.stamp - self._placed > PASSING):
             return "not placed on the radio map; is it sending, and within the mapped area?"
         if pose is None:
             return (
@@ -112,7 +116,7 @@ class MobileOutput:
                 "map to odom is waiting for a heading: drive about a metre forwards, publish "
                 "initialpose or set initial_yaw"
             )
-        if pose.state is TrackState.COASTING:
+        if pose.state is TrackState.COASTING and pose.stamp - self._placed > PASSING:
             return "coasting; its ranges have stopped, or no beacon is near"
         if self._parameters.tf_broadcast and not self._gate.is_sure:
             return (
