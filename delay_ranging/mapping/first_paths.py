@@ -18,7 +18,8 @@ from delay_ranging.mapping.survey import BLOCK, Motion, Solution, Survey, distan
 
 HEIGHT = (1.7, 0.5)  # m of an observer above the antenna: mean and spread
 SETTLED_WORTH = 0.4  # of a block, once the route has settled: a detour lasts for several
-ASIDE_STD = 4.0  # m of an observer from the route
+ASIDE_STD, LOOSE_ASIDE_STD = 2.2, 4.0
+"""Metres of an observer from the route; the latter without poses, or the pull would shrink it."""
 RELEASE = np.arange(-50, 21) * 0.05  # m by which an emission may move
 SLIP_COST = 25.0  # log likelihood
 SHARP = 0.12  # m; the error of a line of sight
@@ -70,7 +71,8 @@ class _Fit:
         route = self.solution.route[:, :2]
         mean = np.full(self.observers.shape, HEIGHT[0])
         mean[:, :2] = route[distances(route[:, None], self.observers).argmin(axis=0)]
-        return mean, np.tile([ASIDE_STD, ASIDE_STD, HEIGHT[1]], (len(mean), 1))
+        aside = ASIDE_STD if np.isfinite(self.motion.known_std).any() else LOOSE_ASIDE_STD
+        return mean, np.tile([aside, aside, HEIGHT[1]], (len(mean), 1))
 
 
 def fit_first_paths(survey: Survey, rng: np.random.Generator) -> tuple[Solution, Floats]:
