@@ -183,8 +183,8 @@ class MapFilter(Filter):
             )
         unaided = outcome.hypothesis
         belief = replace(belief, on_map=replace(fit, unaided=unaided, unaided_lead=lead))
-        if outcome.evidence < POOR_FIT:
-            return belief
+        if outcome.evidence < max(POOR_FIT, leader.evidence + ASTRAY / 2):
+            return belief  # a place that fits worse is no argument against the odometry
         return replace(belief, fix=radio_fix(unaided.position, unaided.position_covariance))
 
     def _with_spread(self, belief: Belief, paths: FramePaths, elapsed: float) -> Belief:
