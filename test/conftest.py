@@ -1,5 +1,6 @@
 import importlib.util
 import os
+import tempfile
 
 import pytest
 
@@ -13,7 +14,11 @@ HAS_ROS = all(map(importlib.util.find_spec, ("rclpy", "delay_ranging.msg")))
 collect_ignore = [] if HAS_ROS else ["nodes"]
 
 
-def pytest_configure():
+def pytest_configure(config):
+    if not hasattr(config, "workerinput"):  # the workers inherit it
+        folder = tempfile.TemporaryDirectory()
+        config.add_cleanup(folder.cleanup)
+        os.environ["DELAY_RANGING_TEST_FOLDER"] = folder.name
     if not HAS_ROS and (os.environ.get("CI") or os.environ.get("DELAY_RANGING_REQUIRE_ROS")):
         raise pytest.UsageError("ROS 2 or the built messages are missing: use scripts/test")
 

@@ -1,8 +1,9 @@
 """The shipped floor, surveyed and mapped once for all tests. Ideal paths keep it quick."""
 
+import fcntl
 import io
-import tempfile
-from contextlib import redirect_stderr, redirect_stdout
+import os
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -22,8 +23,15 @@ SURVEY, VISIT = (
     replace(load_scenario(SCENARIOS / name), output="mpcs", people=People())
     for name in ("floor_survey.yaml", "floor.yaml")
 )
-_FOLDER = tempfile.TemporaryDirectory()
-FOLDER = Path(_FOLDER.name)
+FOLDER = Path(os.environ["DELAY_RANGING_TEST_FOLDER"])
+"""Shared by the workers of a run."""
+
+
+@contextmanager
+def _alone(name):
+    with (FOLDER / f"{name}.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
 
 
 @cache
@@ -31,20 +39,26 @@ def survey_events():
     return list(simulate(SURVEY))
 
 
-@cache
 def survey_files():
-    write_events(FOLDER / "survey.npz", survey_events())
-    write_site(FOLDER / "site.yaml", SURVEY.site)
-    return FOLDER / "survey.npz", FOLDER / "site.yaml"
+    survey, site = FOLDER / "survey.npz", FOLDER / "site.yaml"
+    with _alone("survey"):
+        if not site.exists():
+            write_events(survey, survey_events())
+            write_site(site, SURVEY.site)
+    return survey, site
 
 
-@cache
 def mapped():
     """The map's path, from odometry alone, and what the command printed on each stream."""
     survey, site = survey_files()
-    with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()) as err:
-        assert main(["map", str(survey), "--site", str(site), "-o", str(FOLDER / "floor.map")]) == 0
-    return FOLDER / "floor.map", out.getvalue(), err.getvalue()
+    path, report, log = (FOLDER / name for name in ("floor.map", "report", "log"))
+    with _alone("map"):
+        if not path.exists():
+            with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()) as err:
+                assert main(["map", str(survey), "--site", str(site), "-o", str(path)]) == 0
+            report.write_text(out.getvalue())
+            log.write_text(err.getvalue())
+    return path, report.read_text(), log.read_text()
 
 
 def visit(duration, **changes):
