@@ -29,13 +29,12 @@ from delay_ranging.formats.sources import is_recording, open_source
 from delay_ranging.formats.tables import read_odometry, read_pulse, read_truth
 from delay_ranging.formats.topics import topic_token
 from delay_ranging.mapping.builder import build_map
-from delay_ranging.mapping.drives import Drive
+from delay_ranging.mapping.drives import Drive, SurveyRoster
 from delay_ranging.mapping.radio_map import RadioMap
 from delay_ranging.mapping.report import FitReport
 from delay_ranging.site import Site
 from delay_ranging.stream.front_end import FrontEnd
 from delay_ranging.stream.processing import Frame
-from delay_ranging.stream.roster import Roster
 from delay_ranging.tracking.types import Odometry, TruePose
 
 Item = TypeVar("Item")
@@ -199,7 +198,7 @@ def _read(
     source: Source, site: Site, mobile: str, pulse: Pulse | None
 ) -> tuple[list[Frame], list[Odometry]]:
     """The frames of the mobile and the beacons, and all odometry."""
-    front_end = FrontEnd(Roster(site), pulse)
+    front_end = FrontEnd(SurveyRoster(site, mobile), pulse)
     frames: list[Frame] = []
     odometry = []
     for event in common.read_with_progress(source):

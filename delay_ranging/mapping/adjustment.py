@@ -44,23 +44,26 @@ class _Equations:
 
     def __init__(self) -> None:
         self.size = 0
-        self._rows = 0
-        self._entries: list[tuple[Integers, Integers, Floats]] = []
+        self._blocks: list[sparse.csr_matrix] = []
         self._targets: list[Floats] = []
 
     def unknowns(self, *shape: int) -> Integers:
+        """Ask for all of them before adding equations."""
         start, self.size = self.size, self.size + int(np.prod(shape))
-        return np.arange(start, self.size).reshape(shape)
+        return np.arange(start, self.size, dtype=np.int32).reshape(shape)
 
     def add(
         self, target: Floats, std: Floats | float, *terms: tuple[Integers, Floats | float]
     ) -> None:
         """Ask that the sum of unknowns times factors be `target`."""
-        rows = self._rows + np.arange(len(target))
-        self._rows += len(target)
+        shape = len(target), len(terms)
+        columns, values = np.empty(shape, np.int32), np.empty(shape)
+        for term, (unknowns, factor) in enumerate(terms):
+            columns[:, term], values[:, term] = unknowns, factor / std
+        starts = np.arange(0, values.size + 1, len(terms), dtype=np.int32)
+        entries = values.ravel(), columns.ravel(), starts
+        self._blocks.append(sparse.csr_matrix(entries, (len(target), self.size)))
         self._targets.append(target / std)
-        for columns, factor in terms:
-            self._entries.append((rows, columns, np.broadcast_to(factor / std, rows.shape)))
 
     def solve(self, split: int) -> Floats:
         """By conjugate gradients, whose cost grows only with the number of rows.
@@ -68,10 +71,10 @@ class _Equations:
         The unknowns before `split` form a band and the rest small blocks, so each part alone is
         cheap to solve, and preconditions the whole.
         """
-        rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
-        design = sparse.csr_matrix((values, (rows, columns)), (self._rows, self.size))
-        normal = (design.T @ design).tocsr()
-        parts = sparse.block_diag([normal[:split, :split], normal[split:, split:]], "csc")
+        design = sparse.vstack(self._blocks, "csr")
+        self._blocks.clear()
+        halves = (design[:, part] for part in (slice(split), slice(split, None)))
+        parts = sparse.block_diag([half.T @ half for half in halves], "csc")
         rough = splu(parts, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).solve
         residual = design.T @ np.concatenate(self._targets)
         step, direction = np.zeros(self.size), rough(residual)
@@ -80,7 +83,7 @@ class _Equations:
         for _ in range(ITERATIONS):
             if progress <= enough:
                 break
-            response = normal @ direction
+            response = design.T @ (design @ direction)
             size = progress / (direction @ response)
             step += size * direction
             residual -= size * response

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,6 +20,8 @@ from delay_ranging.mapping.survey import Motion, Survey, survey_of
 from delay_ranging.mapping.time_base import BeaconPaths, TimeBase
 from delay_ranging.site import Site
 from delay_ranging.stream.processing import Frame
+from delay_ranging.stream.roster import Roster
+from delay_ranging.stream.transmitter import Transmitter
 
 SHORTEST_ROUTE = 10.0  # m, of all drives together
 SHORTEST_DRIVE = 3.0  # m
@@ -29,6 +31,22 @@ LEAST_POSE_COVER = 0.3  # share of a drive's time that given poses must span
 LEAST_OBSERVERS = 2
 LEAST_CIRS = 32  # at keyframes, for an observer to be mapped
 POOR_TIMING = 0.3  # m
+ENOUGH_FRAMES = 100  # of a beacon's link in a drive, to learn its constant
+CLOCK_LEAD = 8.0  # s for which a clock is followed at least, before and after it is needed
+
+
+class SurveyRoster(Roster):
+    """Asks a front end for every frame, but has it check the clocks only around the mobile."""
+
+    def __init__(self, site: Site, mobile: str) -> None:
+        super().__init__(site)
+        self._mobile = mobile
+
+    def is_clock_reference(self, node: Transmitter, observers: Collection[str]) -> bool:
+        mobile = self.get(self._mobile)
+        around = {name for view in mobile.views for name in view.observers} if mobile else set()
+        is_near = 2 * len(around.intersection(observers)) > len(around) or not around
+        return is_near and super().is_clock_reference(node, observers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,17 +95,11 @@ def on_one_time_base(drives: Sequence[Drive], site: Site, mobile: str) -> TimedD
                 else "the CIRs have no usable timestamps (clock `per_observer`); a map needs them"
             )
         )
-    learner = TimeBase(observers, beacon_paths, learning=True)
+    beacon_paths, timed_frames, warnings = _with_constants(beacon_paths, observers, drives), [], []
     for drive in drives:
-        learner.restart()
-        for frame in drive.frames:
-            if frame.transmitter in beacon_paths:
-                learner.push(frame)
-    beacon_paths, timed_frames, warnings = learner.learned_paths(), [], []
-    for drive in drives:
-        time_base = TimeBase(observers, beacon_paths)
-        forward = _timed_frames(time_base, drive.frames, mobile)
-        backward = _timed_frames(TimeBase(observers, beacon_paths), drive.frames[::-1], mobile)
+        time_base, needed = TimeBase(observers, beacon_paths), _around_mobile(drive.frames, mobile)
+        forward = _timed_frames(time_base, needed, mobile)
+        backward = _timed_frames(TimeBase(observers, beacon_paths), needed[::-1], mobile)
         timed_frames.append([_smoothed(f, backward.get(stamp, f)) for stamp, f in forward.items()])
         for name in sorted(time_base.health.moved_beacons | time_base.health.moved_observers):
             warnings.append(
@@ -161,6 +173,40 @@ def _tied_group(beacon_paths: BeaconPaths) -> Mapping[str, Mapping[str, Arrivals
     group = connected_components(sparse.csr_matrix(hears.T @ hears))[1]
     tied = [heard[group == np.bincount(group).argmax()].any() for heard in hears]
     return {name: heard for (name, heard), ok in zip(beacon_paths.items(), tied, strict=True) if ok}
+
+
+def _with_constants(
+    beacon_paths: BeaconPaths, observers: Sequence[str], drives: Sequence[Drive]
+) -> BeaconPaths:
+    """The paths of all links on one time base."""
+    learner = TimeBase(observers, beacon_paths, learning=True)
+    for drive in drives:
+        learner.restart()
+        taught: Counter[tuple[str, str]] = Counter()
+        for frame in drive.frames:
+            heard = frame.sightings.keys() & beacon_paths.get(frame.transmitter, {}).keys()
+            links = [(frame.transmitter, observer) for observer in heard]
+            if any(taught[link] < ENOUGH_FRAMES for link in links):
+                taught.update(links)
+                learner.push(frame)
+    return learner.learned_paths()
+
+
+def _around_mobile(frames: Sequence[Frame], mobile: str) -> list[Frame]:
+    """Without the observers that are far from the mobile, whose clocks do not matter meanwhile."""
+    needed = {
+        (observer, frame.stamp // CLOCK_LEAD + step)
+        for frame in frames
+        if frame.transmitter == mobile
+        for observer in frame.sightings
+        for step in (-1, 0, 1)
+    }
+    kept = []
+    for frame in frames:
+        period = frame.stamp // CLOCK_LEAD
+        if sightings := {o: each for o, each in frame.sightings.items() if (o, period) in needed}:
+            kept.append(replace(frame, sightings=sightings))
+    return kept
 
 
 def _timed_frames(

@@ -64,8 +64,9 @@ def _roughly(survey: Survey) -> Floats:
     present = survey.length < NO_PATH
     for row in range(1, len(emission)):
         past = slice(max(row - MEMORY, 0), row)
-        pairs = np.nonzero(present[row, :, :, None] & present[past, :, None])
-        age, observer, path, other = pairs
+        heard = np.flatnonzero(present[row, :, 0])
+        pairs = np.nonzero(present[row, heard, :, None] & present[past, heard, None])
+        age, observer, path, other = pairs[0], heard[pairs[1]], *pairs[2:]
         if not len(age):
             continue
         then = (past.start + age, observer, other)
@@ -104,9 +105,13 @@ def _shifts(
     length: Floats, level: Floats, travelled: Floats, before: Integers, after: Integers
 ) -> Floats:
     """The mean and the variance of what all paths change by, for each pair of keyframes."""
-    gap = length[after][..., None] - length[before][:, :, None]
+    heard = np.flatnonzero(np.isfinite(length[after, :, 0]).any(axis=0))
+    gap = length[after][:, heard, :, None] - length[before][:, heard, None]
     pair, observer, path, other = close = np.nonzero(np.abs(gap) < SHIFTS[-1])
-    now, then = level[after][pair, observer, path], level[before][pair, observer, other]
+    now, then = (
+        level[after[pair], heard[observer], path],
+        level[before[pair], heard[observer], other],
+    )
     shape = (*gap.shape[:3], len(SHIFTS))
     cell = np.round((gap[close] - SHIFTS[0]) / SHIFT_STEP).astype(int)
     matches = np.bincount(
@@ -137,8 +142,9 @@ def _tilts(survey: Survey, emission: Floats, travelled: Floats) -> Floats:
     for paths in observers:
         paths.align(emission)
         paths.clutter = density.astype(np.float32).ravel()[paths.classes]
-        for start in range(0, len(centres), CHUNK // 4):
-            rows = slice(start, start + CHUNK // 4)
+        heard = np.flatnonzero(paths.heard[centres])
+        for start in range(0, len(heard), CHUNK // 4):
+            rows = heard[start : start + CHUNK // 4]
             odds = np.exp(_track_gains(paths, travelled, centres[rows]).astype(float) - TRACK_COST)
             score[rows] += np.log1p(odds @ prior).sum(axis=1)
             tracks[rows] += (odds / (len(SLOPES) + odds.sum(axis=2, keepdims=True))).sum(axis=1)

@@ -14,14 +14,13 @@ from delay_ranging.mapping.image_search import (
     Trial,
     home_blocks,
     lane_of,
-    mirrored,
     nearby,
     refine,
 )
 from delay_ranging.mapping.learning import SurveyFit
 from delay_ranging.mapping.mixture import Blocks, Images, ObserverPaths, Responsibilities
 from delay_ranging.mapping.radio_map import MapImages, MapStops, MapVisibility, RadioMap
-from delay_ranging.mapping.survey import BLOCK, directions, distances
+from delay_ranging.mapping.survey import BLOCK, directions, distances, mirrored
 
 LEAST_HITS = 0.05
 ROUTE_STD = 0.02  # m

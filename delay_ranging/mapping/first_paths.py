@@ -14,7 +14,15 @@ import numpy as np
 
 from delay_ranging.arrays import Flags, Floats
 from delay_ranging.mapping.adjustment import Assignments, adjust, drift_std, drift_time, wrapped
-from delay_ranging.mapping.survey import BLOCK, Motion, Solution, Survey, distances
+from delay_ranging.mapping.survey import (
+    BLOCK,
+    Motion,
+    Solution,
+    Survey,
+    distances,
+    lane_through,
+    mirrored,
+)
 
 HEIGHT = (1.7, 0.5)  # m of an observer above the antenna: mean and spread
 SETTLED_WORTH = 0.4  # of a block, once the route has settled: a detour lasts for several
@@ -216,9 +224,35 @@ def _extended(fit: _Fit, motion: Motion, first: Floats, rng: np.random.Generator
     longer = _Fit(motion.part(slice(end)), first[:end], solution, fit.observers)
     solution.emission = np.r_[old.emission, _best_emission(longer.lateness()[start:], 0.5)[0]]
     before, now = (np.isfinite(first[:count]).sum(axis=0) for count in (start, end))
-    longer = _with_better_observers(longer, now > 1.5 * before, rng)
-    longer.improve((*COOLING[8::2], SHARP))
-    return longer
+    rivals = [longer]
+    if np.isfinite(motion.step_std[start, 0]):
+        rivals += _with_other_sides(longer, start)
+    rivals = [_with_better_observers(each, now > 1.5 * before, rng) for each in rivals]
+    for each in rivals:
+        each.improve((*COOLING[8::2], SHARP))
+    return max(rivals, key=_Fit.score)
+
+
+def _with_other_sides(fit: _Fit, start: int) -> list[_Fit]:
+    """A rival, if the route from `start` on finds observers on the other side of their lanes.
+
+    One lane cannot tell. They must be moved before the next lane is fitted, which would rather
+    cross over to their side.
+    """
+    rival = deepcopy(fit)
+    emission, route = rival.solution.emission, rival.solution.route[:, :2]
+    emission[start:] = emission[start - 1]
+    for observer, place in enumerate(fit.observers):
+        rows = np.flatnonzero(np.isfinite(fit.first[:, observer]))
+        earlier = rows[rows < start]
+        if not 4 <= len(earlier) < len(rows):
+            continue
+        twin = mirrored(place, *lane_through(route[earlier], np.ones(len(earlier))))
+        length = fit.first[rows, observer] - emission[rows] - fit.solution.bias[observer]
+        own, other = (_density(length - distances(route[rows], at), 0.5) for at in (place, twin))
+        if other.sum() > own.sum():
+            rival.observers[observer] = twin
+    return [] if (rival.observers == fit.observers).all() else [rival]
 
 
 def _placed(stretch: Floats, first: Floats, fit: _Fit) -> Floats:

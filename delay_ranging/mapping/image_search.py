@@ -16,12 +16,13 @@ from delay_ranging.mapping.adjustment import DAMPING, USUAL_HEIGHT, height_std
 from delay_ranging.mapping.arrivals import MOST_PATHS
 from delay_ranging.mapping.mixture import USUAL_SPREAD, Blocks, Images, ObserverPaths
 from delay_ranging.mapping.path_model import LEVEL_STD, bump
-from delay_ranging.mapping.survey import BLOCK, directions, distances
+from delay_ranging.mapping.survey import BLOCK, directions, distances, lane_through, mirrored
 
 AZIMUTHS = 60
 NEIGHBOURHOODS = (5, 12, 30, 120)  # blocks over which a proposal is tried, in turn
 SURVIVORS = (0.5, 0.6, 1.0)  # share of the proposals that go on after each refinement
 SEEDS_PER_BLOCK = 5
+SAME_IMAGE, SAME_AREA = 0.3, 12.0  # m
 BATCH = 128  # images at a time, so that the arrays stay in the processor's cache
 TRIAL_WEIGHT = 0.5  # share of the CIRs in which an image is expected where it is visible
 BLOCK_COST, IMAGE_COST = 1.0, 20.0
@@ -93,6 +94,7 @@ def find_images(
         position, gain = refine(paths, blocks, position, nearby(blocks, home, count), rest)
         best = np.argsort(-gain)[: round(survivors * len(gain))]
         best = best[gain[best] > IMAGE_COST / 4]
+        best = best[_distinct(position[best], blocks.centres[home[best]])]
         position, home = position[best], home[best]
     near = nearby(blocks, twin_home, NEIGHBOURHOODS[-1])
     twin_position = refine(paths, blocks, np.reshape(twins, (-1, 3)), near, rest)[0]
@@ -109,14 +111,7 @@ def home_blocks(blocks: Blocks, images: Images) -> Integers:
 def lane_of(blocks: Blocks, hits: Floats) -> tuple[Floats, Floats]:
     """The line along which an image was mostly seen: a point, and the direction across it."""
     seen = np.flatnonzero(hits)
-    places, weight = blocks.places[seen].reshape(-1, 2), hits[seen].repeat(BLOCK) ** 2
-    centre = np.average(places, axis=0, weights=weight + 1e-12)
-    return centre, np.linalg.eigh(((places - centre).T * weight) @ (places - centre))[1][:, 0]
-
-
-def mirrored(position: Floats, centre: Floats, across: Floats) -> Floats:
-    """The image on the other side of a lane, from where it looks the same."""
-    return np.asarray(position - np.r_[2 * ((position[:2] - centre) @ across) * across, 0])
+    return lane_through(blocks.places[seen].reshape(-1, 2), hits[seen].repeat(BLOCK) ** 2)
 
 
 def nearby(blocks: Blocks, home: Integers, count: int) -> Integers:
@@ -171,6 +166,12 @@ def _proposals(
     best = rings.reshape(-1, AZIMUTHS // 2, 3)[np.arange(len(sides)), sides.argmax(axis=1)]
     promising = sides.max(axis=1) > 1
     return best[promising], home.repeat(2)[promising]
+
+
+def _distinct(position: Floats, home: Floats) -> Integers:
+    """The first of each group of proposals that have converged, and are tried on one area."""
+    cells = np.c_[position // SAME_IMAGE, home // SAME_AREA].astype(int)
+    return np.sort(np.unique(cells, axis=0, return_index=True)[1])
 
 
 def _chosen(paths: ObserverPaths, blocks: Blocks, position: Floats, near: Integers) -> Images:

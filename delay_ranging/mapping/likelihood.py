@@ -42,6 +42,7 @@ WRONG_TIMING, WRONG_CIR = 0.05, 0.02  # probabilities
 PROPOSALS = 8  # emission times that are tried
 VOTE_STEP, VOTE_REACH = 0.08, 50.0  # m
 VOTE_KERNEL = np.array([0.3, 0.8, 1.0, 0.8, 0.3])
+LONGEST_LEG = 1.5  # m between stops; further apart, the survey was interrupted
 GATE = 0.6  # m between a path and an image, beyond which they have nothing to do with each other
 
 
@@ -77,12 +78,22 @@ class MapIndex:
         self.columns = {name: column for column, name in enumerate(radio_map.observers)}
         self.usual_paths = paths_per_cir(radio_map.all_paths)
         self._stops = radio_map.stops.position @ np.array([1, 1j])
+        legs = np.diff(self._stops, append=self._stops[-1])
+        self._legs = legs * (np.abs(legs) < LONGEST_LEG)
         self._starts = np.searchsorted(radio_map.visibility.stop, np.arange(len(self._stops) + 1))
         self._cell = lru_cache(maxsize=1024)(self._images_in)
 
     def distance_from_route(self, place: Floats) -> float:
         """Metres from x, y to the nearest stop."""
         return float(np.abs(self._stops - complex(place[0], place[1])).min())
+
+    def distances_from_route(self, places: Floats) -> Floats:
+        """Metres, up to `MAPPED_REACH`, from a small grid's places to the line of the stops."""
+        points = places[:, :1] + 1j * places[:, 1:2]
+        near = np.abs(self._stops - points[len(points) // 2]) < MAPPED_REACH
+        offset, leg = points - self._stops[near], self._legs[near]
+        along = ((offset * leg.conj()).real / (np.abs(leg) ** 2 + 1e-9)).clip(0, 1)
+        return np.asarray(np.abs(offset - along * leg).min(axis=1, initial=MAPPED_REACH))
 
     def images_at(self, place: Floats) -> LocalImages | None:
         """None outside the mapped area."""
@@ -185,17 +196,21 @@ class LocalLikelihood:
         self._variance += (paths.height_gap * images.slant[image]) ** 2
         self._distance = distances(self._centre, images.position)
         self._excess = paths.length[path] - self._distance[image]
+        self._emission: Floats | None = None
 
     def at(self, places: Floats, blur: float = 0.0) -> tuple[Floats, Floats]:
         """The log likelihood of each x, y, and each link's own, whatever the others' timing.
 
-        `blur` is metres to add to every error, so that a coarse grid misses no peak.
+        `blur` is metres to add to every error, so that a coarse grid misses no peak. The first
+        call settles the rough time of emission.
         """
         paths, images = self._paths, self._images
         change = distances(places[:, None], images.position) - self._distance
         reach = float(np.sqrt(((places[:, :2] - self._centre) ** 2).sum(axis=1).max()))
-        timing = np.where(paths.timed, paths.timing_std, 0.0)[self._link]
-        emission = self._emissions(self._variance + timing**2 + (0.12**2 + reach**2 / 8))
+        if self._emission is None:
+            timing = np.where(paths.timed, paths.timing_std, 0.0)[self._link]
+            self._emission = self._emissions(self._variance + timing**2 + 0.12**2 + reach**2 / 8)
+        emission = self._emission
         near = np.flatnonzero(np.abs(self._excess - emission[self._link]) < GATE + reach)
         path, image, link = self._path[near], self._image[near], self._link[near]
         # What all paths change by goes into the emission time, which keeps its grid short.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from statistics import fmean, median
 
@@ -59,14 +60,15 @@ class LinkHealth:
             return
         # A crowd spoils all links alike, so each radio is set against the others of its kind.
         for end, moved in enumerate((self.moved_beacons, self.moved_observers)):
-            means = {
-                name: fmean(share for link, share in shares.items() if link[end] == name)
-                for name in {link[end] for link in shares}
-            }
-            for name, mean in means.items():
-                others = [value for other, value in means.items() if other != name]
-                if others and mean < MOVED[end] * median(others):
-                    moved.add(name)
+            by_radio = defaultdict(list)
+            for link, share in shares.items():
+                by_radio[link[end]].append(share)
+            ranked = sorted((fmean(own), name) for name, own in by_radio.items())
+            for rank, (mean, name) in enumerate(ranked[:-1]):
+                others = [value for value, _ in (*ranked[:rank], *ranked[rank + 1 :])]
+                if mean >= MOVED[end] * median(others):
+                    break
+                moved.add(name)
 
     def problems(self) -> dict[str, str]:
         """Sentences for the user, by a key that stays the same while the trouble lasts."""

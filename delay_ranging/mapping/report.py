@@ -72,11 +72,18 @@ def fit_report(
         for name in timed.observers
         if name not in radio_map.observers
     ]
-    warnings += [
-        f"beacon {name} is found {metres:.1f} m from its place in the site; measure it again"
-        for name, metres in beacon_misfit.items()
-        if metres > MISPLACED
-    ]
+    misplaced = {name: metres for name, metres in beacon_misfit.items() if metres > MISPLACED}
+    if not has_poses and len(misplaced) > max(len(beacon_misfit) / 2, 2):
+        warnings.append(
+            f"{len(misplaced)} beacons are found up to {max(misplaced.values()):.1f} m from their "
+            "places in the site: the route may be bent, and the map must not be trusted. Drive "
+            "with more turns between the lanes, or give --poses"
+        )
+    else:
+        warnings += [
+            f"beacon {name} is found {metres:.1f} m from its place in the site; measure it again"
+            for name, metres in misplaced.items()
+        ]
     if not has_poses and len(beacon_misfit) == 2:
         warnings.append("only two beacons fix the map's frame, so nothing checks their places")
     if has_poses and correction > POOR_POSES:

@@ -109,3 +109,14 @@ def directions(places: Floats, images: Floats, distance: Floats) -> Floats:
     """Unit vectors towards the images, along a last axis of 3."""
     east, north = images[..., 0] - places[..., 0], images[..., 1] - places[..., 1]
     return np.stack([east / distance, north / distance, images[..., 2] / distance], axis=-1)
+
+
+def lane_through(places: Floats, weight: Floats) -> tuple[Floats, Floats]:
+    """The line that fits places best: a point, and the direction across it."""
+    centre = np.average(places, axis=0, weights=weight + 1e-12)
+    return centre, np.linalg.eigh(((places - centre).T * weight) @ (places - centre))[1][:, 0]
+
+
+def mirrored(position: Floats, centre: Floats, across: Floats) -> Floats:
+    """The image on the other side of a lane, from where it looks the same."""
+    return np.asarray(position - np.r_[2 * ((position[:2] - centre) @ across) * across, 0])
