@@ -37,7 +37,8 @@ def cross_check(belief: Belief, antenna: complex) -> Belief:
         beyond = gap * (1 - allowed / abs(gap)) if abs(gap) > allowed else 0j
         lag = beyond + (lag - beyond) * math.exp((belief.checked - belief.stamp) / LAG_MEMORY)
     base = complex(odometry.x, odometry.y)
-    audit = audit.with_reading(Reading(belief.stamp, base, odometry.yaw, *(fix or (0j, math.inf))))
+    place, variance = (fix.place, fix.variance + fix.lasting) if fix else (0j, math.inf)
+    audit = audit.with_reading(Reading(belief.stamp, base, odometry.yaw, place, variance))
 
     held = None
     if leader.heading_found:

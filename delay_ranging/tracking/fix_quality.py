@@ -32,6 +32,8 @@ class RadioFix(NamedTuple):
     """x + iy, metres."""
     variance: float
     """Along each axis, square metres."""
+    lasting: float = 0.0
+    """Square metres besides, of an error that may last for long enough to look like motion."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -24,7 +24,7 @@ from delay_ranging.tracking.hypothesis import (
 from delay_ranging.tracking.odometry import Step
 from delay_ranging.tracking.settings import TrackerSettings
 
-VELOCITY_MEMORY = 4.0  # s
+VELOCITY_MEMORY = 8.0  # s
 # Range errors belong to the place: they change as the mobile moves, and hardly while it stands.
 BIAS_MEMORY = 20.0  # s
 YAW_DRIFT_MEMORY = 120.0  # s

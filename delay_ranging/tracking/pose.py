@@ -22,6 +22,8 @@ DISCORD_PER_RADIAN = 0.3  # m
 ESTIMATED_OFFSET_SHARE = 0.5  # by which an antenna offset that was not measured may be wrong
 ELONGATION = 1.4
 """Added share of an ellipse's excess length on a map, which is least true where it says least."""
+UNAIDED_SHARE = 0.5
+"""Added share of a frame's spread on a map without odometry, where errors pass for motion."""
 LOST_SHARE = 0.05
 """Probability of being somewhere else from which a track counts as lost."""
 _PLANE = np.diag([1.0, 1.0, 0.0])
@@ -69,6 +71,7 @@ def pose_of(name: str, belief: Belief, antenna: complex) -> Pose:
     if not on_ranges:
         plane = leader.position_covariance[:2, :2]
         covariance[:2, :2] += ELONGATION * (plane - np.linalg.eigvalsh(plane)[0] * np.eye(2))
+        covariance += (not belief.has_odometry) * UNAIDED_SHARE * belief.spread
     if lasting:
         variances, axes = np.linalg.eigh(covariance[:2, :2])
         covariance[:2, :2] += (axes * (lasting**2 - variances).clip(0)) @ axes.T

@@ -20,7 +20,7 @@ STARTS = 4
 START_ODDS = 4.0
 _ANGLES = np.arange(48) * math.tau / 48
 _CIRCLE = np.c_[np.cos(_ANGLES), np.sin(_ANGLES), 0 * _ANGLES]
-_CELLS_PER_RADIUS = {2: 22, 3: 10}
+_CELLS_PER_RADIUS = {2: 18, 3: 10}
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from floor_runs import VISIT, assert_accurate_and_honest, errors, mapped, track, visit
+from floor_runs import SURVEY, VISIT, assert_accurate_and_honest, errors, mapped, track, visit
 
 from delay_ranging import InputError, Odometry
 from delay_ranging.channel.types import Paths
@@ -33,6 +33,12 @@ def test_another_route_is_tracked_with_no_first_pose_and_no_warning(with_odometr
     assert_accurate_and_honest(poses, scenario, rmse=rmse)
     assert (poses[-1].yaw is not None) == with_odometry
     assert problems == {}
+
+
+def test_a_robot_on_the_surveys_own_lane_is_not_pushed_off_it():
+    lane = [point[:2] for point in SURVEY.mobiles["robot"].route.waypoints[:2]]
+    scenario = visit(12, mobiles={"robot": driving(*lane[::-1])})
+    assert_accurate_and_honest(track(simulate(scenario))[0], scenario, rmse=0.1)
 
 
 def test_it_is_causal():
