@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
@@ -18,10 +19,11 @@ MISSES_TO_GIVE_UP = 3  # frames in a row, after which an observer is no longer w
 CLOSED_REMEMBERED = 32  # frames per transmitter; well below the 256 of an 8-bit counter
 SEQUENCE_LIFETIME = 2.05  # seconds, after which a sequence number may name a new frame
 STAMP_SPREAD = 0.155  # seconds by which honest stamps of one frame may differ
-MAX_EARLY_FRAMES = (
-    32  # frames in a row, after which an early observer is taken to be the only one left
-)
+MAX_EARLY_FRAMES = 32  # in a row, after which an early observer is taken to be the only one left
 MAX_OPEN_OBSERVATIONS = 4_096
+ORDERLY_REPORTS = 100  # in order of stamp, after which an observer is relied on to keep that order
+ORDER_MARGIN = 0.005  # seconds between two frames, from which their order is sure
+MAX_PASSED = 16  # open frames that one complete frame may close
 
 
 def is_same_frame(age: float) -> bool:
@@ -80,7 +82,7 @@ class _Sender:
 
 
 class FrameGatherer:
-    """Closes a frame once its usual observers have reported, or after `wait` seconds.
+    """Closes a frame once its usual observers have reported it or a later one, or after `wait` s.
 
     A transmitter's first frames always wait, since nobody knows yet who hears it.
     """
@@ -93,12 +95,15 @@ class FrameGatherer:
         self._on_premature = on_premature
         self._senders: OrderedDict[str, _Sender] = OrderedDict()
         self._open: dict[RawFrame, _Sender] = {}
+        self._order: dict[str, tuple[float, int]] = {}
+        """By observer: its last stamp, and how many before it came in order."""
         self._observations = 0
         self._next_deadline = math.inf
 
     def add(self, observation: Observation, now: float) -> tuple[Fate, list[RawFrame]]:
         """File an observation at `now` on the host's clock. Returns the frames that this closes."""
         reception = observation.reception
+        self._note_order(reception.observer, reception.stamp)
         sender = self._sender(reception.transmitter)
         frame = sender.open.get(reception.sequence)
         if frame is None:
@@ -118,6 +123,7 @@ class FrameGatherer:
         complete = familiar and sender.misses.keys() <= frame.observations.keys()
         if complete and not is_jump(now - frame.stamp):
             overtaken = [each for each in sender.open.values() if each.stamp < frame.stamp]
+            overtaken += self._passed_by(frame)
             return Fate.TAKEN, self._close({frame, *overtaken, *self._due(frame.stamp)})
         if self._observations > MAX_OPEN_OBSERVATIONS:
             return Fate.TAKEN, self._close({next(iter(self._open))})
@@ -139,6 +145,27 @@ class FrameGatherer:
         """Close a transmitter's frames stamped up to `until`, because they are needed now."""
         sender = self._senders.get(transmitter, _Sender())
         return self._close({frame for frame in sender.open.values() if frame.stamp <= until})
+
+    def _note_order(self, observer: str, stamp: float) -> None:
+        last, count = self._order.pop(observer, (stamp, 0))
+        self._order[observer] = stamp, count + 1 if stamp > last - ORDER_MARGIN else 0
+        if len(self._order) > MAX_OBSERVERS:
+            del self._order[next(iter(self._order))]
+
+    def _passed_by(self, complete: RawFrame) -> Iterator[RawFrame]:
+        """Earlier frames whose missing observers have gone on to this one, and so lost them."""
+        for frame, sender in itertools.islice(self._open.items(), MAX_PASSED):
+            if frame is complete:
+                break
+            missing = sender.misses.keys() - frame.observations.keys()
+            if (
+                frame.stamp < complete.stamp - ORDER_MARGIN
+                and len(sender.closed) >= FRAMES_TO_KNOW
+                and len(missing) <= len(frame.observations)
+                and missing <= complete.observations.keys()
+                and all(self._order.get(name, (0, 0))[1] >= ORDERLY_REPORTS for name in missing)
+            ):
+                yield frame
 
     def _turn_away(self, observer: str, sender: _Sender, closed: _Closed) -> Fate:
         if observer in closed.members or observer in closed.latecomers:
