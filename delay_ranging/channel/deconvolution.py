@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import lapack
 
 from delay_ranging.arrays import Complexes, Floats
 from delay_ranging.channel.pulse import raised_cosine
@@ -68,7 +67,8 @@ class Deconvolution:
         covariance = _product(responses * self._power[:, None], responses.conj().T)
         diagonal = np.arange(len(EXCERPT_TIME))
         covariance[:, diagonal, diagonal] += self._noise
-        precision, log_determinant = _inverses(covariance)
+        precision = np.linalg.inv(covariance)  # SciPy's is faster, but not by what its import costs
+        log_determinant = np.linalg.slogdet(covariance)[1].sum(dtype=float)
         weighted = (precision @ self._samples[:, :, None])[:, :, 0]
         misfit = np.vdot(self._samples, weighted).real
         self.cost = float(log_determinant + misfit + np.sum(np.abs(self._departure) ** 2))
@@ -122,14 +122,6 @@ def _padded(values: Complexes) -> Complexes:
 def _product(stack: Complexes, matrix: Complexes) -> Complexes:
     """`stack @ matrix` as one large product, which is faster."""
     return np.asarray(stack.reshape(-1, len(matrix)) @ matrix).reshape(*stack.shape[:2], -1)
-
-
-def _inverses(matrices: Complexes) -> tuple[Complexes, float]:
-    """Of positive definite matrices, and the sum of their log determinants."""
-    # NumPy would work in double precision, at several times the cost.
-    roots = np.array([lapack.ctrtri(lapack.cpotrf(each)[0])[0] for each in matrices])
-    log_determinant = -2 * np.log(np.abs(np.einsum("nii->ni", roots))).sum(dtype=float)
-    return roots @ roots.conj().transpose(0, 2, 1), float(log_determinant)
 
 
 @lru_cache(maxsize=1)

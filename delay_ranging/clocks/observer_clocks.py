@@ -23,7 +23,9 @@ WINDOW = 32  # intervals in a fit
 MAX_AGE = 120.0  # seconds from the start of the oldest interval in a fit to the end of the newest
 MAX_FITTED = 32  # clocks in a fit: those that share most intervals with the pivot
 ENOUGH_REFERENCES = 4  # static transmitters; a pivot that hears more is hardly better
+REFIT_PERIOD = 0.2  # seconds, in which a good crystal wanders by far less than its jitter
 NOISE_EVERY = 16  # intervals between looks at the noise levels
+NOISE_PERIOD = 2.0  # seconds for which up to twice as many are waited for
 SURPRISE_STDS = 4.0  # an interval this far off prompts a look at the noise levels
 UNLEARNED_WALK = 1e-8  # of the rate in one second
 NOISY_JITTER = 0.15  # pulse widths; such a clock is no pivot if others are much better
@@ -35,6 +37,8 @@ STALE = 5.0  # seconds without an interval, after which a clock is no longer rep
 class _Clock:
     unwrapper: Unwrapper
     intervals: deque[Interval] = field(default_factory=lambda: deque(maxlen=WINDOW))
+    fitted: tuple[Interval, ...] = ()
+    """Those that count; where they come thick and fast, the newest wait for `REFIT_PERIOD`."""
     fit: DriftFit | None = None
     """With this clock as the pivot; None when out of date."""
     run: int | None = None
@@ -42,7 +46,23 @@ class _Clock:
     """Transmitters among the intervals, counted up to `ENOUGH_REFERENCES`."""
     unweighed: int = 0
     """Intervals that the noise levels have not seen."""
+    weighed: float = -math.inf
+    """Stamp of the last that they have seen."""
     faults: FaultRecord = field(default_factory=FaultRecord)
+
+    def refit(self) -> None:
+        """Let all intervals count."""
+        self.fitted, self.fit = tuple(self.intervals), None
+
+    def needs_review(self, *, is_pivot: bool) -> bool:
+        """Whether enough has come in for another look at the noise levels."""
+        count = len(self.intervals)
+        if count <= 2:
+            return False
+        if not is_pivot:  # it stands in only when the pivot misses a frame
+            return self.unweighed >= (2 * WINDOW if count == WINDOW else WINDOW / 3)
+        is_fresh = count == WINDOW and 0 <= self.intervals[-1].stamp - self.weighed < NOISE_PERIOD
+        return self.unweighed >= min(NOISE_EVERY, count / 3) * (1 + is_fresh)
 
 
 class ObserverClocks:
@@ -91,7 +111,8 @@ class ObserverClocks:
         for clock in self._clocks.values():
             kept = [i for i in clock.intervals if i.transmitter != transmitter or i.stamp <= since]
             if len(kept) < len(clock.intervals):
-                clock.intervals, clock.fit = deque(kept, maxlen=WINDOW), None
+                clock.intervals = deque(kept, maxlen=WINDOW)
+                clock.refit()
 
     def forget(self, observer: str) -> None:
         """Drop all that is known of an observer."""
@@ -183,7 +204,7 @@ class ObserverClocks:
             reference = self.pivot(left)
             left.remove(reference)
             if fit := self._fit(reference):
-                intervals = self._clocks[reference].intervals
+                intervals = self._clocks[reference].fitted
                 estimates += [
                     estimate_clock(
                         o, known[o].run, reference, intervals, fit, self.jitter(o, reference)
@@ -202,6 +223,7 @@ class ObserverClocks:
         self._clocks[observer] = clock
         clock.run, clock.unweighed, clock.faults.strikes = clock.unwrapper.run, 0, 0
         clock.intervals.clear()
+        clock.refit()
 
     def _append(self, interval: Interval) -> None:
         for observer, span in interval.spans.items():
@@ -210,7 +232,10 @@ class ObserverClocks:
             while clock.intervals and clock.intervals[0].spans[observer].start.seconds < oldest:
                 clock.intervals.popleft()
             clock.references = min(len({i.transmitter for i in clock.intervals}), ENOUGH_REFERENCES)
-            clock.fit, clock.unweighed = None, clock.unweighed + 1
+            clock.unweighed += 1
+            is_full = len(clock.fitted) == WINDOW
+            if not (is_full and 0 <= interval.stamp - clock.fitted[-1].stamp < REFIT_PERIOD):
+                clock.refit()
         self._review_noise(interval.spans)
 
     def _blame(self, observer: str, interval: Interval) -> bool:
@@ -229,17 +254,16 @@ class ObserverClocks:
         pivot = self.pivot(observers)
         for observer in observers:
             clock = self._clocks[observer]
-            count = len(clock.intervals)
-            if observer == pivot:
-                due = min(NOISE_EVERY, count / 3)
-            else:  # it stands in only when the pivot misses a frame
-                due = 2 * WINDOW if count == WINDOW else WINDOW / 3
-            if count > 2 and clock.unweighed >= due and (fit := self._fit(observer)):
+            if not clock.needs_review(is_pivot=observer == pivot):
+                continue
+            clock.refit()
+            if fit := self._fit(observer):
+                count, stamp = len(clock.intervals), clock.intervals[-1].stamp
                 # Until the window is full, it holds all the evidence there is.
                 fit.learn_noise(clock.unweighed / count if count == WINDOW else 1.0)
                 for other in self._clocks.values():
                     other.fit = None
-                clock.fit, clock.unweighed = fit, 0
+                clock.fit, clock.unweighed, clock.weighed = fit, 0, stamp
 
     def _fit(self, pivot: str) -> DriftFit | None:
         clock = self._clocks[pivot]
@@ -247,7 +271,7 @@ class ObserverClocks:
         return clock.fit
 
     def _new_fit(self, pivot: str) -> DriftFit | None:
-        intervals = self._clocks[pivot].intervals
+        intervals = self._clocks[pivot].fitted
         heard = Counter([(o, span.end.run) for each in intervals for o, span in each.spans.items()])
         runs = {
             observer: run

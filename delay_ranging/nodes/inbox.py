@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 MAX_WAITING = 20_000  # messages, whatever the latency allowed
-OVERLOAD_FROM, FULL_OVERLOAD = 0.2, 0.4  # shares of the longest wait
+OVERLOAD_FROM, FULL_OVERLOAD = 0.1, 0.25  # shares of the longest wait
 
 
 class Entry(NamedTuple):

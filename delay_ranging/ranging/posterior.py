@@ -47,6 +47,9 @@ class Reading:
     """The same for a posterior so wide that the tilt, not the data, would set the distance."""
     binned: bool = False
     """Whether the likelihood is that of whole bins, which blurs a narrow one noticeably."""
+    overreach: float = 1.0
+    """Factor by which its peak usually lies too far. The tilts allow for that in the distance;
+    the likelihood that is handed on is shrunk instead."""
 
     def read(self, log_likelihood: Floats) -> tuple[float, float, float]:
         """Lower end, distance and upper end in metres, for a log likelihood over `DISTANCES`."""
@@ -107,5 +110,5 @@ def summarise(
         clock_offset_std,
         paths_used,
         observers_used,
-        Likelihood(DISTANCES, log_value),
+        Likelihood(DISTANCES / reading.overreach, log_value),
     )

@@ -15,7 +15,8 @@ NEAR = 2.5  # metres: a range whose interval ends below this places the mobile
 CLOSE = 1.0  # metres: one such range is proof; otherwise it takes two
 DOUBTS_TO_SEARCH = 2  # frames in a row without proof
 KEPT_IN_SEARCH, TRIED_IN_SEARCH = 3, 10  # beacons a frame
-FRAMES_PER_TRY = 4  # of a distant beacon, in case the near ones only seem near
+STEADY_BEACONS = 4  # the nearest, which never take turns
+FRAMES_PER_TRY = 8  # of a distant beacon, in case the near ones only seem near
 NEAR_PEERS, TRIED_PEERS = 3, 2  # mobiles a frame
 PEER_REACH = 4.0  # metres
 DISTANT_PERIOD = 1.0  # seconds between ranges to partners that are not near, on a radio map
@@ -85,7 +86,8 @@ class Neighbourhood:
             limit = FRINGE if self._frames_in_period % FRAMES_PER_FRINGE else NEAR
             near = [name for name in (*beacons, *peers) if self._reach.get(name, math.inf) < limit]
             near.sort(key=lambda name: (self._reach[name], name))
-            chosen = _first(near, share)
+            close = sum(self._reach[name] < CLOSE for name in near)
+            chosen = _first(near, 1 - overload, close)
             return chosen, len(near) - len(chosen)
 
         near, *others = self._wanted(beacons, peers)
@@ -133,16 +135,24 @@ class Neighbourhood:
         kept, tried = self.nearest_beacons, int(self._frames % FRAMES_PER_TRY == 0)
         if searching:
             kept, tried = KEPT_IN_SEARCH, TRIED_IN_SEARCH
-        near = [] if self._position is None else self.beacons.nearest(self._position, beacons, kept)
+        near = self._near_beacons(beacons, kept)
         others = [name for name in self.beacons.names if name in beacons and name not in near]
         tried = max(kept + tried, self.nearest_beacons) - len(near)
         wanted = [near, self._longest_untried(others, tried)]
 
-        kept = self.nearest_beacons if searching else NEAR_PEERS
+        kept = self.nearest_beacons + 1 if searching and not self.on_map else NEAR_PEERS
         distance = self._peer_distance
         near = sorted((name for name in peers if name in distance), key=distance.__getitem__)[:kept]
         others = [name for name in peers if name not in near]
         return [*wanted, near, self._longest_untried(others, kept + TRIED_PEERS - len(near))]
+
+    def _near_beacons(self, beacons: Collection[str], count: int) -> list[str]:
+        """The farther ones take turns with the next, as a range's error lasts for some frames."""
+        if self._position is None:
+            return []
+        near = self.beacons.nearest(self._position, beacons, count + 1)
+        steady = min(count, STEADY_BEACONS)
+        return near[:steady] + self._longest_untried(near[steady:], count - steady)
 
     def _longest_untried(self, names: Sequence[str], count: int) -> list[str]:
         return sorted(names, key=lambda name: self._last_tried.get(name, 0))[:count]

@@ -30,7 +30,7 @@ class RangerSettings:
     """Range only at frames of these, so that several instances can share the work."""
     skip_distant: bool = False
     """Range each mobile only to its neighbours, and use only some of a beacon's frames."""
-    nearest_beacons: int = 6
+    nearest_beacons: int = 5
     """Beacons that count as a mobile's neighbours."""
     frame_wait: float = FRAME_WAIT
     """Seconds of stamp time for which a frame waits for a missing observer."""

@@ -15,7 +15,7 @@ from delay_ranging.stream.views import View
 
 PARTNER_WAIT = 0.125  # seconds for which a frame of `b` waits for one of `a`
 BEACON_PERIOD = 0.65  # seconds between the frames used of a beacon, when some may be skipped
-MANY_BEACONS_PERIOD = 0.85  # the same where there are plenty; still every frame at about 1 Hz
+MANY_BEACONS_PERIOD = 1.3  # the same where there are plenty, which together keep the clocks fresh
 FIRST_FRAMES = 3  # of a beacon, all used so that the clocks are soon known
 GOLDEN_RATIO = 1.618034
 CLOCK_REFERENCES = 12  # beacons from which a pair of observers' clocks are learned

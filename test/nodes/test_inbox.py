@@ -54,7 +54,7 @@ def test_overload_is_full_before_any_frame_is_shed():
     inbox, patient = Inbox(0.5, lambda: clock.now), Inbox(0, lambda: clock.now)
     for each in (inbox, patient):
         put_frame(each, "robot", 0)
-    for now in (0.09, 0.15, 0.25):
+    for now in (0.04, 0.0875, 0.25):
         clock.now = now
         assert inbox.take(1) == patient.take(1)
         seen.append((round(inbox.overload, 6), patient.overload))

@@ -33,7 +33,7 @@ def test_a_robot_is_found_among_120_beacons_and_again_after_being_carried_away()
     for stamp in settled:
         nearest = sorted(GRID, key=lambda name: math.dist(GRID[name], robot(stamp)))
         assert set(nearest[:3]) <= frames[stamp]
-        assert len(frames[stamp]) in (6, 7)
+        assert len(frames[stamp]) in (5, 6)
     assert max(map(len, frames.values())) <= 13
     assert {each.b for each in run.ranges} == {"robot"}
     error, std = run.errors(5.5)
@@ -81,3 +81,21 @@ def test_under_overload_the_nearest_beacons_are_kept_and_the_rest_counted():
     assert {len(chosen) for chosen in settled} == {4, 5}
     assert all("beacon15" in chosen for chosen in settled)
     assert run.statistics.shed_pairs > 2 * len(settled)
+
+
+def test_the_fifth_and_sixth_nearest_beacons_take_turns():
+    beacons, place = dict(list(GRID.items())[:36]), (5.0, 1.9, 1.0)
+    world = World({**beacons, "robot": place}, ClockMode.SHARED_OFFSET, beacon_period=1.0)
+    run = Run(world, world.events(4), site=Site(beacons, {"robot": Mobile(1.0)}), skip_distant=True)
+    ranged = Counter(each.a for each in run.between(1.99, 3.99))
+    counts = [count for _, count in ranged.most_common(6)]
+    assert counts[:4] == [20] * 4
+    assert all(10 <= count <= 12 for count in counts[4:])
+
+
+def test_on_a_map_full_overload_leaves_only_the_close_partners_between_rounds():
+    beacons = {"close": (1.0, 1.0, 1.0), "near": (2.8, 1.0, 1.0)}
+    world = World({**beacons, "robot": (1.5, 1.0, 1.0)})
+    site = Site(beacons, {"robot": Mobile(1.0)})
+    run = Run(world, world.events(4), True, lambda _: True, 1.0, site=site, skip_distant=True)
+    assert Counter(each.a for each in run.between(2, 4)) == {"close": 20, "near": 2}

@@ -60,7 +60,9 @@ class MobileOutput:
         stamped = messages.pose_message(pose, map_frame, self._planar)
         poses, odometry = self._publishers
         poses.publish(stamped)
-        odometry.publish(messages.odometry_message(pose, stamped, self._base_frame, self._planar))
+        if odometry.get_subscription_count():  # most users want only one of the two
+            message = messages.odometry_message(pose, stamped, self._base_frame, self._planar)
+            odometry.publish(message)
         self._pose = pose
         if pose.state is TrackState.TRACKING:
             self._placed = pose.stamp

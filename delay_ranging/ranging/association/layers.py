@@ -46,8 +46,11 @@ class Layers:
 
     def rectified(self, values: Array) -> Array:
         """Negative values become 0."""
-        # Against a row of zeros, NumPy takes its vectorised loop; against a scalar it does not.
-        return self.xp.maximum(values, np.zeros(values.shape[1:], np.float32))
+        return self.xp.maximum(values, 0)
+
+    def rectified_sum(self, spent: Array, other: Array) -> Array:
+        """The same for a sum; `spent` may be overwritten."""
+        return self.rectified(spent + other)
 
     def joined(self, *parts: Array) -> Array:
         """The channels of all parts, side by side."""
@@ -98,6 +101,17 @@ class NumpyLayers(Layers):
             rows += bias
         return rows.reshape(*values.shape[:-1], width)
 
+    def rectified_sum(self, spent: Array, other: Array) -> Array:
+        spent += other
+        return np.maximum(spent, _zeros(spent.shape[1:]), out=spent)
+
+    def hidden(self, name: str, values: Array, width: int) -> Array:
+        rows = self.linear(name, values, width)
+        return np.maximum(rows, _zeros(rows.shape[1:]), out=rows)
+
+    def rectified(self, values: Array) -> Array:
+        return np.maximum(values, _zeros(values.shape[1:]))
+
     def neighbours(self, by_bin: Array, reach: int) -> Array:
         rows, bins, channels = by_bin.shape
         padded = np.zeros((rows, bins + 2 * reach, channels), np.float32)
@@ -125,6 +139,12 @@ class NumpyLayers(Layers):
         shares.put(cell, 1 - (place - lower))
         shares.put(cell + 1, place - lower)
         return shares
+
+
+@cache
+def _zeros(shape: tuple[int, ...]) -> Array:
+    """Against a row of zeros, NumPy takes its vectorised loop; against a scalar it does not."""
+    return np.zeros(shape, np.float32)
 
 
 @cache

@@ -17,11 +17,12 @@ LEAST_TIDINESS = math.log(1 / 2)  # a room counts as cluttered once that is twic
 DOMINANT_ONSET = 0.5  # share of the energy
 ODDS_PER_SHARE = 6.0  # the clearer the first paths, the tidier echoes must look to overrule them
 PHYSICS_SHARE = 2 / 3  # enough to set the distance, while the model still sets the upper end
+OVERREACH = 1.025  # chosen by the tracks in ray-traced rooms, where peaks lie 3 % or more too far
 
 # The lower end allows for nodes that are nearer than the prior expects, and the distance keeps the
 # relative error small. So where the prior matters, the interval is generous.
 CAUTIOUS = Reading(lower_tilt=1, distance_tilt=2, least_share_of_upper=1 / 3)
-IN_CLUTTER = Reading(lower_tilt=1, distance_tilt=2, at_least_median=True)
+IN_CLUTTER = Reading(lower_tilt=1, distance_tilt=2, at_least_median=True, overreach=OVERREACH)
 """For first paths that drown in echoes, and so are no sure sign of nearness when they agree."""
 
 
@@ -44,7 +45,15 @@ class Signs(NamedTuple):
 @cache
 def surrounded(sharpening: float = 1.16, tilt: float = 1.5) -> Reading:
     """For `ENOUGH_OBSERVERS` fixed around a tidy room, from scripts/fitting/fit_reading.py."""
-    return Reading(sharpening, tilt + 1, tilt + 2, tilt, least_share_of_upper=0.5, binned=True)
+    return Reading(
+        sharpening,
+        tilt + 1,
+        tilt + 2,
+        tilt,
+        least_share_of_upper=0.5,
+        binned=True,
+        overreach=OVERREACH,
+    )
 
 
 def prepare(log_likelihood: Floats, fixed_observers: int, signs: Signs) -> tuple[Floats, Reading]:

@@ -49,7 +49,7 @@ def pool_links(net: Layers, ballot: Ballot, candidates: Candidates) -> tuple[Arr
     """
     groups, votes = len(candidates.groups), ballot.votes
     link = net.linear("link", net.joined(net.neighbours(votes, 1), *net.either_side(votes)), WIDTH)
-    link = net.rectified(link + net.linear("summary", ballot.summary, WIDTH)[:, None])
+    link = net.rectified_sum(link, net.linear("summary", ballot.summary, WIDTH)[:, None])
     link = link.reshape(groups, -1, SHIFT_BINS, WIDTH)
     summary = net.hidden("overall", ballot.summary, WIDTH).reshape(groups, -1, WIDTH)
     overall = net.joined(summary.mean(axis=1), summary.max(axis=1), candidates.groups)

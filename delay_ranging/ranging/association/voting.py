@@ -58,7 +58,7 @@ class Voting:
         as_b = net.linear("b", path[:, MOST_PATHS:], WIDTH)
         from_ends = self._sum_of_ends(net.xp.concatenate([as_a, as_b], axis=1))
         own = net.linear("pairing", self._candidates.features, WIDTH)
-        return path, net.hidden("state", net.rectified(own + from_ends), WIDTH)
+        return path, net.hidden("state", net.rectified_sum(own, from_ends), WIDTH)
 
     def _vote(self, step: int, path: Array, state: Array) -> Ballot:
         net, xp = self._layers, self._layers.xp
@@ -86,7 +86,7 @@ class Voting:
         rivals = net.linear(f"rivals{step}", ballot.path, WIDTH)
         rivals += net.linear(f"link{step}", ballot.summary, WIDTH)[:, None]
         return state + net.linear(
-            f"residual{step}", net.rectified(own + self._sum_of_ends(rivals)), WIDTH
+            f"residual{step}", net.rectified_sum(own, self._sum_of_ends(rivals)), WIDTH
         )
 
     def _support(self, name: str, votes: Array) -> Array:
