@@ -8,6 +8,7 @@ import io
 import tempfile
 import time
 from contextlib import redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from delay_ranging.cli.main import main as command
 from delay_ranging.formats.site import write_site
 from delay_ranging.formats.sources import write_events
 from delay_ranging.simulation import simulate
+from delay_ranging.simulation.people import People
 from delay_ranging.simulation.random_floors import KINDS, random_floor
 from delay_ranging.simulation.scenario import Scenario
 
@@ -50,9 +52,11 @@ def figures(track: Path, visit: Scenario) -> str:
     return f"{np.sqrt((error**2).sum(axis=1).mean()):.2f} m, {100 * inside.mean():.0f} %"
 
 
-def row(seed: int, bays: int, folder: Path) -> str:
+def row(seed: int, bays: int, ideal_paths: bool, folder: Path) -> str:
     """One floor's line of the table."""
     survey, visit = random_floor(seed, bays)
+    if ideal_paths:
+        survey, visit = (replace(each, output="mpcs", people=People()) for each in (survey, visit))
     write_site(folder / "site.yaml", survey.site)
     write_events(folder / "survey.npz", simulate(survey))
     write_events(folder / "visit.npz", simulate(visit))
@@ -76,11 +80,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("seeds", type=int, nargs="*", default=[0, 1, 2])
     parser.add_argument("--bays", type=int, default=1, help="floors laid end to end")
+    parser.add_argument("--ideal-paths", action="store_true", help="and no people: far quicker")
     args = parser.parse_args()
     print("| Floor | Poses | Odometry alone | Poses; no odometry later | Mapping time / drive |")
     for seed in args.seeds:
         with tempfile.TemporaryDirectory() as folder:
-            print(row(seed, args.bays, Path(folder)), flush=True)
+            print(row(seed, args.bays, args.ideal_paths, Path(folder)), flush=True)
 
 
 if __name__ == "__main__":

@@ -26,6 +26,8 @@ LEAST_STD = 0.06  # m, of a beacon's place on the map
 SCALE_STD = 0.01  # of the route; tight, since beacons on walls seem nearer to it than they are
 SCALE_TOLERANCE = 0.1
 REFITS = 8
+USUAL_MISFIT = 0.35  # m by which a beacon on a wall may be found off its place on a sound map
+MOST_BEND, BEND_LENGTH = 0.5, 12.0  # m; a beacon that is further off was more likely mistyped
 FOUND, CLEARLY_BETTER = 2.0, 8.0  # log likelihood
 _AXIS = (np.arange(round(TILE / SPACING)) + 0.5) * SPACING - TILE / 2
 _TILE = np.stack(np.meshgrid(_AXIS, _AXIS), axis=-1).reshape(-1, 2)
@@ -152,6 +154,14 @@ def anchor(beacons: list[BeaconSearch]) -> Anchoring | None:
     # Beacons that were not found cast doubt on those that were.
     covariance = covariance * (len(beacons) / len(found)) ** 2
     return Anchoring(similarity, covariance, misfit, support_for(beacons, similarity))
+
+
+def bending_std(radio_map: RadioMap, misfit: Mapping[str, float]) -> Floats:
+    """Metres by which each stop may be off, as long lanes bend, going by the beacons around it."""
+    places = np.array([radio_map.beacon_positions[name][:2] for name in misfit])
+    distance = np.linalg.norm(radio_map.stops.position[:, None] - places, axis=2)
+    excess = (np.array(list(misfit.values())) - USUAL_MISFIT).clip(0, MOST_BEND)
+    return np.asarray((excess * np.exp(-((distance / BEND_LENGTH) ** 2))).max(axis=1))
 
 
 def _fitted(

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from delay_ranging.arrays import Floats
 from delay_ranging.errors import InputError
-from delay_ranging.mapping.anchoring import Anchoring, anchor, found_elsewhere, search_beacons
+from delay_ranging.mapping.anchoring import (
+    Anchoring,
+    anchor,
+    bending_std,
+    found_elsewhere,
+    search_beacons,
+)
 from delay_ranging.mapping.drives import Drive, TimedDrives, on_one_time_base, survey_from
 from delay_ranging.mapping.export import radio_map_of
 from delay_ranging.mapping.learning import SurveyFit
@@ -20,8 +25,6 @@ from delay_ranging.site import Site
 
 ROUNDS = 5
 ROUTE_STD = 0.035  # m along each axis, of a route's shape from odometry and paths
-USUAL_MISFIT = 0.35  # m by which a beacon on a wall may be found off its place on a sound map
-MOST_BEND, BEND_LENGTH = 0.5, 12.0  # m; a beacon that is further off was more likely mistyped
 
 Progress = Callable[[range], Iterable[int]]
 """Wraps the rounds of fitting, as a progress bar does."""
@@ -63,7 +66,7 @@ def build_map(
         fit.move(anchoring.similarity.factor, 0)
         origin = np.array([anchoring.similarity.shift.real, anchoring.similarity.shift.imag, 0])
         radio_map = _with_beacons(radio_map_of(fit, height, origin), fit, timed, site)
-        std = np.hypot(std, _bending(radio_map, anchoring.misfit))
+        std = np.hypot(std, bending_std(radio_map, anchoring.misfit))
         radio_map = replace(radio_map, stops=replace(radio_map.stops, position_std=std))
         misfit = {**anchoring.misfit, **found_elsewhere(beacons, anchoring.similarity)}
     return radio_map, fit_report(radio_map, fit, misfit, timed, has_poses=has_poses)
@@ -83,14 +86,6 @@ def _with_beacons(radio_map: RadioMap, fit: SurveyFit, timed: TimedDrives, site:
     paths = {beacon: heard for beacon, heard in paths.items() if heard}
     positions = {name: site.beacons[name] for name in paths}
     return replace(radio_map, beacon_paths=paths, beacon_positions=positions)
-
-
-def _bending(radio_map: RadioMap, misfit: Mapping[str, float]) -> Floats:
-    """Metres by which each stop may be off, as long lanes bend, going by the beacons around it."""
-    places = np.array([radio_map.beacon_positions[name][:2] for name in misfit])
-    distance = np.linalg.norm(radio_map.stops.position[:, None] - places, axis=2)
-    excess = (np.array(list(misfit.values())) - USUAL_MISFIT).clip(0, MOST_BEND)
-    return np.asarray((excess * np.exp(-((distance / BEND_LENGTH) ** 2))).max(axis=1))
 
 
 def _required(anchoring: Anchoring | None, name: str) -> Anchoring:

@@ -72,20 +72,7 @@ def fit_report(
         for name in timed.observers
         if name not in radio_map.observers
     ]
-    misplaced = {name: metres for name, metres in beacon_misfit.items() if metres > MISPLACED}
-    if not has_poses and len(misplaced) > max(len(beacon_misfit) / 2, 2):
-        warnings.append(
-            f"{len(misplaced)} beacons are found up to {max(misplaced.values()):.1f} m from their "
-            "places in the site: the route may be bent, and the map must not be trusted. Drive "
-            "with more turns between the lanes, or give --poses"
-        )
-    else:
-        warnings += [
-            f"beacon {name} is found {metres:.1f} m from its place in the site; measure it again"
-            for name, metres in misplaced.items()
-        ]
-    if not has_poses and len(beacon_misfit) == 2:
-        warnings.append("only two beacons fix the map's frame, so nothing checks their places")
+    warnings += beacon_warnings(beacon_misfit, has_poses=has_poses)
     if has_poses and correction > POOR_POSES:
         warnings.append(
             f"the poses disagree with paths and odometry by {correction:.2f} m; was their "
@@ -107,6 +94,24 @@ def fit_report(
         weak_places=_weak_places(places[near], error[near]),
         warnings=warnings,
     )
+
+
+def beacon_warnings(misfit: Mapping[str, float], *, has_poses: bool) -> list[str]:
+    """For beacons that were found so many metres from their places in the site."""
+    misplaced = {name: metres for name, metres in misfit.items() if metres > MISPLACED}
+    if not has_poses and len(misplaced) > max(len(misfit) / 2, 2):
+        return [
+            f"{len(misplaced)} beacons are found up to {max(misplaced.values()):.1f} m from their "
+            "places in the site: the route may be bent, and the map must not be trusted. Drive "
+            "with more turns between the lanes, or give --poses"
+        ]
+    warnings = [
+        f"beacon {name} is found {metres:.1f} m from its place in the site; measure it again"
+        for name, metres in misplaced.items()
+    ]
+    if not has_poses and len(misfit) == 2:
+        warnings.append("only two beacons fix the map's frame, so nothing checks their places")
+    return warnings
 
 
 def _expected_errors(radio_map: RadioMap) -> tuple[Floats, Floats, Floats]:

@@ -87,16 +87,6 @@ def test_poses_with_errors_and_a_gap_and_a_mistyped_beacon(tmp_path, monkeypatch
     assert_accurate_and_honest(poses, visit(12), rmse=0.1)
 
 
-def test_beacons_that_do_not_fit_a_map_from_odometry_widen_it(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(builder, "ROUNDS", 2)
-    site = tmp_path / "site.yaml"
-    write_site(site, replace(SURVEY.site, beacons={**SURVEY.beacons, "south": (6.4, 0.15, 0.9)}))
-    assert run_map(tmp_path, survey_files()[0], site=site) == 0
-    assert "beacon south is found" in capsys.readouterr().err
-    doubtful, sound = (read_map(p).stops.position_std for p in (tmp_path / "out.map", mapped()[0]))
-    assert doubtful.max() > 0.4 > 2 * sound.max()
-
-
 def test_a_second_drive_with_other_clocks_and_odometry_joins_the_first(tmp_path, monkeypatch):
     monkeypatch.setattr(builder, "ROUNDS", 2)
     second = recording(tmp_path / "second.npz", simulate(visit(15)))

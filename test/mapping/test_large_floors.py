@@ -8,9 +8,11 @@ from floor_runs import mapped
 
 from delay_ranging.formats.map_file import read_map
 from delay_ranging.mapping import first_paths
+from delay_ranging.mapping.anchoring import bending_std
 from delay_ranging.mapping.arrivals import Arrivals, MapFrame
 from delay_ranging.mapping.keyframes import Trajectory, keyframes
 from delay_ranging.mapping.likelihood import MapIndex
+from delay_ranging.mapping.report import beacon_warnings
 from delay_ranging.mapping.survey import distances, survey_of
 from delay_ranging.simulation.driving import Route
 
@@ -59,3 +61,21 @@ def test_distances_from_the_route_are_to_its_line_and_not_its_stops():
     places = (first + second) / 2 + np.array([[0.0], [0.3], [-0.3]]) * across
     assert index.distances_from_route(places) == pytest.approx([0, 0.3, 0.3], abs=0.03)
     assert index.distances_from_route(places + 100) == pytest.approx([2.5] * 3)
+
+
+def test_a_beacon_that_does_not_fit_widens_the_map_around_it():
+    radio_map = read_map(mapped()[0])
+    misfit = dict.fromkeys(radio_map.beacon_positions, 0.2)
+    assert not bending_std(radio_map, misfit).any()
+    std = bending_std(radio_map, misfit | {"south": 0.7})
+    gap = radio_map.stops.position - radio_map.beacon_positions["south"][:2]
+    assert std.argmax() == np.hypot(*gap.T).argmin()
+    assert std.min() < std.max() == pytest.approx(0.35, abs=0.02)
+
+
+def test_where_most_beacons_are_off_the_route_is_blamed_and_not_the_tape():
+    misfit = {"a": 0.1, "b": 0.9, "c": 2.5, "d": 1.2}
+    (warning,) = beacon_warnings(misfit, has_poses=False)
+    assert warning.startswith("3 beacons are found up to 2.5 m")
+    assert "must not be trusted" in warning
+    assert len(beacon_warnings(misfit, has_poses=True)) == 3
