@@ -25,7 +25,7 @@ from delay_ranging.tracking.hypothesis import (
     settle_heading,
     with_heading,
 )
-from delay_ranging.tracking.motion import predict, turn_on_the_spot
+from delay_ranging.tracking.motion import Memory, predict, turn_on_the_spot
 from delay_ranging.tracking.odometry import Parking, Step, step_between
 from delay_ranging.tracking.odometry_audit import Audit
 from delay_ranging.tracking.search import Fix, Peak, search, starting_point
@@ -42,6 +42,7 @@ STILLNESS_MEMORY = 1.5  # s
 MISFIT_MEMORY = 1.0  # s
 BIAS_LENGTH = 0.35  # m that the mobile moves while the ranges' slow error changes
 BIAS_LENGTH_PER_VARIANCE = 10.0  # m / m^2
+VELOCITY_MEMORY = 8.0  # s
 SPREAD_MEMORY = 0.3  # s
 FIX_SCATTER_MEMORY = 1.0  # s
 MAX_SPREAD = 1.5  # m
@@ -157,9 +158,9 @@ class Filter:
                 parking, step = parking.after(step, stamp - belief.stamp)
             else:
                 step = None
-        bias_length = self._bias_length(belief)
+        memory = self._memory(belief)
         moved = (
-            predict(h, stamp - belief.stamp, step, bias_length, self.dimensions, self._settings)
+            predict(h, stamp - belief.stamp, step, memory, self.dimensions, self._settings)
             for h in belief.hypotheses
         )
         return replace(
@@ -239,9 +240,10 @@ class Filter:
             fix_scatter=np.zeros((3, 3)),
         )
 
-    def _bias_length(self, belief: Belief) -> float:
+    def _memory(self, belief: Belief) -> Memory:
         # A wide fix comes of poor geometry, which lasts longer than the errors of a good one.
-        return BIAS_LENGTH + BIAS_LENGTH_PER_VARIANCE * float(belief.spread.trace())
+        length = BIAS_LENGTH + BIAS_LENGTH_PER_VARIANCE * float(belief.spread.trace())
+        return Memory(length, VELOCITY_MEMORY)
 
     def _worth(self, belief: Belief, elapsed: float) -> tuple[float, float]:
         """What a frame counts for, `elapsed` seconds after the last, and how still it stands."""

@@ -22,6 +22,7 @@ from delay_ranging.tracking.types import Odometry
 
 LAG_MEMORY = 0.4  # s
 LAG_SCORE, LEAST_LAG = 2.0, 0.03  # standard deviations of a fix, and m, that a track may lag
+EXCUSED_SHARE = 0.1  # of a fix's lasting error; the fix may yet be right
 LOOSE = 0.3  # m by which a track is let go when its motion proves wrong
 
 
@@ -33,7 +34,7 @@ def cross_check(belief: Belief, antenna: complex) -> Belief:
     leader, lag, audit = belief.hypotheses[0], belief.lag, belief.audit
     if fix is not None:
         gap = fix.place - complex(*leader.mean[:2].tolist())
-        allowed = LEAST_LAG + LAG_SCORE * math.sqrt(fix.variance)
+        allowed = LEAST_LAG + LAG_SCORE * math.sqrt(fix.variance + EXCUSED_SHARE * fix.lasting)
         beyond = gap * (1 - allowed / abs(gap)) if abs(gap) > allowed else 0j
         lag = beyond + (lag - beyond) * math.exp((belief.checked - belief.stamp) / LAG_MEMORY)
     base = complex(odometry.x, odometry.y)

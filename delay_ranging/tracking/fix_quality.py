@@ -20,7 +20,7 @@ BIAS_SHARES, BIAS_WIDTHS = (0.55, 1.1), (0.38, 0.55)  # and m
 DOUBTFUL_WIDTH = 0.3  # m at which a fix's lasting error is as large as its stated one
 WIDTH_MEMORY = 20.0  # s
 NARROW = 0.3  # m
-LASTING_SHARE = 0.95  # of the width beyond that
+LASTING_SHARE = 1.0  # of the width beyond that
 MAX_LASTING = 0.7  # m; a still wider fix has several peaks, which become rival hypotheses
 YOUNG_TRACK = 0.7  # added share, until the track has seen more than one part of the floor
 

@@ -12,6 +12,7 @@ from delay_ranging.arrays import Floats
 from delay_ranging.mapping.likelihood import FramePaths, LocalLikelihood
 from delay_ranging.tracking.correction import Quadrature, correct
 from delay_ranging.tracking.hypothesis import Hypothesis, settle_heading
+from delay_ranging.tracking.motion import Memory
 from delay_ranging.tracking.search import ball, moments
 
 FRAME_WORTH = 0.4
@@ -24,14 +25,17 @@ CONTRAST = 3.0
 """Log likelihood by which one frame can at most favour a place, against the odometry."""
 MAP_ERROR_SHARE = 0.3
 """The map's own error, relative to the spread of one frame's fix."""
-MAP_ERROR_LENGTH = 2.5  # m over which that error changes
+MAP_MEMORY = Memory(bias_length=2.5, velocity=4.0)
+"""That error lasts long enough to pass for a velocity, which must therefore fade sooner."""
 GRIDS = {0.15: Quadrature(3, 4.2, 1), 0.35: Quadrature(5, 4.3, 1), 2.0: Quadrature(9, 3.6, 1)}
 """By the metres of the prior's spread up to which each serves."""
 SPREAD_GRID = 0.8 * ball(5, 2)  # m around the track
 LEAST_SPREAD = 0.04  # m
 SAME_VIEW = 0.3  # m within which hypotheses share their matches of paths to images
 LANE_COST, LANE_WIDTH = 1.7, 0.17  # log likelihood and m
-STRAY_COST, STRAY_SPAN = 2.5, (0.5, 1.4)  # log likelihood, and m from the route over which it grows
+OPENING_LANE_COST = 1.0  # lower, or it would hold a track that starts on the wrong side there
+STRAY_COST = 2.5  # log likelihood
+STRAY_SPAN, OPENING_STRAY_SPAN = (0.5, 1.4), (0.4, 1.1)  # m from the route over which it grows
 
 
 class Motion(Enum):
@@ -129,6 +133,10 @@ def _route_cost(away: Floats, motion: Motion) -> Floats:
     Frame by frame, that would bend odometry onto it; a mobile that does drive there fits well
     enough to bear the cost. Until odometry holds it, a track may stray far across the lane.
     """
-    lane = LANE_COST * np.exp(-0.5 * (away / LANE_WIDTH) ** 2)
-    stray = np.interp(away, STRAY_SPAN, (0.0, STRAY_COST))
-    return np.asarray(lane * (motion is not Motion.FREE) + stray * (motion is not Motion.DRIVEN))
+    if motion is Motion.FREE:
+        return np.asarray(np.interp(away, STRAY_SPAN, (0.0, STRAY_COST)))
+    on_lane = np.exp(-0.5 * (away / LANE_WIDTH) ** 2)
+    if motion is Motion.DRIVEN:
+        return np.asarray(LANE_COST * on_lane)
+    stray = np.interp(away, OPENING_STRAY_SPAN, (0.0, STRAY_COST))
+    return np.asarray(OPENING_LANE_COST * on_lane + stray)

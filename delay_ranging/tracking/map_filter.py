@@ -27,7 +27,7 @@ from delay_ranging.tracking.fix_quality import radio_fix
 from delay_ranging.tracking.hypothesis import BIAS, SIZE, Hypothesis
 from delay_ranging.tracking.map_evidence import (
     FRAME_WORTH,
-    MAP_ERROR_LENGTH,
+    MAP_MEMORY,
     NO_HELP,
     POOR_FIT,
     QUALITY_MEMORY,
@@ -36,6 +36,7 @@ from delay_ranging.tracking.map_evidence import (
     Outcome,
     map_error,
 )
+from delay_ranging.tracking.motion import Memory
 from delay_ranging.tracking.network import USEFUL_REACH
 from delay_ranging.tracking.search import Peak
 from delay_ranging.tracking.settings import TrackerSettings
@@ -185,8 +186,8 @@ class MapFilter(Filter):
         ]
         return peaks, best
 
-    def _bias_length(self, belief: Belief) -> float:
-        return MAP_ERROR_LENGTH
+    def _memory(self, belief: Belief) -> Memory:
+        return MAP_MEMORY
 
 
 def _with_proof(belief: Belief, proof: float) -> Belief:

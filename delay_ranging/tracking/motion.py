@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,7 +25,6 @@ from delay_ranging.tracking.hypothesis import (
 from delay_ranging.tracking.odometry import Step
 from delay_ranging.tracking.settings import TrackerSettings
 
-VELOCITY_MEMORY = 8.0  # s
 # Range errors belong to the place: they change as the mobile moves, and hardly while it stands.
 BIAS_MEMORY = 20.0  # s
 YAW_DRIFT_MEMORY = 120.0  # s
@@ -36,27 +36,33 @@ LOST_YAW_STD = 0.5  # rad
 CREEP = 0.005  # m in a second: a standing robot may be nudged
 
 
+class Memory(NamedTuple):
+    """How long things last in a prediction."""
+
+    bias_length: float
+    """Metres over which the fixes' slow error changes."""
+    velocity: float
+    """Seconds over which a velocity fades without odometry."""
+
+
 def predict(
     hypothesis: Hypothesis,
     duration: float,
     step: Step | None,
-    bias_length: float,
+    memory: Memory,
     dimensions: int,
     settings: TrackerSettings,
 ) -> Hypothesis:
-    """The hypothesis `duration` seconds later, along `step` if there is odometry.
-
-    The ranges' slow error changes over `bias_length` metres.
-    """
+    """The hypothesis `duration` seconds later, along `step` if there is odometry."""
     transition, noise = np.eye(SIZE), np.zeros((SIZE, SIZE))
     for axis in range(0 if step is None else 2, dimensions):
-        _glide(transition, noise, axis, duration, settings.acceleration_noise)
+        _glide(transition, noise, axis, duration, settings.acceleration_noise, memory.velocity)
     if step is None:
         travelled = duration * float(np.linalg.norm(hypothesis.mean[VELOCITY]))
     else:
         travelled = math.hypot(*step.shift) + duration * abs(hypothesis.mean[VELOCITY][2])
         _drive(transition, noise, hypothesis, step, duration, settings.odometry_noise)
-    kept = math.exp(-travelled / bias_length - duration / BIAS_MEMORY)
+    kept = math.exp(-travelled / memory.bias_length - duration / BIAS_MEMORY)
     bias = np.arange(BIAS.start, BIAS.start + dimensions)
     transition[bias, bias] = kept
     noise[bias, bias] = 1 - kept**2
@@ -81,11 +87,13 @@ def turn_on_the_spot(hypothesis: Hypothesis, turn: float, std: float) -> Hypothe
     return replace(hypothesis, mean=mean, covariance=covariance)
 
 
-def _glide(transition: Floats, noise: Floats, axis: int, duration: float, strength: float) -> None:
+def _glide(
+    transition: Floats, noise: Floats, axis: int, duration: float, strength: float, memory: float
+) -> None:
     """A velocity that wanders and slowly fades, so that a long gap does not lead far away."""
     speed = VELOCITY.start + axis
-    kept = math.exp(-duration / VELOCITY_MEMORY)
-    transition[axis, speed] = VELOCITY_MEMORY * (1 - kept)
+    kept = math.exp(-duration / memory)
+    transition[axis, speed] = memory * (1 - kept)
     transition[speed, speed] = kept
     noise[axis, axis] = strength**2 * duration**3 / 3
     noise[axis, speed] = noise[speed, axis] = strength**2 * duration**2 / 2

@@ -11,7 +11,7 @@ from delay_ranging.tracking.belief import FRAME_SPACING, STILL_WORTH, Belief, bl
 from delay_ranging.tracking.fix_quality import radio_fix
 from delay_ranging.tracking.map_evidence import (
     FRAME_WORTH,
-    MAP_ERROR_LENGTH,
+    MAP_MEMORY,
     POOR_FIT,
     QUALITY_MEMORY,
     MapEvidence,
@@ -36,7 +36,7 @@ def with_unaided(
     """Move that track on by `elapsed` seconds and a frame, and give the audit its fix."""
     fit, outcome, lead = belief.on_map, leader, 0.0
     if belief.has_odometry and fit.unaided and fit.unaided_lead > ASTRAY:
-        moved = predict(fit.unaided, elapsed, None, MAP_ERROR_LENGTH, 2, settings)
+        moved = predict(fit.unaided, elapsed, None, MAP_MEMORY, 2, settings)
         worth = FRAME_WORTH * min(elapsed / FRAME_SPACING, 1.0)
         if fit.standstill.stands:
             moved, worth = halted(moved), STILL_WORTH * worth
