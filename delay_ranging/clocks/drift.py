@@ -8,6 +8,7 @@ explicit basis functions (Rasmussen and Williams, Gaussian Processes for Machine
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -54,6 +55,11 @@ class PairNoise:
         self.jitter = 0.0
         """Standard deviation, in pulse widths, of the difference of two timestamps."""
         self.weigh(self._evidence, 1.0)
+
+    def walk(self, duration: float) -> float:
+        """Seconds by which the clocks wander apart in so many, as a standard deviation."""
+        _, rate, ramp = self.variances.tolist()
+        return math.sqrt(rate * duration**3 / 3 + ramp * duration**5 / 20)
 
     def weigh(self, log_likelihood: Floats, new_share: float) -> None:
         """Take in each level's log likelihood, given intervals of which a share is new."""

@@ -23,7 +23,7 @@ WINDOW = 32  # intervals in a fit
 MAX_AGE = 120.0  # seconds from the start of the oldest interval in a fit to the end of the newest
 MAX_FITTED = 32  # clocks in a fit: those that share most intervals with the pivot
 ENOUGH_REFERENCES = 4  # static transmitters; a pivot that hears more is hardly better
-REFIT_PERIOD = 0.2  # seconds, in which a good crystal wanders by far less than its jitter
+REFIT_PERIOD, STEADY_WALK = 0.2, 4e-11  # seconds, and how far clocks may wander in them unseen
 NOISE_EVERY = 16  # intervals between looks at the noise levels
 NOISE_PERIOD = 2.0  # seconds for which up to twice as many are waited for
 SURPRISE_STDS = 4.0  # an interval this far off prompts a look at the noise levels
@@ -38,7 +38,7 @@ class _Clock:
     unwrapper: Unwrapper
     intervals: deque[Interval] = field(default_factory=lambda: deque(maxlen=WINDOW))
     fitted: tuple[Interval, ...] = ()
-    """Those that count; where they come thick and fast, the newest wait for `REFIT_PERIOD`."""
+    """Those that count; on steady clocks, the newest wait for `REFIT_PERIOD`."""
     fit: DriftFit | None = None
     """With this clock as the pivot; None when out of date."""
     run: int | None = None
@@ -226,6 +226,9 @@ class ObserverClocks:
         clock.refit()
 
     def _append(self, interval: Interval) -> None:
+        pivot = self.pivot(interval.spans)
+        noise = (self._noise.get(frozenset((pivot, o))) for o in interval.spans if o != pivot)
+        is_steady = all(each and each.walk(REFIT_PERIOD) < STEADY_WALK for each in noise)
         for observer, span in interval.spans.items():
             clock, oldest = self._clocks[observer], span.end.seconds - MAX_AGE
             clock.intervals.append(interval)
@@ -233,8 +236,8 @@ class ObserverClocks:
                 clock.intervals.popleft()
             clock.references = min(len({i.transmitter for i in clock.intervals}), ENOUGH_REFERENCES)
             clock.unweighed += 1
-            is_full = len(clock.fitted) == WINDOW
-            if not (is_full and 0 <= interval.stamp - clock.fitted[-1].stamp < REFIT_PERIOD):
+            may_wait = is_steady and len(clock.fitted) == WINDOW
+            if not (may_wait and 0 <= interval.stamp - clock.fitted[-1].stamp < REFIT_PERIOD):
                 clock.refit()
         self._review_noise(interval.spans)
 

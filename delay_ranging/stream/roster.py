@@ -15,7 +15,8 @@ from delay_ranging.stream.views import View
 
 PARTNER_WAIT = 0.125  # seconds for which a frame of `b` waits for one of `a`
 BEACON_PERIOD = 0.65  # seconds between the frames used of a beacon, when some may be skipped
-MANY_BEACONS_PERIOD = 1.3  # the same where there are plenty, which together keep the clocks fresh
+MANY_BEACONS_PERIOD = 0.85  # the same where there are plenty; still every frame at about 1 Hz
+FAST_BEACONS_PERIOD, FAST = 1.3, 0.25  # and where they send so often that they can be spread evenly
 FIRST_FRAMES = 3  # of a beacon, all used so that the clocks are soon known
 GOLDEN_RATIO = 1.618034
 CLOCK_REFERENCES = 12  # beacons from which a pair of observers' clocks are learned
@@ -30,8 +31,6 @@ class Roster:
         self.statistics = Statistics()
         self._site = site = site or Site()
         self._skips = skips_beacon_frames
-        is_few = len(site.beacons) < CLOCK_REFERENCES
-        self._beacon_period = BEACON_PERIOD if is_few else MANY_BEACONS_PERIOD
         # Taking turns keeps the clocks fresh and the load even.
         names = [*sorted(site.beacons), *sorted(site.mobiles)]
         self._turns = {name: k * GOLDEN_RATIO % 1 for k, name in enumerate(names)}
@@ -68,7 +67,7 @@ class Roster:
         """Whether its latest frame is worth keeping: a beacon's frames are much alike."""
         if not self._skips or node.role is not Role.BEACON or self.serves(node):
             return True
-        period = self._beacon_period
+        period = self._beacon_period(node)
         if 0 < node.due - node.stamp < 2 * period:
             return False
         node.frames_kept += 1
@@ -110,6 +109,11 @@ class Roster:
     def is_worth_awaiting(self, name: str, view: View) -> bool:
         """Whether a partner's next frame will go better with a view of `b` than its last."""
         return False
+
+    def _beacon_period(self, node: Transmitter) -> float:
+        if len(self._site.beacons) < CLOCK_REFERENCES:
+            return BEACON_PERIOD
+        return FAST_BEACONS_PERIOD if node.period < FAST else MANY_BEACONS_PERIOD
 
     def _wants_unlisted(self, name: str) -> bool:
         return True
