@@ -97,8 +97,9 @@ def test_killed_nodes_are_restarted_and_right_again(ros, tmp_path):
 
 def test_the_clock_is_published_at_no_more_than_100_hz(ros):
     ticks = ros.listen(Clock, "/clock")
-    simulator = ros.start("simulator", {"use_sim_time": True, "duration": 1})
+    simulator = ros.start("simulator", {"use_sim_time": True})
     ros.wait_until(lambda: ticks, "/clock")
     started = time.monotonic()
-    assert simulator.wait() == 0
-    assert 10 < len(ticks) < 100 * (time.monotonic() - started)
+    ros.wait_until(lambda: len(ticks) > 200, "more of /clock")
+    assert len(ticks) < 100 * (time.monotonic() - started)
+    assert simulator.stop() == 0
