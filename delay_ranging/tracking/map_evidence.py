@@ -13,6 +13,7 @@ from delay_ranging.mapping.likelihood import FramePaths, LocalLikelihood
 from delay_ranging.tracking.correction import Quadrature, correct
 from delay_ranging.tracking.hypothesis import Hypothesis, settle_heading
 from delay_ranging.tracking.motion import Memory
+from delay_ranging.tracking.network import largest_std
 from delay_ranging.tracking.search import ball, moments
 
 FRAME_WORTH = 0.4
@@ -82,7 +83,7 @@ class MapEvidence:
         self, hypothesis: Hypothesis, motion: Motion, spread: Floats, worth: float
     ) -> Outcome:
         """Correct by the likelihood to the power of `worth`; `spread` is that of recent fixes."""
-        std = widest_std(hypothesis.position_covariance)
+        std = largest_std(hypothesis.position_covariance)
         likelihood = self._near(hypothesis.position) if std < max(GRIDS) else None
         if likelihood is None:
             return Outcome(hypothesis)
@@ -118,12 +119,6 @@ def map_error(spread: Floats) -> Floats:
     area = math.sqrt(max(xx * yy - xy * xy, 0.0))
     share = MAP_ERROR_SHARE / math.sqrt(xx + yy + 2 * area + 1e-12)
     return np.asarray(share * np.array([[xx + area, xy, 0], [xy, yy + area, 0], [0, 0, 0]]))
-
-
-def widest_std(covariance: Floats) -> float:
-    """Metres along the longer axis of the ellipse in the plane."""
-    (xx, xy), (_, yy) = covariance[:2, :2].tolist()
-    return math.sqrt((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy))
 
 
 def _route_cost(away: Floats, motion: Motion) -> Floats:

@@ -42,10 +42,8 @@ def with_unaided(
             moved, worth = halted(moved), STILL_WORTH * worth
         outcome = evidence.outcome(moved, Motion.UNAIDED, belief.spread, worth)
         lead = blend(fit.unaided_lead, outcome.evidence - leader.evidence, elapsed / QUALITY_MEMORY)
-    unaided, on_map = (
-        outcome.hypothesis,
-        replace(fit, unaided=outcome.hypothesis, unaided_lead=lead),
-    )
+    unaided = outcome.hypothesis
+    on_map = replace(fit, unaided=unaided, unaided_lead=lead)
     if outcome.evidence < max(POOR_FIT, leader.evidence + ASTRAY / 2):
         return replace(belief, on_map=on_map)  # a worse fit is no argument against the odometry
     doubt = min(max(1 - lead / CLEAR_LEAD, 0.0), 1.0)
