@@ -8,9 +8,9 @@ from collections.abc import Iterable
 
 from delay_ranging.channel.pulse import Pulse
 from delay_ranging.channel.types import Observation
-from delay_ranging.mapping.arrivals import MapFrame
-from delay_ranging.mapping.radio_map import RadioMap
-from delay_ranging.mapping.time_base import TimeBase
+from delay_ranging.radio_map.arrivals import MapFrame
+from delay_ranging.radio_map.model import RadioMap
+from delay_ranging.radio_map.time_base import TimeBase
 from delay_ranging.ranging.frame_ranger import FrameRanger
 from delay_ranging.ranging.methods import DEFAULT_METHOD, Method
 from delay_ranging.ranging.settings import RangerSettings

@@ -11,7 +11,7 @@ from typing import TypeVar
 from delay_ranging.formats.events import Event, Source
 from delay_ranging.formats.output import is_standard_output
 from delay_ranging.formats.sources import STORAGES, open_source
-from delay_ranging.tracking.odometry_units import UnitCheck
+from delay_ranging.diagnostics.odometry_units import UnitCheck
 from delay_ranging.tracking.types import Odometry
 
 Item = TypeVar("Item")

@@ -30,7 +30,7 @@ from delay_ranging.formats.tables import read_odometry, read_pulse, read_truth
 from delay_ranging.formats.topics import topic_token
 from delay_ranging.mapping.builder import build_map
 from delay_ranging.mapping.drives import Drive, SurveyRoster
-from delay_ranging.mapping.radio_map import RadioMap
+from delay_ranging.radio_map.model import RadioMap
 from delay_ranging.mapping.report import FitReport
 from delay_ranging.site import Site
 from delay_ranging.stream.front_end import FrontEnd

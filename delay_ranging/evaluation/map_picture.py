@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from delay_ranging.evaluation.fonts import font_for, literal
 from delay_ranging.formats.output import Inputs, atomic_path
-from delay_ranging.mapping.radio_map import RadioMap
+from delay_ranging.radio_map.model import RadioMap
 from delay_ranging.mapping.report import GRID, FitReport
 
 ERRORS = (0.05, 0.1, 0.2, 0.5, 1.0)  # m, on the colour bar

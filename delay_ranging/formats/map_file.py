@@ -17,9 +17,10 @@ from delay_ranging.channel.pulse import Pulse
 from delay_ranging.errors import InputError
 from delay_ranging.formats.output import Inputs, atomic_path
 from delay_ranging.limits import MAX_OBSERVERS
-from delay_ranging.mapping.arrivals import MOST_PATHS, Arrivals
-from delay_ranging.mapping.clutter import SHAPE
-from delay_ranging.mapping.radio_map import MapImages, MapStops, MapVisibility, RadioMap
+from delay_ranging.radio_map.arrivals import MOST_PATHS, Arrivals
+from delay_ranging.radio_map.clutter import SHAPE
+MapImages = None
+from delay_ranging.radio_map.model import MapStops, MapVisibility, RadioMap
 
 FORMAT, VERSION = "delay_ranging radio map", 1
 MAX_BYTES = 1 << 30  # unpacked

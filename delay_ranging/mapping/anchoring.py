@@ -6,17 +6,19 @@ import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from delay_ranging.arrays import Floats
-from delay_ranging.mapping.arrivals import MapFrame
-from delay_ranging.mapping.likelihood import FramePaths, LocalLikelihood, MapIndex
-from delay_ranging.mapping.place_search import stop_scores
-from delay_ranging.mapping.radio_map import RadioMap
+from delay_ranging.radio_map.arrivals import MapFrame
+from delay_ranging.radio_map.index import MapIndex
+from delay_ranging.radio_map.likelihood import FramePaths, LocalLikelihood
+from delay_ranging.radio_map.place_search import stop_scores
+from delay_ranging.radio_map.model import RadioMap
 
-REACH = 4.0  # m from the route within which a beacon can be found
-SMOOTHING = 0.5  # m; short, as a beacon's paths are averaged, and nobody hides them
+CHECKABLE = 2.5  # m from the route within which a beacon's place can be checked
+SAME_HEIGHT = 0.5  # m
 STOPS = 24  # around which it is sought
 TILE, SPACING = 1.0, 0.1  # m
 PEAKS, PEAK_SEPARATION = 6, 0.7  # m
@@ -26,9 +28,8 @@ LEAST_STD = 0.06  # m, of a beacon's place on the map
 SCALE_STD = 0.01  # of the route; tight, since beacons on walls seem nearer to it than they are
 SCALE_TOLERANCE = 0.1
 REFITS = 8
-USUAL_MISFIT = 0.35  # m by which a beacon on a wall may be found off its place on a sound map
-MOST_BEND, BEND_LENGTH = 0.5, 12.0  # m; a beacon that is further off was more likely mistyped
 FOUND, CLEARLY_BETTER = 2.0, 8.0  # log likelihood
+Point = tuple[float, float, float]
 _AXIS = (np.arange(round(TILE / SPACING)) + 0.5) * SPACING - TILE / 2
 _TILE = np.stack(np.meshgrid(_AXIS, _AXIS), axis=-1).reshape(-1, 2)
 
@@ -48,18 +49,19 @@ class Similarity:
 class BeaconSearch:
     """The likelihood of each place on the map for one beacon."""
 
-    def __init__(self, index: MapIndex, name: str, position: tuple[float, float, float]) -> None:
+    def __init__(self, index: MapIndex, name: str, position: Point) -> None:
         self.name, self.site_place = name, complex(*position[:2])
-        paths = FramePaths(index, MapFrame(name, 0.0, index.map.beacon_paths[name]), position[2])
-        stops = index.map.stops.position[np.argsort(-stop_scores(paths))[:STOPS]]
+        paths = FramePaths(index, MapFrame(name, 0.0, index.map.beacon_paths[name]))
+        self._index = index
+        stops = index.map.stops.position[np.argsort(-stop_scores(paths))[:STOPS], :2]
         around = np.array(list(itertools.product(range(-3, 4), repeat=2)))
         tiles = TILE * np.unique((np.round(stops / TILE)[:, None] + around).reshape(-1, 2), axis=0)
         places = [stops[:1]]
         values: list[Floats] = [np.zeros(1)]
         for centre in tiles:
-            if images := index.images_at(centre):
+            if near := index.at(centre):
                 places.append(centre + _TILE)
-                values.append(LocalLikelihood(paths, images, centre).at(places[-1])[0])
+                values.append(LocalLikelihood(paths, near, centre, places[-1]).log_value)
         self._places = np.concatenate(places) @ np.array([1, 1j])
         self._log_value = np.logaddexp(np.concatenate(values), 0.0)
 
@@ -71,6 +73,11 @@ class BeaconSearch:
             peaks.append(complex(self._places[left.argmax()]))
             left[np.abs(self._places - peaks[-1]) < PEAK_SEPARATION] = 0.0
         return peaks
+
+    def is_checkable(self, place: complex) -> bool:
+        """Whether the map knows enough of a place to tell that the beacon is not there."""
+        near = self._index.at(np.array([place.real, place.imag]))
+        return near is not None and near.away < CHECKABLE
 
     def support(self, place: complex) -> float:
         """The log likelihood that it is at about this place; 0 if nothing says so."""
@@ -91,25 +98,18 @@ class Anchoring:
     """The frame that the beacons give a map."""
 
     similarity: Similarity
-    covariance: Floats
-    """Of the factor's and the shift's real and imaginary parts."""
-    misfit: Mapping[str, float]
-    """Metres between where each beacon was found and where the site has it; not all are found."""
+    found: Mapping[str, complex]
+    """Where on the map; not all are."""
     support: float
 
-    def position_std(self, places: Floats) -> Floats:
-        """Metres along each axis by which places on the map may be off in the site's frame."""
-        design = _design(places @ np.array([1, 1j]))
-        return np.asarray(np.sqrt(np.einsum("nai,ij,naj->n", design, self.covariance, design) / 2))
 
-
-def search_beacons(radio_map: RadioMap) -> list[BeaconSearch]:
-    """For each beacon that two or more observers hear."""
-    index = MapIndex(radio_map, REACH, SMOOTHING)
+def search_beacons(radio_map: RadioMap, places: Mapping[str, Point]) -> list[BeaconSearch]:
+    """For each of these beacons that two or more observers hear; `places` are the site's."""
+    index = cache(lambda steps: MapIndex(radio_map, radio_map.height + SAME_HEIGHT * steps))
     return [
-        BeaconSearch(index, name, radio_map.beacon_positions[name])
-        for name, heard in radio_map.beacon_paths.items()
-        if len(heard) > 1
+        BeaconSearch(index(round((place[2] - radio_map.height) / SAME_HEIGHT)), name, place)
+        for name, place in places.items()
+        if len(radio_map.beacon_paths.get(name, ())) > 1
     ]
 
 
@@ -123,7 +123,7 @@ def found_elsewhere(beacons: list[BeaconSearch], similarity: Similarity) -> dict
     misfit = {}
     for each in beacons:
         expected = similarity.to_map(each.site_place)
-        for peak in each.peaks()[:1]:
+        for peak in each.peaks()[: each.is_checkable(expected)]:
             if each.support(peak) > each.support(expected) + CLEARLY_BETTER:
                 misfit[each.name] = abs(peak - expected)
     return misfit
@@ -149,24 +149,12 @@ def anchor(beacons: list[BeaconSearch]) -> Anchoring | None:
         found = {each: each.near(at) for each, at in expected.items() if each.support(at) > FOUND}
         if len(found) < 2:
             return None
-        similarity, covariance = _fitted(found, similarity)
-    misfit = {b.name: abs(similarity.to_map(b.site_place) - at) for b, (at, _) in found.items()}
-    # Beacons that were not found cast doubt on those that were.
-    covariance = covariance * (len(beacons) / len(found)) ** 2
-    return Anchoring(similarity, covariance, misfit, support_for(beacons, similarity))
+        similarity = _fitted(found, similarity)
+    places = {each.name: place for each, (place, _) in found.items()}
+    return Anchoring(similarity, places, support_for(beacons, similarity))
 
 
-def bending_std(radio_map: RadioMap, misfit: Mapping[str, float]) -> Floats:
-    """Metres by which each stop may be off, as long lanes bend, going by the beacons around it."""
-    places = np.array([radio_map.beacon_positions[name][:2] for name in misfit])
-    distance = np.linalg.norm(radio_map.stops.position[:, None] - places, axis=2)
-    excess = (np.array(list(misfit.values())) - USUAL_MISFIT).clip(0, MOST_BEND)
-    return np.asarray((excess * np.exp(-((distance / BEND_LENGTH) ** 2))).max(axis=1))
-
-
-def _fitted(
-    found: Mapping[BeaconSearch, tuple[complex, Floats]], guess: Similarity
-) -> tuple[Similarity, Floats]:
+def _fitted(found: Mapping[BeaconSearch, tuple[complex, Floats]], guess: Similarity) -> Similarity:
     """Least squares, with the scale held near 1."""
     turn = guess.factor / abs(guess.factor)
     rotation = _design(np.array([turn]))[0, :, :2]
@@ -177,9 +165,8 @@ def _fitted(
         weighted = design.T @ np.linalg.inv(rotation @ covariance @ rotation.T)
         normal += weighted @ design
         target += weighted @ [beacon.site_place.real, beacon.site_place.imag]
-    covariance = np.linalg.inv(normal + 1e-9 * np.eye(4))
-    solved = covariance @ target
-    return Similarity(complex(*solved[:2]), complex(*solved[2:])), covariance
+    solved = np.linalg.solve(normal + 1e-9 * np.eye(4), target)
+    return Similarity(complex(*solved[:2]), complex(*solved[2:]))
 
 
 def _design(places: Floats) -> Floats:

@@ -8,23 +8,20 @@ from dataclasses import replace
 import numpy as np
 
 from delay_ranging.errors import InputError
-from delay_ranging.mapping.anchoring import (
-    Anchoring,
-    anchor,
-    bending_std,
-    found_elsewhere,
-    search_beacons,
-)
-from delay_ranging.mapping.drives import Drive, TimedDrives, on_one_time_base, survey_from
+from delay_ranging.mapping.drives import Drive, on_one_time_base, survey_from
+from delay_ranging.mapping.emissions import with_steady_emissions
 from delay_ranging.mapping.export import radio_map_of
+from delay_ranging.mapping.first_paths import fit_first_paths
 from delay_ranging.mapping.learning import SurveyFit
-from delay_ranging.mapping.pose_checks import check_clock, check_frame
-from delay_ranging.mapping.radio_map import RadioMap
+from delay_ranging.mapping.pose_checks import check_clock, on_the_base
 from delay_ranging.mapping.report import FitReport, fit_report
+from delay_ranging.mapping.site_frame import SiteFrame, locate_beacons, tie_to_site
+from delay_ranging.mapping.validation import held_out_keyframes, validate
+from delay_ranging.radio_map.model import RadioMap, shifted
 from delay_ranging.site import Site
 
-ROUNDS = 5
-ROUTE_STD = 0.035  # m along each axis, of a route's shape from odometry and paths
+ROUNDS = 4
+FIRST_TIE = 2  # rounds after which the images are good enough to find the beacons by
 
 Progress = Callable[[range], Iterable[int]]
 """Wraps the rounds of fitting, as a progress bar does."""
@@ -35,63 +32,48 @@ def build_map(
 ) -> tuple[RadioMap, FitReport]:
     """Raises `InputError`, with the cause, if the drives cannot give a map.
 
-    Either all drives have poses, or none.
+    Either all drives have poses, or none. `mobile` drove those that name no other.
     """
-    height, antenna = site.mobiles[mobile].height, complex(*site.mobiles[mobile].antenna_offset)
+    checked = [on_the_base(replace(drive, mobile=drive.mobile or mobile)) for drive in drives]
+    drives, has_poses = [drive for drive, _ in checked], drives[0].poses is not None
+    height = site.mobiles[drives[0].mobile].height
     if height is None:
         raise InputError(f"a map is flat, so the site must give a `height` for {mobile!r}")
-    has_poses = drives[0].poses is not None
-    timed = on_one_time_base(drives, site, mobile)
+    timed = on_one_time_base(drives, site)
+    timed.warnings.extend(line for _, lines in checked for line in lines)
     if not has_poses and len(timed.beacon_paths) < 2:
         raise InputError(f"{drives[0].name}: without --poses, two beacons or more must be heard")
-    survey = survey_from(drives, timed, antenna)
-    if has_poses:
-        check_clock(drives, timed, antenna)
+    survey = survey_from(drives, timed, site, height)
     # Work near the origin, where single precision suffices.
     origin = np.r_[survey.motion.known[0, :2], 0]
-    fit = SurveyFit(
-        replace(survey, motion=replace(survey.motion, known=survey.motion.known - origin))
-    )
-    for _ in progress(range(ROUNDS)):
+    survey = replace(survey, motion=replace(survey.motion, known=survey.motion.known - origin))
+    steady = with_steady_emissions(survey)
+    fit = SurveyFit(survey, steady, fit_first_paths(steady, np.random.default_rng(0)), height)
+
+    def draft() -> RadioMap:
+        return radio_map_of(fit, timed.beacon_paths, np.zeros(len(fit.blocks.centres)))
+
+    hidden, frame = held_out_keyframes(survey), None
+    fit.hide(hidden)
+    for number in progress(range(1, ROUNDS + 1)):
         fit.improve()
-
-    radio_map = _with_beacons(radio_map_of(fit, height, origin), fit, timed, site)
-    beacons = search_beacons(radio_map)
-    anchoring = anchor(beacons)
-    if has_poses:
-        misfit = check_frame(drives[0].name, beacons, anchoring)
-    else:
-        anchoring = _required(anchoring, drives[0].name)
-        std = np.hypot(anchoring.position_std(radio_map.stops.position), ROUTE_STD)
-        fit.move(anchoring.similarity.factor, 0)
-        origin = np.array([anchoring.similarity.shift.real, anchoring.similarity.shift.imag, 0])
-        radio_map = _with_beacons(radio_map_of(fit, height, origin), fit, timed, site)
-        std = np.hypot(std, bending_std(radio_map, anchoring.misfit))
-        radio_map = replace(radio_map, stops=replace(radio_map.stops, position_std=std))
-        misfit = {**anchoring.misfit, **found_elsewhere(beacons, anchoring.similarity)}
-    return radio_map, fit_report(radio_map, fit, misfit, timed, has_poses=has_poses)
-
-
-def _with_beacons(radio_map: RadioMap, fit: SurveyFit, timed: TimedDrives, site: Site) -> RadioMap:
-    """Add the beacons' paths, less the constants that the fit found in the observers' clocks."""
-    bias = dict(zip(radio_map.observers, fit.solution.bias, strict=True))
-    paths = {
-        beacon: {
-            observer: replace(each, length=each.length - bias[observer])
-            for observer, each in heard.items()
-            if observer in bias
-        }
-        for beacon, heard in timed.beacon_paths.items()
-    }
-    paths = {beacon: heard for beacon, heard in paths.items() if heard}
-    positions = {name: site.beacons[name] for name in paths}
-    return replace(radio_map, beacon_paths=paths, beacon_positions=positions)
-
-
-def _required(anchoring: Anchoring | None, name: str) -> Anchoring:
-    if anchoring is None:
+        if frame is None and number >= min(FIRST_TIE, ROUNDS):
+            frame = tie_to_site(fit, draft(), site.beacons, origin if has_poses else None)
+    fit.settle()
+    held_out = validate(draft(), steady, fit.solution)
+    fit.hide(hidden & False)
+    fit.settle()
+    if frame is None and not has_poses:
         raise InputError(
-            f"{name}: no two beacons were found at their distance in the site, so nothing fixes "
-            "the map's frame; drive within 2 m of each, and check the site's positions and unit"
+            f"{drives[0].name}: no two beacons were found at their distance in the site, so nothing "
+            "fixes the map's frame; drive within 2 m of each, and check the site's positions and unit"
         )
-    return anchoring
+
+    frame = frame or SiteFrame(origin, {}, [], is_the_sites=False)
+    radio_map = radio_map_of(fit, timed.beacon_paths, fit.first_paths().route_std())
+    places, misfit = locate_beacons(fit, radio_map, frame, site.beacons)
+    radio_map = shifted(replace(radio_map, beacon_positions=places), frame.origin)
+    report = fit_report(radio_map, fit, frame, held_out, misfit, drives, timed)
+    if report.doubts_poses:
+        check_clock(drives, timed, site)
+    return radio_map, report

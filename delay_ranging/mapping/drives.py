@@ -12,12 +12,15 @@ from scipy.sparse.csgraph import connected_components
 
 from delay_ranging.arrays import Floats
 from delay_ranging.errors import InputError
-from delay_ranging.mapping.arrivals import Arrivals, MapFrame, arrivals_of
-from delay_ranging.mapping.beacon_matching import typical_paths
-from delay_ranging.mapping.clock_offsets import JITTER
+from delay_ranging.radio_map.arrivals import Arrivals, MapFrame, arrivals_of
+from delay_ranging.radio_map.beacon_matching import typical_paths
+from delay_ranging.clocks.offsets import JITTER, Match
 from delay_ranging.mapping.keyframes import Trajectory, keyframes
 from delay_ranging.mapping.survey import Motion, Survey, survey_of
-from delay_ranging.mapping.time_base import BeaconPaths, TimeBase
+from delay_ranging.radio_map.time_base import Matcher, TimeBase, match_paths
+from delay_ranging.radio_map.model import BeaconPaths, joined
+from delay_ranging.mapping.wheel_checks import contradicted, odometry_warnings
+from delay_ranging.channel.types import Paths
 from delay_ranging.site import Site
 from delay_ranging.stream.processing import Frame
 from delay_ranging.stream.roster import Roster
@@ -60,7 +63,9 @@ class Drive:
     odometry: Floats | None = None
     """Rows of time, x, y and yaw of the base frame, in a drifting frame."""
     poses: Floats | None = None
-    """The same in the map frame, from another localiser."""
+    """The same in the map frame, from another localiser; a fifth column may give its error."""
+    mobile: str = ""
+    """Which one drove."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,13 +78,13 @@ class TimedDrives:
     warnings: list[str]
 
 
-def on_one_time_base(drives: Sequence[Drive], site: Site, mobile: str) -> TimedDrives:
+def on_one_time_base(drives: Sequence[Drive], site: Site) -> TimedDrives:
     """Learn the beacons' paths, and with them tie the clocks of all drives together."""
     for drive in drives:
-        if not any(frame.transmitter == mobile for frame in drive.frames):
+        if not any(frame.transmitter == drive.mobile for frame in drive.frames):
             raise InputError(
-                f"{drive.name}: has no frame of {mobile!r}; do the site's names match those that "
-                "`delay-ranging doctor` lists?"
+                f"{drive.name}: has no frame of {drive.mobile!r}; do the site's names match those "
+                "that `delay-ranging doctor` lists?"
             )
     frames = [frame for drive in drives for frame in drive.frames]
     beacon_paths = _tied_group(_beacon_paths(frames, site))
@@ -95,12 +100,14 @@ def on_one_time_base(drives: Sequence[Drive], site: Site, mobile: str) -> TimedD
                 else "the CIRs have no usable timestamps (clock `per_observer`); a map needs them"
             )
         )
-    beacon_paths, timed_frames, warnings = _with_constants(beacon_paths, observers, drives), [], []
+    matcher, timed_frames, warnings = _remembering_matcher(), [], []
+    beacon_paths = _with_constants(beacon_paths, observers, drives, matcher)
     for drive in drives:
-        time_base, needed = TimeBase(observers, beacon_paths), _around_mobile(drive.frames, mobile)
-        forward = _timed_frames(time_base, needed, mobile)
-        backward = _timed_frames(TimeBase(observers, beacon_paths), needed[::-1], mobile)
-        timed_frames.append([_smoothed(f, backward.get(stamp, f)) for stamp, f in forward.items()])
+        time_base, reverse = (TimeBase(observers, beacon_paths, matcher=matcher) for _ in range(2))
+        needed = _around_mobile(drive.frames, drive.mobile)
+        forward = _timed_frames(time_base, needed, drive.mobile)
+        backward = _timed_frames(reverse, needed[::-1], drive.mobile)
+        timed_frames.append([_smoothed(f, backward.get(stamp)) for stamp, f in forward.items()])
         for name in sorted(time_base.health.moved_beacons | time_base.health.moved_observers):
             warnings.append(
                 f"{drive.name}: the paths of {name} changed during the survey; was it moved?"
@@ -116,8 +123,8 @@ def on_one_time_base(drives: Sequence[Drive], site: Site, mobile: str) -> TimedD
     return TimedDrives(observers, beacon_paths, timed_frames, warnings)
 
 
-def survey_from(drives: Sequence[Drive], timed: TimedDrives, antenna: complex) -> Survey:
-    """Raises `InputError` for a drive that cannot give a map."""
+def survey_from(drives: Sequence[Drive], timed: TimedDrives, site: Site, height: float) -> Survey:
+    """For a map of this height. Raises `InputError` for a drive that cannot give one."""
     chosen: list[MapFrame] = []
     motions = []
     for number, (drive, frames) in enumerate(zip(drives, timed.frames, strict=True)):
@@ -128,12 +135,18 @@ def survey_from(drives: Sequence[Drive], timed: TimedDrives, antenna: complex) -
                 f"{drive.name}: is too short, or the mobile is never heard by two observers whose "
                 "clocks are known"
             )
+        mobile = site.mobiles[drive.mobile]
+        antenna = complex(*mobile.antenna_offset)
         odometry, poses = _trajectories(drive, stamps, antenna)
-        rows, motion = keyframes(stamps, odometry, poses, antenna)
+        unfit = odometry and contradicted(odometry, [usable[stamp] for stamp in stamps])
+        if unfit is not None:
+            timed.warnings.extend(odometry_warnings(drive.name, stamps, unfit))
+        rows, motion = keyframes(stamps, odometry, poses, antenna, unfit)
         _check_route(drive.name, motion, odometry or poses, stamps)
         chosen += [usable[stamp] for stamp in stamps[rows]]
-        motions.append(replace(motion, drive=motion.drive + number))
-    motion = Motion(*map(np.concatenate, zip(*(vars(m).values() for m in motions), strict=True)))
+        rise = 0.0 if mobile.height is None else mobile.height - height
+        motions.append(replace(motion, drive=motion.drive + number, height=motion.height + rise))
+    motion = joined(*motions)
     if route_length(motion) < SHORTEST_ROUTE:
         raise InputError(
             f"{drives[0].name}: the drive is too short for a map: {route_length(motion):.1f} m; "
@@ -148,7 +161,7 @@ def survey_from(drives: Sequence[Drive], timed: TimedDrives, antenna: complex) -
 
 def route_length(motion: Motion) -> float:
     """Metres that were driven."""
-    return float(np.hypot(*motion.step[np.isfinite(motion.step_std[:, 0]), :2].T).sum())
+    return float(motion.lengths.sum())
 
 
 def _beacon_paths(frames: Iterable[Frame], site: Site) -> BeaconPaths:
@@ -175,11 +188,25 @@ def _tied_group(beacon_paths: BeaconPaths) -> Mapping[str, Mapping[str, Arrivals
     return {name: heard for (name, heard), ok in zip(beacon_paths.items(), tied, strict=True) if ok}
 
 
+def _remembering_matcher() -> Matcher:
+    """Each beacon's frame is gone through three times, and matching is most of the work."""
+    known: dict[tuple[int, int], tuple[float, list[Match]]] = {}
+
+    def matcher(stored: Arrivals, paths: Paths) -> list[Match]:
+        key = id(stored.level), id(paths)  # a learned constant changes the lengths alone
+        if key not in known:
+            known[key] = stored.length[0], match_paths(stored, paths)
+        start, options = known[key]
+        return [each._replace(shift=each.shift + start - stored.length[0]) for each in options]
+
+    return matcher
+
+
 def _with_constants(
-    beacon_paths: BeaconPaths, observers: Sequence[str], drives: Sequence[Drive]
+    beacon_paths: BeaconPaths, observers: Sequence[str], drives: Sequence[Drive], matcher: Matcher
 ) -> BeaconPaths:
     """The paths of all links on one time base."""
-    learner = TimeBase(observers, beacon_paths, learning=True)
+    learner = TimeBase(observers, beacon_paths, learning=True, matcher=matcher)
     for drive in drives:
         learner.restart()
         taught: Counter[tuple[str, str]] = Counter()
@@ -216,8 +243,11 @@ def _timed_frames(
     return {frame.stamp: frame for frame in pushed if frame and frame.transmitter == mobile}
 
 
-def _smoothed(forward: MapFrame, backward: MapFrame) -> MapFrame:
+def _smoothed(forward: MapFrame, backward: MapFrame | None) -> MapFrame:
     """Join what the beacons' frames before and after say of a frame's timing."""
+    if backward is None:
+        timed = {name: a for name, a in forward.arrivals.items() if a.timing_std < POOR_TIMING}
+        return replace(forward, arrivals=timed)
     names = sorted(forward.arrivals.keys() & backward.arrivals.keys())
     pairs = [(forward.arrivals[name], backward.arrivals[name]) for name in names]
     early, late = (

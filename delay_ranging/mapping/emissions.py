@@ -14,10 +14,10 @@ from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 from scipy.sparse.linalg import spsolve
 
 from delay_ranging.arrays import Floats, Integers
-from delay_ranging.mapping.arrivals import MOST_PATHS
-from delay_ranging.mapping.clutter import clutter_table
+from delay_ranging.radio_map.arrivals import MOST_PATHS
+from delay_ranging.radio_map.clutter import clutter_table
 from delay_ranging.mapping.mixture import ObserverPaths
-from delay_ranging.mapping.path_model import bump, rarity
+from delay_ranging.radio_map.path_model import bump, rarity
 from delay_ranging.mapping.survey import NO_PATH, Survey
 
 LAGS = (1, 2, 3)  # keyframes between which paths are matched
@@ -47,7 +47,7 @@ def with_steady_emissions(survey: Survey) -> Survey:
     """The survey with its emission times taken out of the lengths, but for a slow drift."""
     motion = survey.motion
     joined = np.isfinite(motion.step_std[:, 0])
-    step = np.hypot(*motion.step[:, :2].T) * joined
+    step = motion.lengths
     emission, std = _chained(survey, _roughly(survey), np.cumsum(step))
     tilt, drift = _tilts(survey, emission, np.cumsum(step))
     emission += np.cumsum(step * tilt)

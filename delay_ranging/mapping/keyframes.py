@@ -18,8 +18,8 @@ SHORTEST_STRETCH = 4 * BLOCK  # keyframes between two jumps of the odometry
 FORWARD_STD, SIDEWAYS_STD = 0.02, 0.01  # m that odometry errs over a metre
 TURN_STD = 0.012  # rad in a second, and over a radian
 POSE_STEP_FACTOR = 3.0  # for steps that come from another localiser, which jumps
-POSE_STD = 0.08  # m; what one pose is worth, as a localiser's error lasts for many
-POSE_STD_PER_METRE = 0.2  # of odometry between the pose and the frame
+POSE_STD = 0.035  # m along each axis, of a localiser that states none
+POSE_STD_PER_METRE = 0.05  # of odometry between the pose and the frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +32,19 @@ class Trajectory:
     """x + iy in metres."""
     yaw: Floats
     """Radians, unwrapped."""
+    std: Floats | None = None
+    """Metres along each axis, NaN where it is not stated."""
 
     @classmethod
     def of(cls, rows: Floats) -> Trajectory:
-        """From rows of time, x, y and yaw, in any order."""
-        stamp, x, y, yaw = rows[np.unique(rows[:, 0], return_index=True)[1]].T
-        return cls(stamp, x + 1j * y, np.unwrap(yaw))
+        """From rows of time, x, y, yaw and perhaps `std`, in any order."""
+        stamp, x, y, yaw, *std = rows[np.unique(rows[:, 0], return_index=True)[1]].T
+        return cls(stamp, x + 1j * y, np.unwrap(yaw), *std)
+
+    def std_at(self, stamps: Floats) -> Floats:
+        """Metres. Localisers understate their error as often as not, so there is a least."""
+        stated = np.zeros(len(self.stamp)) if self.std is None else np.nan_to_num(self.std)
+        return np.asarray(np.maximum(np.interp(stamps, self.stamp, stated), POSE_STD))
 
     def at(self, stamps: Floats) -> Trajectory:
         """Interpolated."""
@@ -68,11 +75,16 @@ class Trajectory:
 
 
 def keyframes(
-    stamps: Floats, odometry: Trajectory | None, poses: Trajectory | None, antenna: complex
+    stamps: Floats,
+    odometry: Trajectory | None,
+    poses: Trajectory | None,
+    antenna: complex,
+    unfit: Flags | None = None,
 ) -> tuple[Integers, Motion]:
     """The chosen frames and their motion. One of the trajectories must be given.
 
-    `antenna` is metres forward plus i times metres left of the base frame.
+    `antenna` is metres forward plus i times metres left of the base frame. No step is taken across
+    frames that are `unfit`.
     """
     source = odometry or poses
     assert source is not None
@@ -81,6 +93,8 @@ def keyframes(
     usable = source.covers(stamps)
     if odometry and poses:
         usable &= np.isin(stretch, odometry.stretch(poses.stamp[odometry.covers(poses.stamp)]))
+    if unfit is not None:
+        usable, stretch = usable & ~unfit, stretch + unfit.cumsum()
     rows = _spaced(place, np.where(usable, stretch, -1))
     stamp, place, yaw = stamps[rows], place[rows], base.yaw[rows]
 
@@ -99,8 +113,9 @@ def keyframes(
         place = given.place + antenna * np.exp(1j * given.yaw)
         known = np.c_[place.real, place.imag, given.yaw]
     step = np.c_[shift.real, shift.imag, turn]
-    drive, emission_std = np.zeros(len(rows), int), np.full(len(rows), np.inf)
-    return rows, Motion(running, drive, step, std, known, known_std, emission_std)
+    zero, unknown = np.zeros(len(rows)), np.full(len(rows), np.inf)
+    drive = zero.astype(int)
+    return rows, Motion(stamp, zero, running, drive, step, std, known, known_std, unknown)
 
 
 def _spaced(place: Floats, stretch: Integers) -> Integers:
@@ -120,8 +135,9 @@ def _given(
     stamps: Floats, poses: Trajectory, odometry: Trajectory | None
 ) -> tuple[Trajectory, Floats]:
     """The other localiser's poses at these times, carried across its gaps by the odometry."""
+    std = poses.std_at(stamps)
     if odometry is None:
-        return poses.at(stamps), np.full(len(stamps), POSE_STD)
+        return poses.at(stamps), std
     kept = odometry.covers(poses.stamp)
     poses = Trajectory(poses.stamp[kept], poses.place[kept], poses.yaw[kept])
     # Time is stretched at the odometry's jumps, so that no pose is carried across one.
@@ -134,4 +150,4 @@ def _given(
         turn = np.angle(uniform_filter1d(along, max(len(along) // 20, 3)))
     shift = (now.place - then.place[nearest]) * np.exp(1j * turn[nearest])
     given = Trajectory(stamps, poses.place[nearest] + shift, now.yaw + turn[nearest])
-    return given, POSE_STD + POSE_STD_PER_METRE * np.abs(shift) * (1 + np.abs(shift))
+    return given, std + POSE_STD_PER_METRE * np.abs(shift) * (1 + np.abs(shift))

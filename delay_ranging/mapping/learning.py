@@ -7,83 +7,153 @@ from dataclasses import replace
 
 import numpy as np
 
-from delay_ranging.arrays import Floats
-from delay_ranging.mapping.adjustment import USUAL_HEIGHT, Assignments, adjust, height_std
-from delay_ranging.mapping.clutter import clutter_table
-from delay_ranging.mapping.emissions import with_steady_emissions
-from delay_ranging.mapping.first_paths import fit_first_paths
-from delay_ranging.mapping.image_search import find_images
+from delay_ranging.arrays import Flags, Floats
+from delay_ranging.mapping.adjustment import Assignments, BeaconTies, Problem, adjust
+from delay_ranging.mapping.first_paths import (
+    COOLING,
+    SHARP,
+    FirstPathFit,
+    at_all_keyframes,
+    best_emission,
+)
+from delay_ranging.mapping.image_search import Layers, find_images
+from delay_ranging.mapping.memory import Memory
 from delay_ranging.mapping.mixture import (
     USUAL_SPREAD,
     Blocks,
-    Images,
     ObserverPaths,
     Responsibilities,
+    Sources,
 )
-from delay_ranging.mapping.survey import Survey
+from delay_ranging.mapping.survey import BLOCK, Survey
+from delay_ranging.radio_map.clutter import clutter_table
+from delay_ranging.radio_map.model import rows_of
 
-ADJUSTMENTS = 5
-HELD_STD = 0.1  # m
-INDEPENDENCE = 0.4  # what a path is worth, as its error lasts for several keyframes
+ADJUSTMENTS = 4
+INDEPENDENCE = 0.2  # what a keyframe is worth, as the errors of paths and clocks last for several
 LEAST_SHARE = 0.05
 LEAST_CLUTTER = 0.15  # of all paths; with less, images are fitted to chance
 EMISSION_SHIFTS = np.arange(-20, 21) * 0.1  # m
 SHIFT_COST = 2.0  # log likelihood that another emission time must gain
+OBSERVER_HEIGHT_STD = 1.0  # m from where its first paths put it
 
 
 class SurveyFit:
-    """A survey with all that has been learned from it so far."""
+    """A survey with all that has been learned from it so far.
 
-    def __init__(self, survey: Survey) -> None:
-        motion, survey = survey.motion, with_steady_emissions(survey)
-        self.survey = replace(survey, motion=motion)  # images tell emissions better
+    `first` has been fitted to `steady`, which is the survey with its emissions made steady.
+    `height` is the map's, in metres above the floor.
+    """
+
+    def __init__(
+        self,
+        survey: Survey,
+        steady: Survey,
+        first: FirstPathFit,
+        height: float,
+        memory: Memory | None = None,
+    ) -> None:
+        self.first, self.height, self._steady, self._memory = first, height, steady, memory
+        self.motion = survey.motion
+        """With no hold on the emissions, which images tell better."""
         self._rng = np.random.default_rng(0)
-        self.solution, self.observers = fit_first_paths(survey, self._rng)
-        self.paths = [ObserverPaths(survey, column) for column in range(len(survey.observers))]
-        self._align()
-        nothing = np.zeros((1, len(self.blocks.centres)), np.float32)
-        self.images = [
-            Images(place[None].copy(), np.array([USUAL_SPREAD]), nothing, nothing)
-            for place in self.observers
+        self.solution = at_all_keyframes(first, steady)
+        nothing = np.zeros((1, len(first.first)), np.float32)
+        self.sources = [
+            Sources(place[None].copy(), np.array([USUAL_SPREAD]), np.array([-1]), nothing, nothing)
+            for place in first.observers
         ]
+        if memory:
+            memory.name_observers(self.sources)
+        self.hide(np.zeros(len(survey.length), bool))
+
+    @property
+    def observers(self) -> Floats:
+        """x, y and the height above the map's."""
+        return np.array([each.position[0] for each in self.sources])
+
+    def hide(self, keyframes: Flags) -> None:
+        """From now on, learn from all keyframes but these."""
+        self.survey = replace(self._steady.without(keyframes), motion=self.motion)
+        self.paths = [ObserverPaths(self.survey, column) for column in range(len(self.sources))]
+        self._align()
         self.all_paths = self._density([np.ones(len(paths.level)) for paths in self.paths])
-        self._set_clutter(self.all_paths / 2)
+        self._set_clutter(getattr(self, "clutter", self.all_paths / 2))
 
     def improve(self) -> None:
         """One round: seek images, then emission times, then adjust everything."""
-        self.images = [
-            find_images(paths, self.blocks, images, shares.intensity, self._rng)
-            for paths, images, shares in zip(
-                self.paths, self.images, self.responsibilities(), strict=True
-            )
-        ]
+        found = []
+        for paths, sources, shares in zip(
+            self.paths, self.sources, self.responsibilities(), strict=True
+        ):
+            earlier = self._memory and self._memory.candidates(paths, self.blocks)
+            known = sources, shares.intensity, self._layers(sources)
+            found.append(find_images(paths, self.blocks, *known, self._rng, earlier))
+        self.sources = found
+        self.settle()
+
+    def settle(self) -> None:
+        """A round with no new images."""
         self._seek_emissions()
         for _ in range(ADJUSTMENTS):
             self._adjust()
 
     def move(self, factor: complex, shift: complex) -> None:
-        """Take each x + iy to `factor` times it plus `shift`, and hold the route there."""
-        route = self.solution.route
-        for places in (route, self.observers, *(images.position for images in self.images)):
+        """Take each x + iy to `factor` times it plus `shift`."""
+        for places in (self.solution.route, *(each.position for each in self.sources)):
             moved = factor * (places[:, 0] + 1j * places[:, 1]) + shift
             places[:, 0], places[:, 1] = moved.real, moved.imag
-        route[:, 2] += np.angle(factor)
-        known_std = np.full(len(route), HELD_STD)
-        motion = replace(self.survey.motion, known=route.copy(), known_std=known_std)
-        self.survey = replace(self.survey, motion=motion)
+        self.solution.route[:, 2] += np.angle(factor)
         self._align()
-        for _ in range(ADJUSTMENTS):
-            self._adjust()
+
+    def hold(self, known: Floats, known_std: Floats) -> None:
+        """Replace the given poses, by keyframe."""
+        self.motion = replace(self.motion, known=known, known_std=known_std)
+        self._steady = replace(
+            self._steady, motion=replace(self._steady.motion, known=known, known_std=known_std)
+        )
+        thin = rows_of(self.motion, slice(None, None, BLOCK))
+        self.first.motion = replace(self.first.motion, known=thin.known, known_std=thin.known_std)
+
+    def tie(self, beacons: BeaconTies) -> None:
+        """Add the beacons' lines of sight, and go back to the first paths to make room for them."""
+        first, before = self.first_paths(), self.blocks.centres
+        first.beacons, first.solution.beacons = beacons, np.pad(beacons.expected, ((0, 0), (0, 1)))
+        lateness = beacons.lateness(first.solution, first.observers)
+        first.solution.beacons[:, 3] = best_emission(lateness, COOLING[6])[0]
+        first.improve((*COOLING[6:], SHARP, SHARP))
+        old, self.solution = self.solution, at_all_keyframes(first, self._steady)
+        self._align()
+        # Each image stays as far from where it was seen as its paths are now long.
+        longer = old.offsets() - old.timing - self.solution.offsets()
+        for sources, observer, growth in zip(self.sources, first.observers, longer.T, strict=True):
+            share = sources.hits / (sources.hits.sum(axis=1, keepdims=True) + 1e-9)
+            arm = sources.position - share @ before
+            arm *= 1 + (share @ growth[::BLOCK] / np.linalg.norm(arm, axis=1))[:, None]
+            sources.position = share @ self.blocks.centres + arm
+            sources.position[0] = observer
+
+    def first_paths(self) -> FirstPathFit:
+        """The fit of the first paths, brought up to date."""
+        solution, thin = self.solution, self.first.solution
+        thin.route, thin.emission = solution.route[::BLOCK].copy(), solution.emission[::BLOCK].copy()
+        thin.bias, thin.odometry_error = solution.bias.copy(), solution.odometry_error.copy()
+        thin.beacons, self.first.observers = solution.beacons.copy(), self.observers
+        return self.first
 
     def responsibilities(self) -> list[Responsibilities]:
         """By observer."""
         return [
-            Responsibilities(paths, self.blocks, images)
-            for paths, images in zip(self.paths, self.images, strict=True)
+            Responsibilities(paths, self.blocks, sources)
+            for paths, sources in zip(self.paths, self.sources, strict=True)
         ]
 
+    def _layers(self, sources: Sources) -> Layers:
+        level = float(sources.position[0, 2])
+        return Layers(level, -level - 2 * self.height)
+
     def _align(self) -> None:
-        self.blocks = Blocks(self.solution.route)
+        self.blocks = Blocks(self.motion.places(self.solution.route))
         for paths, offsets in zip(self.paths, self.solution.offsets().T, strict=True):
             paths.align(offsets)
 
@@ -113,7 +183,7 @@ class SurveyFit:
         self._align()
 
     def _adjust(self) -> None:
-        starts = np.cumsum([0, *(len(images.spread) for images in self.images)])
+        starts = np.cumsum([0, *(len(each.spread) for each in self.sources)])
         columns, unexplained = [], []
         for paths, shares, start in zip(self.paths, self.responsibilities(), starts, strict=False):
             used = np.nonzero(shares.share > LEAST_SHARE)
@@ -123,14 +193,23 @@ class SurveyFit:
             columns.append((shares.frame[used], observer, image, length, INDEPENDENCE * weight))
             unexplained.append(paths.clutter / shares.intensity)
             shares.update_images()
-        assignments = Assignments(*map(np.concatenate, zip(*columns, strict=True)))
-        position = np.concatenate([images.position for images in self.images])
-        prior = np.full(position.shape, USUAL_HEIGHT), np.full(position.shape, np.inf)
-        prior[1][:, 2] = height_std(position[:, 2])
-        adjust(
-            self.survey.motion, self.survey.timing_std, assignments, self.solution, position, prior
+        position = np.concatenate([each.position for each in self.sources])
+        mean, std = position.copy(), np.full(position.shape, np.inf)
+        layers = [self._layers(each).prior(each.position[:, 2]) for each in self.sources]
+        mean[:, 2], std[:, 2] = np.concatenate(layers, axis=1)
+        observers = starts[:-1]
+        mean[observers], std[observers, 2] = self.first.observers, OBSERVER_HEIGHT_STD
+        problem = Problem(
+            self.motion,
+            self.survey.timing_std / np.sqrt(INDEPENDENCE),
+            Assignments(*map(np.concatenate, zip(*columns, strict=True))),
+            (mean, std),
+            observers,
+            self.first.beacons,
+            self._memory.remembered(self.sources) if self._memory else None,
         )
-        for images, part in zip(self.images, np.split(position, starts[1:-1]), strict=True):
-            images.position = part
+        adjust(problem, self.solution, position)
+        for sources, part in zip(self.sources, np.split(position, starts[1:-1]), strict=True):
+            sources.position = part
         self._set_clutter(self._density(unexplained))
         self._align()

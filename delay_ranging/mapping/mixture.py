@@ -13,10 +13,11 @@ from scipy import sparse
 from scipy.spatial import cKDTree
 
 from delay_ranging.arrays import Floats, Integers
-from delay_ranging.mapping.arrivals import LONGEST_EXCESS, MOST_PATHS
-from delay_ranging.mapping.clutter import clutter_classes
-from delay_ranging.mapping.path_model import LEVEL_STD, bump
-from delay_ranging.mapping.survey import BLOCK, NO_PATH, Survey, distances
+from delay_ranging.radio_map.arrivals import LONGEST_EXCESS, MOST_PATHS
+from delay_ranging.radio_map.clutter import clutter_classes
+from delay_ranging.radio_map.path_model import LEVEL_STD, bump
+from delay_ranging.mapping.survey import BLOCK, NO_PATH, Survey
+from delay_ranging.radio_map.geometry import distances
 
 USUAL_SPREAD = 0.07  # m by which a path strays from its image, besides its stated error
 SPREAD_COUNT = 10.0  # paths that the usual spread counts as
@@ -29,10 +30,10 @@ LOOKUP_CELLS = round(LONGEST_EXCESS / LOOKUP_STEP)
 class Blocks:
     """The survey's blocks of keyframes, where a solution has them."""
 
-    def __init__(self, route: Floats) -> None:
-        self.places: Floats = route[:, :2].reshape(-1, BLOCK, 2).astype(np.float32)
+    def __init__(self, places: Floats) -> None:
+        self.places: Floats = places.reshape(-1, BLOCK, 3).astype(np.float32)
         self.centres: Floats = self.places.mean(axis=1)
-        self.frames: Integers = np.arange(len(route)).reshape(-1, BLOCK)
+        self.frames: Integers = np.arange(len(places)).reshape(-1, BLOCK)
         self.tree = cKDTree(self.centres)
         near = self.tree.sparse_distance_matrix(
             self.tree, 3 * VISIBILITY_LENGTH, output_type="ndarray"
@@ -81,13 +82,15 @@ class ObserverPaths:
 
 
 @dataclass(eq=False)
-class Images:
-    """Mirror images of one observer. The last two arrays are by image and block."""
+class Sources:
+    """One observer and, after it, its mirror images. `hits` and on are by source and block."""
 
     position: Floats
-    """x, y and the height above or below the antenna, metres."""
+    """x, y and the height above the map's, metres."""
     spread: Floats
     """Metres by which its paths stray, besides their stated error."""
+    origin: Integers
+    """Which landmark of an earlier map it is; -1 if it is new."""
     hits: Floats
     """Paths that it explains."""
     level_sum: Floats
@@ -100,7 +103,7 @@ class Responsibilities:
     Arrays are by pair of image and block, then by keyframe of the block.
     """
 
-    def __init__(self, paths: ObserverPaths, blocks: Blocks, images: Images) -> None:
+    def __init__(self, paths: ObserverPaths, blocks: Blocks, images: Sources) -> None:
         self._paths, self._images = paths, images
         hits = blocks.smoothed(images.hits)
         weight = hits / (blocks.smoothed(paths.exposure) + 1)

@@ -1,78 +1,99 @@
-"""Whether another localiser's poses share the recording's clock and the site's frame."""
+"""Whether another localiser's poses are the base's, and on the recording's clock."""
 
 from __future__ import annotations
 
-import cmath
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from delay_ranging.errors import InputError
-from delay_ranging.mapping.anchoring import (
-    CLEARLY_BETTER,
-    FOUND,
-    Anchoring,
-    BeaconSearch,
-    Similarity,
-    found_elsewhere,
-    support_for,
-)
 from delay_ranging.mapping.drives import Drive, TimedDrives
 from delay_ranging.mapping.first_paths import OPENING, first_path_score
 from delay_ranging.mapping.keyframes import Trajectory, keyframes
 from delay_ranging.mapping.survey import BLOCK, survey_of
+from delay_ranging.radio_map.model import rows_of
+from delay_ranging.site import Site
 
 CLOCK_SHIFTS = (0.5, 1.0, 2.0, 3.0, 5.0, 8.0, 12.0, 18.0, 27.0, 37.0)  # s, either way
-BETTER_CLOCK = 0.15  # log density for each CIR
-OTHER_FRAME = 0.7  # m by which the beacons must be off
+_SHIFTS = (0.0, *CLOCK_SHIFTS, *(-each for each in CLOCK_SHIFTS))
+LEG = 1.0  # s over which poses and odometry are compared
+LEG_STD = 0.05  # m and rad by which they differ over that time
+LEAST_LEVER = 0.08  # m; a sensor nearer to the base than this does no harm
+CLEARLY_BETTER = 40.0  # log likelihood
+MOST_COVER = 0.8  # share of the drive that shifted poses must still span
 
 
-def check_clock(drives: Sequence[Drive], timed: TimedDrives, antenna: complex) -> None:
-    """Refuse poses that the first paths follow far better at another time."""
+def on_the_base(drive: Drive) -> tuple[Drive, list[str]]:
+    """The drive with the base's poses, if the turns show that they are those of a sensor on it.
+
+    Raises `InputError` for poses that follow the odometry far better at another time.
+    """
+    if drive.poses is None or drive.odometry is None or not drive.poses[:, 3].any():
+        return drive, []
+    poses, odometry = Trajectory.of(drive.poses), Trajectory.of(drive.odometry)
+    fits = {shift: _against_odometry(poses, odometry, shift) for shift in _SHIFTS}
+    _refuse_better_shift(drive, "odometry", {shift: fit[0] for shift, fit in fits.items()})
+    _, lever, gain = fits[0.0]
+    if abs(lever) < LEAST_LEVER or gain < CLEARLY_BETTER / 4:
+        return drive, []
+    rows = drive.poses.copy()
+    arm = lever * np.exp(1j * rows[:, 3])
+    rows[:, 1:3] -= np.c_[arm.real, arm.imag]
+    warning = (
+        f"{drive.name}: the poses are not the base's, but those of a sensor about {lever.real:.2f} "
+        f"m ahead of it and {lever.imag:.2f} m to its left; that is allowed for"
+    )
+    return replace(drive, poses=rows), [warning]
+
+
+def check_clock(drives: Sequence[Drive], timed: TimedDrives, site: Site) -> None:
+    """Refuse poses that the first paths follow far better at another time. This is slow."""
     for drive, frames in zip(drives, timed.frames, strict=True):
-        assert drive.poses is not None
-        poses = Trajectory.of(drive.poses)
+        if drive.poses is None:
+            continue
+        poses, antenna = Trajectory.of(drive.poses), site.mobiles[drive.mobile].antenna_offset
         usable = {frame.stamp: frame for frame in frames if len(frame.arrivals) > 1}
         stamps = np.array(sorted(usable))
-        scores = {}
-        for shift in (0.0, *CLOCK_SHIFTS, *(-each for each in CLOCK_SHIFTS)):
-            rows, motion = keyframes(stamps + shift, None, poses, antenna)
-            rows, motion = rows[: OPENING * BLOCK], motion.part(slice(OPENING * BLOCK))
-            if len(rows) and (not shift or poses.covers(stamps + shift).mean() > 0.5):
+        means, count = {}, 0
+        for shift in _SHIFTS:
+            rows, motion = keyframes(stamps + shift, None, poses, complex(*antenna))
+            rows = rows[: OPENING * BLOCK]
+            if len(rows) and (not shift or poses.covers(stamps + shift).mean() > MOST_COVER):
                 chosen = [usable[stamp] for stamp in stamps[rows]]
-                scores[shift] = first_path_score(survey_of(chosen, timed.observers, motion))
-        best = max(scores, key=scores.__getitem__, default=0.0)
-        if 0.0 in scores and scores[best] > scores[0.0] + BETTER_CLOCK:
-            raise InputError(
-                f"{drive.name}: the poses are on another clock: they fit the paths far better if "
-                f"their times are about {abs(best):g} s {'less' if best > 0 else 'more'}"
-            )
+                survey = survey_of(chosen, timed.observers, rows_of(motion, slice(len(rows))))
+                means[shift], count = first_path_score(survey) / len(rows), count or len(rows)
+        _refuse_better_shift(drive, "paths", {shift: count * each for shift, each in means.items()})
 
 
-def check_frame(
-    name: str, beacons: list[BeaconSearch], anchoring: Anchoring | None
-) -> Mapping[str, float]:
-    """Refuse poses whose frame is not the site's. Returns the metres that each beacon is off."""
-    if anchoring is not None:
-        similarity = anchoring.similarity
-        gap = max(abs(similarity.to_map(each.site_place) - each.site_place) for each in beacons)
-        better = anchoring.support - support_for(beacons, Similarity())
-        if gap > OTHER_FRAME and better > CLEARLY_BETTER:
-            raise InputError(
-                f"{name}: the poses are in another frame than the site: the beacons fit once the "
-                f"poses are turned by {math.degrees(cmath.phase(similarity.factor)):.0f} degrees "
-                f"and moved by ({similarity.shift.real:.1f}, {similarity.shift.imag:.1f}) m; "
-                "correct one of them, or map without --poses"
-            )
-    misfit = {
-        each.name: abs(each.near(each.site_place)[0] - each.site_place)
-        for each in beacons
-        if each.support(each.site_place) > FOUND
-    }
-    if not misfit and sum(bool(each.peaks()) for each in beacons) > 1:
+def _against_odometry(
+    poses: Trajectory, odometry: Trajectory, shift: float
+) -> tuple[float, complex, float]:
+    """The log likelihood, the poses' lever arm in metres ahead + i left, and what that adds."""
+    starts = poses.stamp[np.unique(poses.stamp // LEG, return_index=True)[1]]
+    known = odometry.covers(starts - shift)
+    usable = known[1:] & known[:-1] & (np.diff(odometry.stretch(starts - shift)) == 0)
+    if usable.sum() < max(MOST_COVER * len(usable), 3):
+        return -np.inf, 0j, 0.0
+    (given, given_turn), (driven, turn) = (
+        ((np.diff(each.place) * np.exp(-1j * each.yaw[:-1]))[usable], np.diff(each.yaw)[usable])
+        for each in (poses.at(starts), odometry.at(starts - shift))
+    )
+    scale = np.median(np.abs(given)) / (np.median(np.abs(driven)) + 1e-9)
+    gap, swing, lever = given - scale.clip(0.8, 1.25) * driven, np.exp(1j * turn) - 1, 0j
+    costs = []
+    for _ in range(6):
+        misfit = (np.abs(gap - swing * lever) ** 2 + (given_turn - turn) ** 2) / LEG_STD**2
+        costs.append(2 * np.log1p(misfit / 4).mean() * len(usable))
+        weight = swing.conj() / (1 + misfit / 4)
+        lever = complex(weight @ gap / ((weight @ swing).real + LEG_STD**2))
+    return -costs[-1], lever, costs[0] - costs[-1]
+
+
+def _refuse_better_shift(drive: Drive, what: str, scores: dict[float, float]) -> None:
+    best = max(scores, key=scores.__getitem__, default=0.0)
+    if -np.inf < scores.get(0.0, -np.inf) < scores[best] - CLEARLY_BETTER:
         raise InputError(
-            f"{name}: no beacon is found where the site has it: the poses are in another frame "
-            "than the site, or in another unit"
+            f"{drive.name}: the poses are on another clock: they fit the {what} far better if "
+            f"their times are about {abs(best):g} s {'less' if best > 0 else 'more'}"
         )
-    return misfit | found_elsewhere(beacons, Similarity())

@@ -1,27 +1,33 @@
-"""How well a survey fits its map, what error to expect where, and where to drive again."""
+"""The verdict on a map: whether to trust it, what error to expect, and where to drive again."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import cKDTree
+from scipy.ndimage import binary_closing
 
 from delay_ranging.arrays import Floats
-from delay_ranging.mapping.drives import TimedDrives, route_length
+from delay_ranging.mapping.adjustment import step_misfits
+from delay_ranging.mapping.coverage import Coverage, coverage_of
+from delay_ranging.mapping.drives import Drive, TimedDrives, route_length
 from delay_ranging.mapping.learning import SurveyFit
-from delay_ranging.mapping.likelihood import MapIndex
-from delay_ranging.mapping.radio_map import RadioMap
+from delay_ranging.mapping.site_frame import SiteFrame
+from delay_ranging.mapping.survey import BLOCK
+from delay_ranging.mapping.validation import HeldOut
+from delay_ranging.mapping.wheel_checks import runs
+from delay_ranging.radio_map.landmarks import lines_of_sight
+from delay_ranging.radio_map.model import RadioMap
 
-GRID = 0.5  # m
-DRIVEN_REACH = 1.0  # m from the route within which a robot is expected to drive
-WEAK = 0.2  # m of expected error from which a place is worth another drive
-SEPARATION = 3.0  # m between two such places
-MOST_PLACES = 5
 MISPLACED = 0.5  # m
-POOR_POSES = 0.15  # m
+POOR_POSES = 0.2  # m from the fitted route
+SLIPPED = 0.15  # m or rad that wheels may miss the route by within one block
+LEAST_FIT = 2.5  # median log likelihood of hidden frames; by chance they reach about 1
+MOST_ERROR = 0.5  # m
+MOST_STRETCHES = 3  # that are named, of each kind
+DOUBTFUL_SIGHT = 0.4  # share of first paths in line of sight, below which the poses are tested
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,110 +36,108 @@ class FitReport:
 
     route_length: float
     keyframes: int
-    explained: float
-    """The share of the paths that images explain."""
-    residual: float
-    """The median distance of those paths from their images."""
+    held_out_fit: float
+    """The median log likelihood of frames that the fit did not see."""
+    held_out_error: float
+    """The median distance from the route at which the map puts them."""
     pose_correction: float | None
     """Root mean square by which given poses were moved."""
     odometry_error: Floats
     """By drive: the factor on its distances, less one, and its drift in radians per second."""
     beacon_misfit: Mapping[str, float]
-    """For the beacons that were found on the map."""
-    places: Floats
-    """x and y of a grid over the mapped area."""
-    expected_error: Floats
-    """Of a single frame at each place against the map, root mean square."""
-    usual_error: float
-    """Its median near the route."""
-    weak_places: list[tuple[float, float, float]]
-    """x, y and expected error, worst first."""
+    """For the beacons that could be checked."""
+    in_site_frame: bool
+    frame_error: float
+    """Root mean square by which the route may be off, and the map with it."""
+    coverage: Coverage
+    failures: list[str]
+    """Why the map must not be used; none if it has passed."""
     warnings: list[str]
+    doubts_poses: bool
 
 
 def fit_report(
     radio_map: RadioMap,
     fit: SurveyFit,
+    frame: SiteFrame,
+    held_out: HeldOut,
     beacon_misfit: Mapping[str, float],
+    drives: Sequence[Drive],
     timed: TimedDrives,
-    *,
-    has_poses: bool,
 ) -> FitReport:
     """Judge a finished map."""
-    motion, observers = fit.survey.motion, fit.responsibilities()
-    residuals = np.concatenate([each.residual[each.share > 0.5] for each in observers])
-    correction = math.sqrt(np.mean(np.sum((fit.solution.route - motion.known)[:, :2] ** 2, axis=1)))
-    places, error, away = _expected_errors(radio_map)
-    near = away <= DRIVEN_REACH
-
-    warnings = list(timed.warnings)
+    motion, has_poses = fit.motion, drives[0].poses is not None
+    correction = np.hypot(*(fit.solution.route - motion.known)[:, :2].T) * has_poses
+    usual_fit, usual_error = float(np.median(held_out.fit)), float(np.median(held_out.error))
+    coverage = coverage_of(radio_map, usual_error)
+    warnings = [*timed.warnings, *frame.warnings, *_outvoted(fit, frame.origin, drives, correction)]
     warnings += [
         f"observer {name} hears too little of the drive, and is left out"
         for name in timed.observers
         if name not in radio_map.observers
     ]
-    warnings += beacon_warnings(beacon_misfit, has_poses=has_poses)
-    if has_poses and correction > POOR_POSES:
-        warnings.append(
-            f"the poses disagree with paths and odometry by {correction:.2f} m; was their "
-            "localiser lost? A map without --poses may be better"
+    failures = []
+    if usual_fit < LEAST_FIT:
+        failures.append(
+            "it does not explain frames that it was not fitted to; check the observers with "
+            "`delay-ranging doctor`, and that poses and odometry are those of this drive"
         )
+    elif coverage.usual_error > MOST_ERROR:
+        failures.append(
+            f"its error would be {coverage.usual_error:.1f} m; drive with more turns, nearer to the "
+            "beacons, or give --poses"
+        )
+    misplaced = {name: metres for name, metres in beacon_misfit.items() if metres > MISPLACED}
+    if not has_poses and len(misplaced) > max(len(beacon_misfit) / 2, 2):
+        failures.append(
+            f"{len(misplaced)} beacons are found up to {max(misplaced.values()):.1f} m from their "
+            "places in the site, so the route may be bent; drive with more turns between the "
+            "lanes, or give --poses"
+        )
+    else:
+        warnings += [
+            f"beacon {name} is found {metres:.1f} m from its place in the site; measure it again"
+            for name, metres in misplaced.items()
+        ]
+    if not has_poses and len(frame.places) == 2:
+        warnings.append("only two beacons fix the map's frame, so nothing checks their places")
+    in_sight = lines_of_sight(radio_map)[0].sum() / radio_map.stops.cirs.sum()
     return FitReport(
         route_length=route_length(motion),
         keyframes=len(motion.step),
-        explained=float(
-            sum(each.share.sum() for each in observers) / sum(p.present.sum() for p in fit.paths)
-        ),
-        residual=float(np.median(np.abs(residuals))),
-        pose_correction=correction if has_poses else None,
+        held_out_fit=usual_fit,
+        held_out_error=usual_error,
+        pose_correction=math.sqrt(np.mean(correction**2)) if has_poses else None,
         odometry_error=fit.solution.odometry_error,
         beacon_misfit=beacon_misfit,
-        places=places,
-        expected_error=error,
-        usual_error=float(np.median(error[near])),
-        weak_places=_weak_places(places[near], error[near]),
+        in_site_frame=frame.is_the_sites,
+        frame_error=math.sqrt(2 * np.mean(radio_map.stops.position_std**2)),
+        coverage=coverage,
+        failures=failures,
         warnings=warnings,
+        doubts_poses=has_poses
+        and bool(failures or correction.max() > POOR_POSES or in_sight < DOUBTFUL_SIGHT),
     )
 
 
-def beacon_warnings(misfit: Mapping[str, float], *, has_poses: bool) -> list[str]:
-    """For beacons that were found so many metres from their places in the site."""
-    misplaced = {name: metres for name, metres in misfit.items() if metres > MISPLACED}
-    if not has_poses and len(misplaced) > max(len(misfit) / 2, 2):
-        return [
-            f"{len(misplaced)} beacons are found up to {max(misplaced.values()):.1f} m from their "
-            "places in the site: the route may be bent, and the map must not be trusted. Drive "
-            "with more turns between the lanes, or give --poses"
-        ]
-    warnings = [
-        f"beacon {name} is found {metres:.1f} m from its place in the site; measure it again"
-        for name, metres in misplaced.items()
-    ]
-    if not has_poses and len(misfit) == 2:
-        warnings.append("only two beacons fix the map's frame, so nothing checks their places")
-    return warnings
-
-
-def _expected_errors(radio_map: RadioMap) -> tuple[Floats, Floats, Floats]:
-    """Places, the error there, and their distance from the route."""
-    index, stops = MapIndex(radio_map), radio_map.stops
-    around = np.mgrid[-4:5, -4:5].reshape(2, -1).T
-    cells = (np.round(stops.position / GRID)[:, None] + around).reshape(-1, 2)
-    grid = GRID * np.unique(cells, axis=0)
-    rows = [
-        (*place, math.sqrt(images.fix_covariance.trace()))
-        for place in grid
-        if (images := index.images_at(place))
-    ]
-    places = np.array(rows)[:, :2]
-    return places, np.array(rows)[:, 2], cKDTree(stops.position).query(places)[0]
-
-
-def _weak_places(places: Floats, error: Floats) -> list[tuple[float, float, float]]:
-    weak: list[tuple[float, float, float]] = []
-    left = error.copy()
-    while len(weak) < MOST_PLACES and left.max() > WEAK:
-        worst = places[left.argmax()]
-        weak.append((float(worst[0]), float(worst[1]), float(left.max())))
-        left[np.hypot(*(places - worst).T) < SEPARATION] = 0.0
-    return weak
+def _outvoted(
+    fit: SurveyFit, origin: Floats, drives: Sequence[Drive], correction: Floats
+) -> Iterator[str]:
+    """The stretches in which poses or wheels contradict all the rest, worst first."""
+    motion, slip = fit.motion, np.zeros(len(correction))
+    end, misfit = step_misfits(motion, fit.solution)
+    slip[end] = np.linalg.norm(misfit, axis=1)
+    slip *= np.array([drive.odometry is not None for drive in drives])[motion.drive]
+    for size, limit, what, cause in (
+        (correction, POOR_POSES, "the poses are", "was their localiser lost?"),
+        (np.maximum(slip - 2 * np.median(slip), 0).reshape(-1, BLOCK).sum(axis=1).repeat(BLOCK), SLIPPED, "the odometry is", "did a wheel slip?"),
+    ):
+        stretches = runs((size > limit) | binary_closing(size > limit, iterations=2 * BLOCK))
+        for run in sorted(stretches, key=lambda run: -size[run].max())[:MOST_STRETCHES]:
+            worst = run.start + size[run].argmax()
+            x, y, _ = fit.solution.route[worst] + origin
+            yield (
+                f"{drives[motion.drive[worst]].name}: from {motion.stamp[run][0]:.1f} to "
+                f"{motion.stamp[run][-1]:.1f} s, near ({x:.1f}, {y:.1f}), {what} up to "
+                f"{size[worst]:.1f} m off the route that all else gives, and outvoted; {cause}"
+            )

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from delay_ranging.arrays import Flags, Floats, Integers
-from delay_ranging.mapping.arrivals import MOST_PATHS, MapFrame
+from delay_ranging.radio_map.arrivals import MOST_PATHS, MapFrame
 
 BLOCK = 8
 """Successive keyframes that share their statistics: about half a metre of route."""
@@ -19,6 +19,10 @@ NO_PATH = 1e4  # m; the length in an empty slot
 class Motion:
     """What is known of the antenna's route without any image, one row for each keyframe."""
 
+    stamp: Floats
+    """Seconds on the host's clock."""
+    height: Floats
+    """Metres of the antenna above the map's."""
     running_time: Floats
     """Seconds for which the odometry has been changing: its heading drifts only then."""
     drive: Integers
@@ -29,13 +33,18 @@ class Motion:
     known: Floats
     """x, y and yaw from another localiser."""
     known_std: Floats
-    """Metres; infinite where there is no such pose."""
+    """Metres along each axis; infinite where there is no such pose."""
     emission_std: Floats
     """Metres by which the emission may differ from that of the keyframe before."""
 
-    def part(self, rows: Integers | slice) -> Motion:
-        """These successive keyframes alone."""
-        return Motion(*(column[rows] for column in vars(self).values()))
+    @property
+    def lengths(self) -> Floats:
+        """Metres of each step; 0 where there is none."""
+        return np.asarray(np.hypot(*self.step[:, :2].T) * np.isfinite(self.step_std[:, 0]))
+
+    def places(self, route: Floats) -> Floats:
+        """x, y and z of the antenna along a route of these keyframes."""
+        return np.asarray(np.c_[route[:, :2], self.height])
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +65,17 @@ class Survey:
         """By keyframe and observer."""
         return np.asarray(np.isfinite(self.timing_std))
 
+    @property
+    def first_paths(self) -> Floats:
+        """Metres, by keyframe and observer; NaN where nothing was heard."""
+        return np.where(self.heard, self.length[:, :, 0], np.nan).astype(float)
+
+    def without(self, hidden: Flags) -> Survey:
+        """As if nothing had been heard at these keyframes."""
+        length = np.where(hidden[:, None, None], np.float32(NO_PATH), self.length)
+        timing_std = np.where(hidden[:, None], np.inf, self.timing_std)
+        return replace(self, length=length, timing_std=timing_std)
+
 
 @dataclass(eq=False)
 class Solution:
@@ -71,6 +91,8 @@ class Solution:
     """Metres, by keyframe and observer."""
     odometry_error: Floats
     """By drive: the factor on its distances, less one, and its drift in radians per second."""
+    beacons: Floats = field(default_factory=lambda: np.zeros((0, 4)))
+    """x, y, z and the emission of those that are tied in."""
 
     def offsets(self) -> Floats:
         """All that is no distance, by keyframe and observer."""
@@ -97,26 +119,3 @@ def survey_of(frames: Sequence[MapFrame], observers: Sequence[str], motion: Moti
             std[slots], level[slots] = arrivals.std, arrivals.level
             timing_std[row, column] = arrivals.timing_std
     return Survey(tuple(observers), motion, length, std, level, timing_std)
-
-
-def distances(places: Floats, images: Floats) -> Floats:
-    """Metres from x, y to images, whose third coordinate is the height above the antenna."""
-    east, north = places[..., 0] - images[..., 0], places[..., 1] - images[..., 1]
-    return np.asarray(np.sqrt(east * east + north * north + images[..., 2] ** 2 + 1e-4))
-
-
-def directions(places: Floats, images: Floats, distance: Floats) -> Floats:
-    """Unit vectors towards the images, along a last axis of 3."""
-    east, north = images[..., 0] - places[..., 0], images[..., 1] - places[..., 1]
-    return np.stack([east / distance, north / distance, images[..., 2] / distance], axis=-1)
-
-
-def lane_through(places: Floats, weight: Floats) -> tuple[Floats, Floats]:
-    """The line that fits places best: a point, and the direction across it."""
-    centre = np.average(places, axis=0, weights=weight + 1e-12)
-    return centre, np.linalg.eigh(((places - centre).T * weight) @ (places - centre))[1][:, 0]
-
-
-def mirrored(position: Floats, centre: Floats, across: Floats) -> Floats:
-    """The image on the other side of a lane, from where it looks the same."""
-    return np.asarray(position - np.r_[2 * ((position[:2] - centre) @ across) * across, 0])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 
-from delay_ranging.mapping.arrivals import MapFrame
+from delay_ranging.radio_map.arrivals import MapFrame
 from delay_ranging.ranging.types import Range
 from delay_ranging.stream.timeline import is_jump
 

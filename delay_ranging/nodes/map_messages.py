@@ -8,7 +8,7 @@ from delay_ranging import msg
 from delay_ranging.errors import InputError
 from delay_ranging.formats.messages import seconds_from, set_stamp
 from delay_ranging.limits import MAX_OBSERVERS
-from delay_ranging.mapping.arrivals import Arrivals, MapFrame
+from delay_ranging.radio_map.arrivals import Arrivals, MapFrame
 
 MAP_FRAMES_TOPIC = "map_frames"
 

@@ -17,7 +17,7 @@ from delay_ranging.formats.map_file import read_map
 from delay_ranging.formats.messages import cir_from, fill_range, paths_from, set_stamp
 from delay_ranging.formats.site import read_site
 from delay_ranging.formats.tables import read_pairs
-from delay_ranging.mapping.time_base import TimeBase
+from delay_ranging.radio_map.time_base import TimeBase
 from delay_ranging.nodes.inbox import Entry
 from delay_ranging.nodes.intake import IntakeNode, IntakeParameters
 from delay_ranging.nodes.map_messages import MAP_FRAMES_TOPIC, map_frame_message

@@ -9,7 +9,7 @@ from enum import Enum, auto
 import numpy as np
 
 from delay_ranging.arrays import Floats
-from delay_ranging.mapping.likelihood import FramePaths, LocalLikelihood
+from delay_ranging.radio_map.likelihood import FramePaths, LocalLikelihood
 from delay_ranging.tracking.correction import Quadrature, correct
 from delay_ranging.tracking.hypothesis import Hypothesis, settle_heading
 from delay_ranging.tracking.motion import Memory

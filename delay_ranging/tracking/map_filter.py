@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from delay_ranging.arrays import Floats
-from delay_ranging.mapping.arrivals import MapFrame
-from delay_ranging.mapping.likelihood import FramePaths, MapIndex
-from delay_ranging.mapping.place_search import best_place_near, likely_stops
+from delay_ranging.radio_map.arrivals import MapFrame
+from delay_ranging.radio_map.likelihood import FramePaths, MapIndex
+from delay_ranging.radio_map.place_search import best_place_near, likely_stops
 from delay_ranging.site import Mobile
 from delay_ranging.tracking.belief import (
     EVIDENCE_PER_SECOND,

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from delay_ranging.arrays import Floats
+from delay_ranging.grids import ball, moments
 from delay_ranging.tracking.evidence import AnchorRange, log_likelihood
 
 MAX_PEAKS = 3
@@ -78,18 +78,3 @@ def starting_point(ranges: Sequence[AnchorRange], height: float | None) -> Ancho
         circles[..., 2] = height
     support = log_likelihood(ranges, circles.reshape(-1, 3)).reshape(len(near), -1).max(axis=1)
     return near[int(np.argmax(support > support.max() - START_ODDS))]
-
-
-def moments(points: Floats, weight: Floats) -> tuple[Floats, Floats]:
-    """Mean and covariance of points whose weights add up to 1."""
-    mean = weight @ points
-    offset = points - mean
-    return mean, (offset.T * weight) @ offset
-
-
-@cache
-def ball(cells: int, dimensions: int) -> Floats:
-    """A square grid within the unit circle or sphere, N x 3, with `cells` steps to the radius."""
-    axis = np.arange(-cells, cells + 1) / cells
-    grid = np.stack(np.meshgrid(axis, axis, axis if dimensions == 3 else [0.0]), -1).reshape(-1, 3)
-    return np.asarray(grid[(grid**2).sum(axis=1) <= 1 + 1e-9])

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from delay_ranging.mapping.arrivals import Arrivals, MapFrame
+from delay_ranging.radio_map.arrivals import Arrivals, MapFrame
 from delay_ranging.tracking.hypothesis import VELOCITY, Hypothesis
 
 INTERVAL = 0.25  # s between the frames that are compared

@@ -15,8 +15,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from delay_ranging.limits import MAX_TRANSMITTERS
-from delay_ranging.mapping.arrivals import MapFrame
-from delay_ranging.mapping.likelihood import MapIndex
+from delay_ranging.radio_map.arrivals import MapFrame
+from delay_ranging.radio_map.likelihood import MapIndex
 from delay_ranging.site import Mobile
 from delay_ranging.tracking.belief import Belief, Filter
 from delay_ranging.tracking.cross_check import cross_check

@@ -8,19 +8,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from delay_ranging.errors import InputError
-from delay_ranging.mapping.arrivals import MapFrame, check_frame
-from delay_ranging.mapping.likelihood import MapIndex
-from delay_ranging.mapping.radio_map import RadioMap
+from delay_ranging.radio_map.arrivals import MapFrame, check_frame
+from delay_ranging.radio_map.likelihood import MapIndex
+from delay_ranging.radio_map.model import RadioMap
 from delay_ranging.ranging.types import Range
 from delay_ranging.site import Site
 from delay_ranging.stream.timeline import StampGate
 from delay_ranging.tracking.evidence import AnchorRange, Curve, curve_of
-from delay_ranging.tracking.map_problems import map_problems
+from delay_ranging.diagnostics.map_problems import map_problems
 from delay_ranging.tracking.network import PeerRange, Whereabouts
-from delay_ranging.tracking.odometry_clock import StampWatch
-from delay_ranging.tracking.odometry_problems import odometry_problems
+from delay_ranging.diagnostics.odometry_clock import StampWatch
+from delay_ranging.diagnostics.odometry_problems import odometry_problems
 from delay_ranging.tracking.settings import TrackerSettings
-from delay_ranging.tracking.site_check import SiteCheck
+from delay_ranging.diagnostics.site_check import SiteCheck
 from delay_ranging.tracking.track import Track
 from delay_ranging.tracking.types import InitialPose, Odometry, Pose
 

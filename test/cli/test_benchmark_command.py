@@ -11,7 +11,7 @@ from delay_ranging.cli.main import main
 from delay_ranging.evaluation.benchmark import maps, measures, scenarios
 from delay_ranging.evaluation.benchmark.measures import Figure
 from delay_ranging.formats.map_file import read_map, write_map
-from delay_ranging.mapping.likelihood import MapIndex
+from delay_ranging.radio_map.likelihood import MapIndex
 
 
 def test_the_figures_are_printed_and_saved(tmp_path, capsys):

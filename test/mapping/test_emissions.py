@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from delay_ranging.mapping.arrivals import Arrivals, MapFrame
+from delay_ranging.radio_map.arrivals import Arrivals, MapFrame
 from delay_ranging.mapping.emissions import with_steady_emissions
 from delay_ranging.mapping.keyframes import Trajectory, keyframes
 from delay_ranging.mapping.survey import distances, survey_of

@@ -9,9 +9,9 @@ from floor_runs import mapped
 from delay_ranging.formats.map_file import read_map
 from delay_ranging.mapping import first_paths
 from delay_ranging.mapping.anchoring import bending_std
-from delay_ranging.mapping.arrivals import Arrivals, MapFrame
+from delay_ranging.radio_map.arrivals import Arrivals, MapFrame
 from delay_ranging.mapping.keyframes import Trajectory, keyframes
-from delay_ranging.mapping.likelihood import MapIndex
+from delay_ranging.radio_map.likelihood import MapIndex
 from delay_ranging.mapping.report import beacon_warnings
 from delay_ranging.mapping.survey import distances, survey_of
 from delay_ranging.simulation.driving import Route

@@ -1,7 +1,7 @@
 import pytest
 
 from delay_ranging.channel.types import ClockMode
-from delay_ranging.mapping.arrivals import MapFrame
+from delay_ranging.radio_map.arrivals import MapFrame
 from delay_ranging.nodes.interleaving import PATIENCE, RANGE_LEAD, Interleaver
 from delay_ranging.ranging.types import Estimate, Range, Status
 

@@ -12,7 +12,7 @@ from delay_ranging import InputError, Odometry
 from delay_ranging.channel.types import Paths
 from delay_ranging.formats.events import stamp_of
 from delay_ranging.formats.map_file import read_map
-from delay_ranging.mapping.arrivals import Arrivals, MapFrame
+from delay_ranging.radio_map.arrivals import Arrivals, MapFrame
 from delay_ranging.simulation import simulate
 from delay_ranging.simulation.driving import Route
 from delay_ranging.simulation.room import Room

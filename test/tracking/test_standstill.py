@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from delay_ranging.mapping.arrivals import Arrivals, MapFrame
+from delay_ranging.radio_map.arrivals import Arrivals, MapFrame
 from delay_ranging.mapping.survey import distances
 from delay_ranging.tracking.hypothesis import VELOCITY, hypothesis_at
 from delay_ranging.tracking.standstill import Standstill, halted

@@ -10,7 +10,7 @@ import numpy as np
 from delay_ranging.channel.types import Cir
 from delay_ranging.mapping.builder import build_map
 from delay_ranging.mapping.drives import Drive
-from delay_ranging.mapping.radio_map import RadioMap
+from delay_ranging.radio_map.model import RadioMap
 from delay_ranging.simulation.scenario import Scenario
 from delay_ranging.simulation.simulator import simulate
 from delay_ranging.stream.front_end import FrontEnd

@@ -16,7 +16,7 @@ from delay_ranging.channel.extractor import Extractor
 from delay_ranging.channel.types import Cir, ClockMode, Paths
 from delay_ranging.evaluation.benchmark import maps, scenarios
 from delay_ranging.localiser import Localiser
-from delay_ranging.mapping.radio_map import RadioMap
+from delay_ranging.radio_map.model import RadioMap
 from delay_ranging.ranging.methods import DEFAULT_METHOD, METHODS
 from delay_ranging.ranging.pipeline import Ranger, RangerSettings
 from delay_ranging.ranging.types import Link, Pair

@@ -12,8 +12,8 @@ from delay_ranging.arrays import Floats
 from delay_ranging.evaluation.doctor.beacon_ranges import BeaconRange
 from delay_ranging.ranging.posterior import DISTANCES
 from delay_ranging.site import Site
-from delay_ranging.tracking import site_faults
-from delay_ranging.tracking.search import ball
+from delay_ranging.diagnostics import site_faults
+from delay_ranging.grids import ball
 
 NEAR = 2.5  # m; pairs up to this distance count for the range error
 FAR = 4.0  # m; ranges tell no more than that a pair is beyond this

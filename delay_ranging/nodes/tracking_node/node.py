@@ -18,7 +18,7 @@ from delay_ranging.formats.map_file import read_map
 from delay_ranging.formats.messages import odometry_from, range_from, set_stamp
 from delay_ranging.formats.site import read_site
 from delay_ranging.limits import MAX_NAME_LENGTH
-from delay_ranging.mapping.arrivals import MapFrame
+from delay_ranging.radio_map.arrivals import MapFrame
 from delay_ranging.msg import MapFrame as MapFrameMessage
 from delay_ranging.msg import Proximity as ProximityMessage
 from delay_ranging.msg import RangeEstimate

@@ -17,7 +17,7 @@ from synthetic_ranges import (
 )
 
 from delay_ranging.site import Mobile, Site
-from delay_ranging.tracking.site_check import SiteCheck
+from delay_ranging.diagnostics.site_check import SiteCheck
 from delay_ranging.tracking.tracker import Tracker
 
 PLACES = {name: np.array(place) for name, place in BEACONS.items()}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from delay_ranging.arrays import Floats, Integers
-from delay_ranging.mapping.arrivals import LONGEST_EXCESS, LOWEST_LEVEL
+from delay_ranging.radio_map.arrivals import LONGEST_EXCESS, LOWEST_LEVEL
 
 EXCESS_EDGES = np.array([1e-3, 1.5, 3.0, 5.0, 8.0, 12.0, 17.0, LONGEST_EXCESS])
 """Metres after the first path. The first path is a class of its own."""

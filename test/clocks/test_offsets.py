@@ -3,8 +3,8 @@ import pytest
 
 from delay_ranging.channel.types import ClockMode, Reception
 from delay_ranging.clocks.types import LocalTime
-from delay_ranging.mapping.beacon_matching import Match
-from delay_ranging.mapping.clock_offsets import ClockOffsets, Reading
+from delay_ranging.radio_map.beacon_matching import Match
+from delay_ranging.clocks.offsets import ClockOffsets, Reading
 
 OFFSETS, RATES = np.array([0.0, 3.0, 7.0, 1.0]), np.array([0.0, 12e-6, -7e-6, 19e-6])
 

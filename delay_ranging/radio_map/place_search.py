@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from delay_ranging.arrays import Floats
-from delay_ranging.mapping.likelihood import FramePaths, LocalLikelihood
+from delay_ranging.grids import moments
+from delay_ranging.radio_map.likelihood import FramePaths, LocalLikelihood
 
 FIRST_PATH_STD = 0.8  # m by which a first path differs from that of the nearest stop
 UNHEARD = -2.0  # log likelihood of a CIR where the survey had none
@@ -36,18 +37,16 @@ def likely_stops(paths: FramePaths, turn: int, count: int) -> Floats:
     score, stops = stop_scores(paths), paths.index.map.stops
     share = np.cumsum(np.exp(SHARPNESS * (score - score.max())))
     draws = (np.arange(count) + turn * GOLDEN_RATIO % 1) / count
-    return np.asarray(stops.position[np.unique(np.searchsorted(share, draws * share[-1]))])
+    return np.asarray(stops.position[np.unique(np.searchsorted(share, draws * share[-1])), :2])
 
 
 def best_place_near(paths: FramePaths, centre: Floats) -> tuple[Floats, Floats, float] | None:
     """The likeliest x, y within `RADIUS`, its covariance and its log likelihood."""
-    images = paths.index.images_at(centre)
-    if images is None:
+    near = paths.index.at(centre)
+    if near is None:
         return None
-    log_value = LocalLikelihood(paths, images, centre).at(centre + _GRID, SPACING / 3)[0]
+    log_value = LocalLikelihood(paths, near, centre, centre + _GRID, SPACING / 3).log_value
     offset = _GRID - _GRID[log_value.argmax()]
     weight = np.exp(log_value - log_value.max()) * (np.hypot(*offset.T) < 2.5 * SPACING)
-    weight /= weight.sum()
-    mean = weight @ _GRID
-    covariance = ((_GRID - mean).T * weight) @ (_GRID - mean) + np.eye(2) * SPACING**2 / 8
-    return centre + mean, covariance, float(log_value.max())
+    mean, covariance = moments(_GRID, weight / weight.sum())
+    return centre + mean, covariance + np.eye(2) * SPACING**2 / 8, float(log_value.max())

@@ -1,29 +1,32 @@
 """The observers' clocks against each other, offsets included, from arrivals of known length.
 
-Ranging needs only the clocks' rates, which `clocks` learns. A map holds absolute path lengths, so
-it needs the offsets as well, and those restart with every observer.
+Ranging needs only the clocks' rates, which `observer_clocks` learns. A map holds absolute path
+lengths, so it needs the offsets as well, and those restart with every observer.
 """
 
 from __future__ import annotations
 
 import math
+import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from delay_ranging.arrays import Floats, Integers
 from delay_ranging.channel.types import ClockMode, Reception
 from delay_ranging.clocks.types import LocalTime
-from delay_ranging.mapping.beacon_matching import Match
 
 # Clock errors are in metres of path: 1 m/s is 3.3 parts in a billion.
 JITTER = 0.035  # m in each timestamp
 MATCH_STD = 0.03  # m by which people about shift the paths of a beacon
-OFFSET_STD, RATE_STD, RAMP_STD = 300.0, 1e4, 2.0  # m, m/s and m/s^2, of a clock that joins
-RAMP_WANDER = 0.03  # m/s^2 in a second
-WANDER, WANDER_LIMITS = 0.3, (0.1, 30.0)  # m/s by which a rate walks in a second; it is learned
-WANDER_GAIN, CLIPPED_MISFIT = 0.04, 5.0
+OFFSET_STD, RATE_STD, RAMP_STD = 300.0, 1e4, 15.0  # m, m/s and m/s^2, of a clock that joins
+RAMP_WANDER = 0.02  # m/s^2 in a second
+THERMAL_WANDER = 0.04
+"""Share of a ramp by which it changes in a second: a board that warms up soon warms less."""
+WANDER, WANDER_LIMITS = 0.4, (0.1, 30.0)  # m/s by which a rate walks in a second; each is learned
+WANDER_GAIN, CLIPPED_MISFIT = 0.05, 7.0
 LARGEST_VARIANCE = 1e9  # keeps clocks that nothing ties from spoiling the arithmetic
 SCORE_SHARE = 0.8  # what a match's score counts for against the clocks
 RIVALRY = 0.3  # share of the rival matches' scatter that is added to the variance of the best
@@ -34,6 +37,16 @@ FIRST_DOUBT, LATER_DOUBT, MOST_DOUBT = 0.2, 0.6, 1.5  # shares of an outlier, an
 STALE = 3.0  # s without a beacon of the known clocks
 JUMP = 10.0  # m; an outlier beyond any false match, which counts as several
 STRIKES = 6  # outliers in a row, after which a clock is taken to have jumped
+
+
+class Match(NamedTuple):
+    """One way to lay stored paths on a frame's."""
+
+    shift: float
+    """Metres by which the frame's are longer."""
+    variance: float
+    score: float
+    """Log likelihood."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,7 +71,7 @@ class ClockOffsets:
         self._mean = np.zeros(3 * observers + unknown_lengths)
         prior = np.r_[np.zeros(3 * observers), np.full(unknown_lengths, UNKNOWN_LENGTH_STD**2)]
         self._covariance: Floats = np.diag(prior)
-        self._wander, self._stamp = WANDER, -math.inf
+        self._wander, self._stamp = np.full(observers, WANDER), -math.inf
         self.restart()
 
     def restart(self) -> None:
@@ -89,7 +102,7 @@ class ClockOffsets:
         # Against the clock that is best tied to the others; each of a pair takes half the error.
         pivot = int(np.argmin(np.log(np.minimum(between, 1.0) + 1e-4).sum(axis=1)))
         variance = np.where(rows == rows[pivot], between[pivot].min(), between[pivot]) / 2
-        variance += JITTER**2 + self._runs_free[rows] * self._wander**2 * abs(elapsed) ** 3 / 3
+        variance += JITTER**2 + (self._runs_free * self._wander**2)[rows] * abs(elapsed) ** 3 / 3
         return {
             int(o): (float(m), math.sqrt(v)) for o, m, v in zip(rows, lead, variance, strict=True)
         }
@@ -135,15 +148,21 @@ class ClockOffsets:
     def _advance(self, elapsed: float, speed: float) -> None:
         count, span = self._count, abs(elapsed)
         step = np.array([[1, elapsed, elapsed**2 / 2], [0, 1, elapsed], [0, 0, 1]])
-        noise = np.diag([0.0, 0.0, RAMP_WANDER**2 * span])
-        noise[:2, :2] = (
-            self._wander**2 * span * np.array([[span**2 / 3, elapsed / 2], [elapsed / 2, 1]])
+        clocks, covariance = slice(3 * count), self._covariance
+        self._mean[clocks] = (step @ self._mean[clocks].reshape(3, count)).ravel()
+        for side in (covariance, covariance.T):
+            side[clocks] = (step @ side[clocks].reshape(3, -1)).reshape(3 * count, -1)
+        offset, rate, ramp = np.arange(3 * count).reshape(3, count)
+        walk = self._runs_free * self._wander**2 * span
+        covariance[offset, offset] += walk * span**2 / 3
+        covariance[offset, rate] += walk * elapsed / 2
+        covariance[rate, offset] += walk * elapsed / 2
+        covariance[rate, rate] += walk
+        ramps = self._mean[ramp]
+        own = ramps - statistics.median(ramps[list(self._origins)].tolist())
+        covariance[ramp, ramp] += (
+            self._runs_free * span * (RAMP_WANDER**2 + (THERMAL_WANDER * own) ** 2)
         )
-        transition = np.eye(len(self._mean))
-        transition[: 3 * count, : 3 * count] = np.kron(step, np.eye(count))
-        self._mean = transition @ self._mean
-        self._covariance = transition @ self._covariance @ transition.T
-        self._covariance[: 3 * count, : 3 * count] += np.kron(noise, np.diag(self._runs_free))
         if self._covariance.max() > LARGEST_VARIANCE:
             variances, axes = np.linalg.eigh(self._covariance)
             self._covariance = (axes * variances.clip(0, LARGEST_VARIANCE / 2)) @ axes.T
@@ -170,7 +189,8 @@ class ClockOffsets:
     def _correct(self, readings: Sequence[Reading], free: float, trusted: bool) -> set[int]:
         count, speed = self._count, readings[0].reception.propagation_speed
         rows = np.array([each.observer for each in readings])
-        view = np.eye(len(self._mean))[rows]
+        view = np.zeros((len(rows), len(self._mean)))
+        view[np.arange(len(rows)), rows] = 1.0
         for row, each in enumerate(readings):
             if each.unknown_length is not None:
                 view[row, 3 * count + each.unknown_length] = 1.0
@@ -178,21 +198,25 @@ class ClockOffsets:
         tied = list(self._origins)
         prior = self._covariance.copy()
         prior[np.ix_(tied, tied)] += free
-        surprise, noise, misfit = _consensus(
-            speed * local - view @ self._mean, view @ prior @ view.T, readings
-        )
+        cross = view @ prior
+        expected = cross @ view.T
+        late = speed * local - view @ self._mean
+        surprise, noise, misfit, own_share = _consensus(late, expected, readings)
         outliers = np.isinf(misfit)
         if trusted:
-            gain = np.linalg.solve(view @ prior @ view.T + np.diag(noise), view @ prior).T
-            keep = np.eye(len(prior)) - gain @ view
+            gain = np.linalg.solve(expected + np.diag(noise), cross).T
             self._mean += gain @ surprise
-            self._covariance = keep @ prior @ keep.T + (gain * noise) @ gain.T
+            # Joseph's form, in an order that never multiplies two whole matrices.
+            kept = prior - gain @ cross
+            kept += (gain * noise - kept @ view.T) @ gain.T
+            self._covariance = (kept + kept.T) / 2
             # While rates are still unknown, the epoch moves by enough for them to matter.
             moved = np.abs(self._mean[tied]).max() / speed
             self._covariance[tied, tied] += (moved * RATE_STD * self._runs_free[tied]) ** 2
             self._move_origins(0.0, speed)
             self._fix_gauge(next(each for each in self._origins if each in rows))
-            self._learn_wander(misfit, np.array([each.options[0].score for each in readings]))
+            sure = np.array([each.options[0].score > SURE_SCORE for each in readings])
+            self._learn_wander(rows, misfit, own_share * sure)
             jumped = np.abs(surprise - np.median(surprise)) > JUMP
             self._strikes[rows] = (
                 self._strikes[rows] + np.where(jumped, STRIKES // 2, 1)
@@ -211,26 +235,24 @@ class ClockOffsets:
 
     def _fix_gauge(self, reference: int) -> None:
         """Only differences between clocks matter; what they share must not grow without bound."""
-        relative = np.eye(len(self._mean))
-        for start in range(0, 3 * self._count, self._count):
-            relative[start + np.array(list(self._origins)), start + reference] -= 1
-        self._covariance = relative @ self._covariance @ relative.T
-        ramps = slice(2 * self._count, 3 * self._count)
-        self._mean[ramps] = (relative @ self._mean)[ramps]
+        starts = self._count * np.arange(3)[:, None]
+        for side in (self._covariance, self._covariance.T):
+            side[starts + list(self._origins)] -= side[starts + reference]
+        self._mean[starts[2] + list(self._origins)] -= self._mean[starts[2] + reference]
 
-    def _learn_wander(self, misfit: Floats, score: Floats) -> None:
-        """Only from sure matches: in a crowd, the others err more than they state."""
-        excess = (np.minimum(misfit, CLIPPED_MISFIT) - 1) * (score > SURE_SCORE)
-        wander = self._wander * math.exp(WANDER_GAIN * excess.mean())
-        self._wander = min(max(wander, WANDER_LIMITS[0]), WANDER_LIMITS[1])
+    def _learn_wander(self, rows: Integers, misfit: Floats, share: Floats) -> None:
+        """Follow the gradient of the likelihood; `share` is the clock's part in the variance."""
+        excess = (np.minimum(misfit, CLIPPED_MISFIT) - 1) * share
+        self._wander[rows] = (self._wander[rows] * np.exp(WANDER_GAIN * excess)).clip(*WANDER_LIMITS)
 
 
 def _consensus(
     late: Floats, expected: Floats, readings: Sequence[Reading]
-) -> tuple[Floats, Floats, Floats]:
+) -> tuple[Floats, Floats, Floats, Floats]:
     """Choose the match of each reading that the others bear out, and play down outliers.
 
-    Returns each one's residual, its variance, and its squared standard score, infinite if too high.
+    Returns each one's residual; its variance; its squared standard score, infinite if too high; and
+    the share of the expected scatter that is the clocks' and not the match's.
     """
     chosen = [each.options[0] for each in readings]
     for _ in range(2):
@@ -257,7 +279,7 @@ def _consensus(
         )
         if chosen == before:
             break
-    return surprise, noise, np.where(outliers, np.inf, misfit)
+    return surprise, noise, np.where(outliers, np.inf, misfit), 1 - (noise / variance).clip(0, 1)
 
 
 def _variance(match: Match) -> float:

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from delay_ranging.mapping.arrivals import Arrivals
-from delay_ranging.mapping.beacon_matching import matches, typical_paths
+from delay_ranging.radio_map.arrivals import Arrivals
+from delay_ranging.radio_map.beacon_matching import matches, typical_paths
 
 
 def channel(rng):

@@ -3,26 +3,39 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from delay_ranging.mapping.arrivals import Arrivals, MapFrame, arrivals_of
-from delay_ranging.mapping.beacon_matching import matches
-from delay_ranging.mapping.clock_offsets import ClockOffsets, Reading
-from delay_ranging.mapping.link_health import LinkHealth
+from delay_ranging.radio_map.arrivals import Arrivals, MapFrame, arrivals_of
+from delay_ranging.radio_map.beacon_matching import matches
+from delay_ranging.clocks.offsets import ClockOffsets, Match, Reading
+from delay_ranging.channel.types import Paths
+from delay_ranging.radio_map.model import BeaconPaths
+from delay_ranging.radio_map.link_health import LinkHealth
 from delay_ranging.stream.processing import Frame
 from delay_ranging.stream.timeline import is_jump
 
-BeaconPaths = Mapping[str, Mapping[str, Arrivals]]
-"""By beacon and observer."""
+Matcher = Callable[[Arrivals, Paths], list[Match]]
+"""The ways to lay stored paths on a frame's, best first."""
+
+
+def match_paths(stored: Arrivals, paths: Paths) -> list[Match]:
+    """The usual `Matcher`."""
+    return matches(stored, arrivals_of(paths, 0.0, 0.0))
 
 
 class TimeBase:
     """Causal. With `learning`, the beacons' lengths may each be off by a constant."""
 
     def __init__(
-        self, observers: Sequence[str], beacon_paths: BeaconPaths, *, learning: bool = False
+        self,
+        observers: Sequence[str],
+        beacon_paths: BeaconPaths,
+        *,
+        learning: bool = False,
+        matcher: Matcher = match_paths,
     ) -> None:
+        self._match = matcher
         self._columns = {name: column for column, name in enumerate(observers)}
         self._beacon_paths = beacon_paths
         links = [(beacon, observer) for beacon, heard in beacon_paths.items() for observer in heard]
@@ -92,7 +105,7 @@ class TimeBase:
         found, readings = {}, []
         for name in sorted(frame.sightings.keys() & stored.keys()):
             paths, time = frame.sightings[name].paths, frame.sightings[name].time
-            options = matches(stored[name], arrivals_of(paths, 0.0, 0.0))
+            options = self._match(stored[name], paths)
             found[name] = options[0].score / self._best_scores[beacon, name] if options else 0.0
             if options and time:
                 column, unknown = self._columns[name], self._unknown.get((beacon, name))

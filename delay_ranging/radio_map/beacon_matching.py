@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from delay_ranging.arrays import Floats
-from delay_ranging.mapping.arrivals import MOST_PATHS, Arrivals
-from delay_ranging.mapping.path_model import bump, rarity
+from delay_ranging.clocks.offsets import Match
+from delay_ranging.radio_map.arrivals import MOST_PATHS, Arrivals
+from delay_ranging.radio_map.path_model import bump, rarity
 
 LEAST_STD = 0.03  # m, of any path
 LEVEL_STD = 0.55  # nepers; all levels rise when somebody hides the strongest path
@@ -21,16 +21,6 @@ RIVALS, RIVAL_ODDS, RIVAL_SEPARATION = 4, 4.0, 0.25  # count, log likelihood and
 LEAST_FRAMES, MOST_FRAMES, SEEDS = 3, 60, 8
 LEAST_PRESENCE = 0.3  # share of the frames in which a path must be, to be stored
 SAME_PATH = 0.15  # m
-
-
-class Match(NamedTuple):
-    """One way to lay stored paths on a frame's."""
-
-    shift: float
-    """Metres by which the frame's are longer."""
-    variance: float
-    score: float
-    """Log likelihood."""
 
 
 def matches(stored: Arrivals, heard: Arrivals) -> list[Match]:

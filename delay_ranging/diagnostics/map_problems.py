@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 
-from delay_ranging.mapping.likelihood import MapIndex
+from delay_ranging.radio_map.likelihood import MapIndex
 from delay_ranging.site import Site
 from delay_ranging.tracking.belief import Belief
 

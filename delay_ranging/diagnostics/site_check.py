@@ -15,8 +15,8 @@ import numpy as np
 
 from delay_ranging.arrays import Floats, Integers
 from delay_ranging.ranging.types import Estimate
-from delay_ranging.tracking import site_faults
-from delay_ranging.tracking.search import ball
+from delay_ranging.diagnostics import site_faults
+from delay_ranging.grids import ball
 
 FRAME_PERIOD, CHECK_PERIOD, MEMORY = 0.29, 2.0, 20.0  # s
 MAX_FRAMES, LEAST_FRAMES = 80, 8

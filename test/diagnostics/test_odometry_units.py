@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from delay_ranging.tracking.odometry_units import UnitCheck
+from delay_ranging.diagnostics.odometry_units import UnitCheck
 from delay_ranging.tracking.types import Odometry
 
 

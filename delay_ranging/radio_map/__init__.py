@@ -1,0 +1,1 @@
+"""What a radio map is, and how well a frame fits each place on it."""
