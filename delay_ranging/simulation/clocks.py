@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from delay_ranging.channel.types import ClockMode
+from delay_ranging.simulation.boards import Boards, Crystal
 
 TICK = 1 / (128 * 499.2e6)
 """Seconds: the resolution of DW1000 and DW3000 timestamps."""
@@ -27,13 +28,20 @@ class ClockModel:
     """Standard deviation of a timestamp, seconds."""
     wrap: float = WRAP_40_BITS
     """Seconds; 0 for none."""
+    boards: Boards = field(default_factory=Boards)
 
 
 class ObserverClock:
     """One observer's clock, to be read for frames in order of emission."""
 
-    def __init__(self, model: ClockModel, rng: np.random.Generator) -> None:
+    def __init__(
+        self, model: ClockModel, rng: np.random.Generator, crystal: Crystal | None = None
+    ) -> None:
+        """Without a `crystal`, it is the best of the model's boards."""
         self._model, self._rng = model, rng
+        self._crystal = crystal or Crystal(
+            Boards(), model.jitter, model.wander_ppm, np.random.default_rng(0)
+        )
         self._since = 0.0
         self._error = rng.uniform(0, model.wrap or WRAP_40_BITS)
         self._rate = rng.uniform(-1e-6, 1e-6) * model.drift_ppm
@@ -62,7 +70,7 @@ class ObserverClock:
             self._since += RAMP_SECONDS
             self._ramp = self._next_ramp()
         error = self._error_after(emitted + delay - self._since)
-        reading = emitted + (delay + error + self._rng.normal(0, self._model.jitter))
+        reading = emitted + (delay + error + self._rng.normal(0, self._crystal.jitter))
         ticks = round(reading / TICK)
         return (ticks % round(self.wrap / TICK) if self.wrap else ticks) * TICK
 
@@ -70,4 +78,12 @@ class ObserverClock:
         return self._error + seconds * (self._rate + self._ramp * seconds / 2)
 
     def _next_ramp(self) -> float:
-        return float(self._rng.normal(0, self._model.wander_ppm * 1e-6 / RAMP_SECONDS**0.5))
+        walk = self._rng.normal(0, self._crystal.wander_ppm * 1e-6 / RAMP_SECONDS**0.5)
+        return float(walk) + self._crystal.next_ramp(self._since, RAMP_SECONDS)
+
+
+def observer_clock(model: ClockModel, seed: int, index: int) -> ObserverClock:
+    """The clock of a scenario's observer with this index."""
+    rng, spread = (np.random.default_rng([seed, stream, index]) for stream in (2, 6))
+    crystal = Crystal(model.boards, model.jitter, model.wander_ppm, spread, warms_up=index == 0)
+    return ObserverClock(model, rng, crystal)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import heapq
+import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -57,13 +59,7 @@ class Timers:
             )
         around = self._repeatable(start - airtime - jitter, stop + airtime + jitter)
         return [
-            frame._replace(
-                rivals=tuple(
-                    other.transmitter
-                    for other in around
-                    if other is not frame and abs(other.time - frame.time) < airtime
-                )
-            )
+            _among(frame, around, airtime)
             for frame in around
             if frame.sequence in turns(start, stop, *self._schedule[frame.transmitter])
         ]
@@ -77,3 +73,49 @@ class Timers:
                 time = phase + sequence / rate + rng.uniform(0, self._traffic.send_jitter)
                 frames.append(Emission(time, name, sequence))
         return sorted(frames)
+
+
+class DitheredTimers:
+    """Tags as docs/hardware.md builds them: none knows of another, and each one's turn wanders.
+
+    Stretches of time must be asked for one after the other.
+    """
+
+    def __init__(
+        self, schedule: Mapping[str, tuple[float, float]], traffic: Traffic, seed: int
+    ) -> None:
+        self._airtime = traffic.airtime
+        self._due = heapq.merge(
+            *(
+                _dithered(name, rate, traffic, np.random.default_rng([seed, 7, index]))
+                for index, (name, (rate, _)) in enumerate(schedule.items())
+            )
+        )
+        self._around: list[Emission] = []
+
+    def emissions(self, start: float, stop: float, _: np.random.Generator) -> list[Emission]:
+        """The frames that are sent from `start` up to `stop` seconds, in order of time."""
+        around = [frame for frame in self._around if frame.time >= start - self._airtime]
+        while not around or around[-1].time < stop + self._airtime:
+            if (frame := next(self._due, None)) is None:
+                break
+            around.append(frame)
+        self._around = around
+        return [_among(f, around, self._airtime) for f in around if start <= f.time < stop]
+
+
+def _dithered(
+    name: str, rate: float, traffic: Traffic, rng: np.random.Generator
+) -> Iterator[Emission]:
+    tick = traffic.timer_tick * (1 + rng.uniform(-1e-6, 1e-6) * traffic.timer_ppm)
+    period = max(math.floor(1 / (rate * traffic.timer_tick) + 1e-9), 2)
+    time = rng.uniform(0, period * tick)
+    for sequence in itertools.count():
+        yield Emission(time, name, sequence)
+        time += tick * (period + int(rng.integers(-1, 2)))
+
+
+def _among(frame: Emission, around: Sequence[Emission], airtime: float) -> Emission:
+    """The frame with its rivals."""
+    near = (other for other in around if abs(other.time - frame.time) < airtime)
+    return frame._replace(rivals=tuple(other.transmitter for other in near if other is not frame))

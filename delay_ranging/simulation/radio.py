@@ -85,6 +85,8 @@ class Radio:
     """The most that the strongest tap exceeds the noise by; stronger signals are turned down."""
     ceiling_db: float | None = None
     """The level above the noise at which taps level off."""
+    false_edges: float = 0.0
+    """Share of the receptions whose window opens on noise, far too early."""
 
     @property
     def noise_std(self) -> float:

@@ -21,6 +21,7 @@ from delay_ranging.simulation.driving import OdometryErrors, Point, Route
 from delay_ranging.simulation.people import People
 from delay_ranging.simulation.radio import Radio
 from delay_ranging.simulation.room import Room
+from delay_ranging.simulation.serial_links import LinkModel
 from delay_ranging.simulation.traffic import Traffic
 from delay_ranging.site import Mobile, Site
 
@@ -29,7 +30,7 @@ DEFAULT_SCENARIO = Path(__file__).with_name("default.yaml")
 SHIPPED_SCENARIOS = Path(__file__).with_name("scenarios")
 OUTPUTS = ("cir", "mpcs", "identified_mpcs")
 KEYS = (
-    *("version", "seed", "duration", "output", "room", "radio", "clock", "traffic"),
+    *("version", "seed", "duration", "output", "room", "radio", "clock", "traffic", "link"),
     *("observers", "beacons", "beacon_grid", "mobiles", "people"),
 )
 ROUTE_BOUNDS = {"speed": (1e-3, 100.0), "turn_rate": (1e-3, 100.0), "wait": (0.0, 1e9)}
@@ -88,6 +89,8 @@ class Scenario:
     diffuse: DoubleExponential | None = None
     """Diffuse multipath besides that of the room's scatterers."""
     people: People = field(default_factory=People)
+    link: LinkModel | None = None
+    """None for observers that are never deaf, and report any number of frames at once."""
 
     @property
     def site(self) -> Site:
@@ -154,6 +157,7 @@ def _scenario_from(root: Value, keys: Mapping[str, Value]) -> Scenario:
         traffic=sections.traffic_from(keys["traffic"]),
         diffuse=diffuse,
         people=people,
+        link=sections.link_from(keys["link"]) if "link" in keys else None,
     )
 
 

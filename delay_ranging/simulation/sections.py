@@ -1,4 +1,4 @@
-"""The `room`, `radio`, `clock` and `traffic` sections of a scenario file."""
+"""The `room`, `radio`, `clock`, `traffic` and `link` sections of a scenario file."""
 
 from __future__ import annotations
 
@@ -12,12 +12,15 @@ from delay_ranging.channel.types import ClockMode
 from delay_ranging.channel.validation import MIN_TAPS, PULSE_LENGTHS, TAPS_PER_PULSE
 from delay_ranging.formats.yaml_file import Value
 from delay_ranging.limits import MAX_TAPS
+from delay_ranging.radio.link_budget import RECORD_BYTES
 from delay_ranging.simulation import room as rooms
+from delay_ranging.simulation.boards import Boards
 from delay_ranging.simulation.clocks import ClockModel
 from delay_ranging.simulation.diffuse import DoubleExponential
 from delay_ranging.simulation.people import People
 from delay_ranging.simulation.radio import PULSES, Antenna, Radio
 from delay_ranging.simulation.room import Corner, Obstacle, Room
+from delay_ranging.simulation.serial_links import LinkModel
 from delay_ranging.simulation.tracing import MAX_WALL_BOUNCES
 from delay_ranging.simulation.traffic import Traffic
 
@@ -102,6 +105,7 @@ def radio_from(value: Value) -> Radio:
         "lead": (0.0, 1e3),
         "gain_control_db": (0.0, 150.0),
         "ceiling_db": (0.0, 150.0),
+        "false_edges": (0.0, 1.0),
     }
     pattern = {
         "dipole_exponent": (0.0, 20.0),
@@ -149,8 +153,18 @@ def clock_from(value: Value) -> ClockModel:
         "jitter": (0.0, 1e-3),
         "wrap": (0.0, 1e6),
     }
-    keys = value.fields(("mode", *bounds))
-    model = ClockModel(**numbers_in(keys, bounds))
+    spread = {
+        "worst_jitter": bounds["jitter"],
+        "worst_wander_ppm": bounds["wander_ppm"],
+        "ramp_ppm": (0.0, 1.0),
+        "warm_up_ppm": (-1.0, 1.0),
+        "warm_up_time": (0.1, 600.0),
+    }
+    keys = value.fields(("mode", *bounds, *spread))
+    model = ClockModel(**numbers_in(keys, bounds), boards=Boards(**numbers_in(keys, spread)))
+    for best in ("jitter", "wander_ppm"):
+        if (worst := keys.get(f"worst_{best}")) and worst.number() < getattr(model, best):
+            raise worst.error(f"must be at least {best}, which is {getattr(model, best):g}")
     if 0 < model.wrap < 1e-3:
         raise keys["wrap"].error("must be 0 for none, or at least 0.001 seconds")
     return replace(model, mode=ClockMode(keys["mode"].choice(modes))) if "mode" in keys else model
@@ -168,8 +182,23 @@ def traffic_from(value: Value) -> Traffic:
         "sequence_wrap": (0, 2**31),
         "timer_ppm": (0.0, 1e3),
         "airtime": (0.0, 0.1),
+        "timer_tick": (0.0, 1.0),
     }
-    return Traffic(**numbers_in(value.fields(bounds), bounds))
+    keys = value.fields(bounds)
+    traffic = Traffic(**numbers_in(keys, bounds))
+    if 0 < traffic.timer_tick < 1e-6:
+        raise keys["timer_tick"].error("must be 0 for none, or at least 1e-6 seconds")
+    return traffic
+
+
+def link_from(value: Value) -> LinkModel | None:
+    """The observers' serial links: a flag alone, or a mapping."""
+    if not value.is_mapping:
+        return LinkModel() if value.flag() else None
+    bounds = {"baud": (300, 10**8), "queue": (1, 10_000), "deaf_time": (0.0, 1.0)}
+    keys = value.fields(("format", *bounds))
+    model = LinkModel(**numbers_in(keys, bounds))
+    return replace(model, format=keys["format"].choice(RECORD_BYTES)) if "format" in keys else model
 
 
 def people_from(value: Value) -> People:

@@ -14,12 +14,14 @@ import numpy as np
 
 from delay_ranging.channel.types import Observation, Reception
 from delay_ranging.formats.events import Event
-from delay_ranging.simulation.clocks import ObserverClock
-from delay_ranging.simulation.collisions import Timers, survives
+from delay_ranging.simulation.clocks import observer_clock
+from delay_ranging.simulation.collisions import DitheredTimers, Emission, Timers, survives
 from delay_ranging.simulation.driving import DeadReckoning
+from delay_ranging.simulation.false_edges import opened_early
 from delay_ranging.simulation.links import Channel, channels
 from delay_ranging.simulation.people import Crowd, People
 from delay_ranging.simulation.scenario import Scenario
+from delay_ranging.simulation.serial_links import ObserverLink
 from delay_ranging.simulation.traffic import turns
 from delay_ranging.tracking.types import Odometry, TruePose
 
@@ -33,7 +35,8 @@ LARGEST_FRAME_OFFSET = 3e4  # taps
 def simulate(scenario: Scenario) -> Iterator[Event]:
     """The scenario's events in order of stamp, from 0 up to its duration, made as needed.
 
-    The same scenario gives the same events, and a longer duration only adds to them.
+    The same scenario gives the same events, and a longer duration only adds to them. Over a
+    `link`, observations come in order of arrival, and are stamped with the time of reception.
     """
     return itertools.chain.from_iterable(blocks(scenario, BLOCK_SECONDS))
 
@@ -49,8 +52,8 @@ def blocks(scenario: Scenario, seconds: float) -> Iterator[list[Event]]:
             return
         for pose in wheels.poses(start, stop):
             heapq.heappush(waiting, (pose.stamp, next(tiebreak), pose))
-        for heard in network.observations(start, stop):
-            heapq.heappush(waiting, (heard.reception.stamp, next(tiebreak), heard))
+        for arrival, heard in network.observations(start, stop):
+            heapq.heappush(waiting, (arrival, next(tiebreak), heard))
         events = []
         while waiting and waiting[0][0] < min(stop, scenario.duration):
             events.append(heapq.heappop(waiting)[2])
@@ -103,6 +106,8 @@ class _Hearing:
     frame_offset: float
     ends: tuple[_End, _End]
     """The end that is traced from, and the other."""
+    arrival: float
+    """Seconds at which the host has it."""
 
 
 class _Network:
@@ -113,7 +118,7 @@ class _Network:
         self._rng = np.random.default_rng([scenario.seed, 0])
         self._riders = [name for name, mobile in scenario.mobiles.items() if mobile.observes]
         self._clocks = {
-            name: ObserverClock(scenario.clock, np.random.default_rng([scenario.seed, 2, index]))
+            name: observer_clock(scenario.clock, scenario.seed, index)
             for index, name in enumerate([*scenario.observers, *self._riders])
         }
         traffic, count = scenario.traffic, len(scenario.beacons)
@@ -125,23 +130,45 @@ class _Network:
             name: (mobile.rate, index * traffic.slot)
             for index, (name, mobile) in enumerate(scenario.mobiles.items())
         }
-        self._timers = Timers(schedule, traffic, scenario.seed)
+        timers = DitheredTimers if traffic.timer_tick else Timers
+        self._timers = timers(schedule, traffic, scenario.seed)
+        self._delayed: list[Emission] = []
+        self._links = {
+            name: ObserverLink(scenario.link, scenario.radio.taps, traffic.airtime)
+            for name in self._clocks
+            if scenario.link
+        }
+        self._edges = np.random.default_rng([scenario.seed, 8])
         self._latest: dict[tuple[str, str], tuple[tuple[_End, _End], Channel]] = {}
         self._crowd = Crowd(
             scenario.people, scenario.room, np.random.default_rng([scenario.seed, 3])
         )
 
-    def observations(self, start: float, stop: float) -> Iterator[Observation]:
+    def observations(self, start: float, stop: float) -> Iterator[tuple[float, Observation]]:
+        """Each with the seconds at which it reaches the host."""
+        radio = self._scenario.radio
         hearings = list(self._hearings(start, stop))
         traced = self._trace(hearings)
         for hearing in hearings:
             channel = traced[hearing.ends]
             self._latest[hearing.observer, hearing.transmitter] = (hearing.ends, channel)
-            yield self._observe(hearing, channel)
+            heard = self._observe(hearing, channel)
+            if self._edges.uniform() < radio.false_edges:
+                heard = opened_early(heard, radio, self._edges)
+            yield max(hearing.arrival, heard.reception.stamp), heard
+
+    def _emissions(self, start: float, stop: float) -> list[Emission]:
+        frames = self._timers.emissions(start, stop, self._rng)
+        if not self._links:
+            return frames
+        # Links need frames in order of time, and jitter can delay one beyond the next block's.
+        frames = sorted(self._delayed + frames)
+        self._delayed = [frame for frame in frames if frame.time >= stop]
+        return frames[: len(frames) - len(self._delayed)]
 
     def _hearings(self, start: float, stop: float) -> Iterator[_Hearing]:
         scenario, rng = self._scenario, self._rng
-        frames = self._timers.emissions(start, stop, rng)
+        frames = self._emissions(start, stop)
         times = np.array([frame.time for frame in frames])
         antennas = {name: m.antennas(times).tolist() for name, m in scenario.mobiles.items()}
 
@@ -165,8 +192,11 @@ class _Network:
                 if heard and rivals:
                     place = link[observer in self._riders].antenna
                     heard = survives(place, sender[1], [antenna(rival, row) for rival in rivals])
-                if observer != name and heard and rng.uniform() >= scenario.traffic.loss:
-                    yield _Hearing(observer, name, sequence, emitted, offset, link)
+                if observer == name or not heard or rng.uniform() < scenario.traffic.loss:
+                    continue
+                arrival = self._links[observer].arrival(emitted) if self._links else emitted
+                if arrival is not None:
+                    yield _Hearing(observer, name, sequence, emitted, offset, link, arrival)
 
     def _ends(
         self, fixed: tuple[str, Antenna], other: tuple[str, Antenna], time: float

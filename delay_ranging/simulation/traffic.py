@@ -28,6 +28,8 @@ class Traffic:
     """Parts per million by which a transmitter's timer may be fast or slow."""
     airtime: float = 0.0
     """Seconds that a frame lasts, and within which another destroys it; 0 for no collisions."""
+    timer_tick: float = 0.0
+    """Seconds. If not 0, tags start at random and each period is a tick longer, shorter or not."""
 
 
 def turns(start: float, stop: float, rate: float, phase: float = 0.0) -> range:
