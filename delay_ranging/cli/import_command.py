@@ -3,26 +3,22 @@
 from __future__ import annotations
 
 import argparse
-from collections import Counter
-from collections.abc import Sequence
 from pathlib import Path
 
-from delay_ranging.channel.types import Cir
 from delay_ranging.cli.common import add_storage_argument, progress, warn
+from delay_ranging.cli.radio_input import Heard, add_bandwidth_argument, checked_bandwidth, tally
 from delay_ranging.errors import InputError
 from delay_ranging.formats.output import check_output
 from delay_ranging.formats.site import read_site
 from delay_ranging.formats.sources import write_events
-from delay_ranging.formats.text import listed
 from delay_ranging.radio import files
 from delay_ranging.radio.decoder import PARSERS, describe
 from delay_ranging.radio.merging import ObserverLog, merge
-from delay_ranging.radio.records import BANDWIDTHS, Drop
+from delay_ranging.radio.records import Drop
 from delay_ranging.radio.window_rule import WINDOW_RULES
 from delay_ranging.site import Site
 
 _TOLERATED_DROPS = 0.1
-_NAMES_SHOWN = 24
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,12 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="how the listener firmware rounds the first-path index (default: as the site file "
         "says, else as the CIRs show, else ceil)",
     )
-    parser.add_argument(
-        "--bandwidth",
-        type=float,
-        metavar="HZ",
-        help="900e6 on the DW1000's channels 4 and 7 (default: 499.2e6, unless the log says)",
-    )
+    add_bandwidth_argument(parser)
     add_storage_argument(parser)
 
 
@@ -67,8 +58,7 @@ def run(args: argparse.Namespace) -> int:
     """Read all logs, line them up, write the result and report on each."""
     inputs = [*args.logs, args.site]
     check_output(args.output, inputs)
-    if args.bandwidth is not None and not BANDWIDTHS[0] <= args.bandwidth <= BANDWIDTHS[1]:
-        raise InputError(f"--bandwidth must be from {BANDWIDTHS[0]:g} to {BANDWIDTHS[1]:g} Hz")
+    bandwidth = checked_bandwidth(args)
     site = read_site(args.site) if args.site else Site()
     names = files.observer_names(args.logs)
     logs = [_read(path) for path in args.logs]
@@ -78,18 +68,19 @@ def run(args: argparse.Namespace) -> int:
     observers: list[ObserverLog] = []
     notes = [_trouble(log) for log in logs if _drops_matter(log)]
     for log, name in zip(logs, names, strict=True):
-        found, remarks = files.observers_in(log, name, site, args.window_rule, args.bandwidth)
+        found, remarks = files.observers_in(log, name, site, args.window_rule, bandwidth)
         observers += found
         notes += remarks
     cirs, remarks = merge(observers)
     write_events(args.output, progress(cirs, len(cirs), "CIRs"), inputs, args.storage)
 
     for log in logs:
-        dropped = f"dropped {log.dropped.total()}"
-        reasons = f" ({describe(log.dropped)})" if log.dropped else ""
-        print(f"{log.path}: {log.format}, kept {len(log.records)}, {dropped}{reasons}")
-    _summarise(args.output, cirs)
-    for note in [*notes, *remarks, *_unnamed(cirs, site)]:
+        print(f"{log.path}: {log.format}, {tally(len(log.records), log.dropped)}")
+    heard = Heard()
+    for cir in cirs:
+        heard.add(cir)
+    heard.summarise(args.output)
+    for note in [*notes, *remarks, *heard.unnamed(site)]:
         warn(note)
     return 0
 
@@ -112,20 +103,3 @@ def _trouble(log: files.LogFile) -> str:
     worst = max(log.dropped, key=lambda reason: (reason is not Drop.OTHER, log.dropped[reason]))
     first = f"line {log.first_dropped[worst]}: {worst.label}"
     return f"{log.path}: {what} ({describe(log.dropped)}); {first}: {worst.advice}"
-
-
-def _summarise(output: Path, cirs: Sequence[Cir]) -> None:
-    span = cirs[-1].reception.stamp - cirs[0].reception.stamp
-    print(f"{output}: {len(cirs)} CIRs over {span:.1f} s")
-    for role in ("observer", "transmitter"):
-        counts = Counter(getattr(cir.reception, role) for cir in cirs)
-        names = (f"{name} ({n})" for name, n in sorted(counts.items()))
-        print(f"  {role}s: {listed(names, _NAMES_SHOWN)}")
-
-
-def _unnamed(cirs: Sequence[Cir], site: Site) -> list[str]:
-    known = {*site.beacons, *site.mobiles, *site.addresses.values()}
-    names = sorted({cir.reception.transmitter for cir in cirs} - known)
-    if not (known and names):
-        return []
-    return [f"not in the site file: {listed(names, _NAMES_SHOWN)}; give them names under addresses"]

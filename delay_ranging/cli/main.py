@@ -19,6 +19,7 @@ COMMANDS = {
     "track": "track a site's mobiles through a recording or bag",
     "map": "learn a floor's radio map from a drive, to track on with few beacons",
     "simulate": "make a recording or bag of a simulated room, with site file and ground truth",
+    "capture": "record all the serial ports of a site, without ROS",
     "import": "turn radio logs into a recording or bag",
     "convert": "turn a recording into a bag, or a bag into a recording",
     "doctor": "check the observers and transmitters of a site, and say what to change",

@@ -19,14 +19,11 @@ from delay_ranging.nodes.base import BaseNode
 from delay_ranging.nodes.parameters import parameter
 from delay_ranging.nodes.running import run
 from delay_ranging.radio.conversion import Converter
-from delay_ranging.radio.live import LiveObserver
+from delay_ranging.radio.live import JUDGED_EVERY, LiveObserver
 from delay_ranging.radio.records import BANDWIDTH, BANDWIDTHS
-from delay_ranging.radio.serial_link import PortError, SerialLink
+from delay_ranging.radio.serial_link import RETRY_PERIOD, PortError, SerialLink
 from delay_ranging.radio.window_rule import WINDOW_RULES
 from delay_ranging.site import SerialObserver, Site
-
-RETRY_PERIOD = 0.5  # seconds between attempts to open the port
-JUDGED_EVERY = 2.5  # seconds: long enough to hear beacons that send at 1 Hz
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,15 @@ from delay_ranging.channel.types import Cir
 from delay_ranging.radio.board_clock import BoardClock, HostClockOffset
 from delay_ranging.radio.conversion import Converter, address_name
 from delay_ranging.radio.decoder import Decoder, describe
+from delay_ranging.radio.link_budget import BITS_PER_BYTE, MAX_LOAD
 from delay_ranging.radio.records import SEQUENCE_WRAP, Drop, Record
 from delay_ranging.radio.window_rule import WindowRuleEvidence
 
-BITS_PER_BYTE = 10
-"""On a serial line, with the start and stop bits."""
+JUDGED_EVERY = 2.5
+"""Seconds between calls of `problem`: long enough to hear beacons that send at 1 Hz."""
 _EPOCH_WRAP = 1 << 32
 _UNNAMED_SHOWN = 8
 _TOLERATED_DROPS = 0.1
-_BUSY_LINK = 0.8
 
 
 class LiveObserver:
@@ -72,7 +72,7 @@ class LiveObserver:
             return f"dropped {describe(dropped)}: {dropped.most_common(1)[0][0].advice}"
         if (rule := self._window_rule.verdict()) not in (None, self._converter.window_rule):
             return f"half of the CIRs are one tap off: set window_rule to {rule}"
-        if self.link_load > _BUSY_LINK:
+        if self.link_load > MAX_LOAD:
             return "the link is nearly full: raise the baud rate, or send fewer taps or frames"
         return ""
 

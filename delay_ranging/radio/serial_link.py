@@ -9,6 +9,8 @@ from pathlib import Path
 
 import serial
 
+RETRY_PERIOD = 0.5
+"""Seconds between attempts to open a port."""
 _CHUNK = 1 << 16
 _PORT_PATTERNS = ("serial/by-id/*", "ttyACM*", "ttyUSB*")
 

@@ -11,7 +11,7 @@ from delay_ranging.channel.types import ClockMode
 from delay_ranging.evaluation.doctor.checkup import Checkup, Figures
 from delay_ranging.evaluation.doctor.links import Quality
 from delay_ranging.formats.text import listed
-from delay_ranging.radio.live import BITS_PER_BYTE
+from delay_ranging.radio.link_budget import BITS_PER_BYTE
 from delay_ranging.site import Site
 
 MIN_OBSERVERS = 3
