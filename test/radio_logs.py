@@ -1,7 +1,9 @@
 """What firmware would print of given or simulated receptions."""
 
+import base64
 import json
 import math
+import zlib
 from dataclasses import dataclass, replace
 from functools import cache, reduce
 from operator import xor
@@ -82,6 +84,26 @@ def cir_line(heard, checksum=True):
         f"{heard.timestamp:x},{round(64 * heard.first_path)},{heard.start},{len(heard.taps)},{taps}"
     ).encode()
     return b"$" + body + b"*" + (b"%02X" % reduce(xor, body) if checksum else b"") + b"\n"
+
+
+def compact_fields(heard):
+    """By the table in docs/radio-logs.md, up to the checksum."""
+    parts = np.array(heard.parts, int).T.ravel()
+    rounded = [np.sign(parts) * np.floor(abs(parts) / 2**shift + 0.5) for shift in range(16)]
+    shift = next(shift for shift, each in enumerate(rounded) if abs(each).max() < 2048)
+    fields = [(1, 8), (round(heard.uptime * 1e3), 24), (heard.sender, 64), (heard.sequence, 8)]
+    fields += [(heard.timestamp, 40), (round(64 * heard.first_path), 16), (heard.start, 10)]
+    fields += [(len(heard.taps), 10), (shift, 4), *((int(part), 12) for part in rounded[shift])]
+    bits = "".join(f"{value % 2**size:0{size}b}" for value, size in fields)
+    return int(bits, 2).to_bytes(len(bits) // 8, "big")
+
+
+def sealed(fields):
+    return b"$UWB" + base64.b64encode(fields + zlib.crc32(fields).to_bytes(4, "big")) + b"\n"
+
+
+def compact_line(heard):
+    return sealed(compact_fields(heard))
 
 
 def decaranging_record(heard, failed=False):

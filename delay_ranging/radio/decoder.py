@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter
+from itertools import chain
 
 from delay_ranging.radio.cir_line import CirLineParser
+from delay_ranging.radio.compact import CompactParser, cut_at_marks
 from delay_ranging.radio.contiki import ContikiParser
 from delay_ranging.radio.decaranging import DecaRangingParser
 from delay_ranging.radio.lines import LineSplitter
@@ -14,6 +16,7 @@ from delay_ranging.radio.records import Drop, DroppedError, LogParser, Record
 from delay_ranging.radio.screening import Screen
 
 PARSERS: tuple[type[LogParser], ...] = (
+    CompactParser,
     ListenerParser,
     CirLineParser,
     DecaRangingParser,
@@ -44,7 +47,7 @@ class Decoder:
     def feed_with_sizes(self, chunk: bytes) -> list[tuple[Record, int]]:
         """Return each good record with the bytes from the start of its last line to now."""
         records = []
-        for line in self._lines.feed(chunk):
+        for line in chain.from_iterable(map(cut_at_marks, self._lines.feed(chunk))):
             try:
                 if record := self._decode(line.text):
                     self.kept += 1
@@ -80,7 +83,7 @@ class Decoder:
             raise DroppedError(Drop.OTHER)
         if record := self._parser.parse(line):
             self._format_is_proven = True
-            self._screen.check(record.taps)
+            self._screen.check(record.taps, record.tap_step)
         return record
 
     def _detect_format(self, line: str) -> None:

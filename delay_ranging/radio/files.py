@@ -55,6 +55,16 @@ def _encoding(head: bytes) -> str:
     return encoding if head.count(0) > len(head) / 4 else "utf-8"
 
 
+def is_log(path: Path) -> bool:
+    """Whether a file begins with a radio's records, or is at least named as a log."""
+    if not path.is_file() or path.suffix.lower() in (".npz", ".mcap", ".db3"):
+        return False
+    decoder = Decoder()
+    decoder.feed(next(read_chunks(path), b""))
+    decoder.end()
+    return decoder.kept > 0 or path.suffix.lower() == ".log"
+
+
 def read_log(path: Path, chunks: Iterable[bytes] | None = None) -> LogFile:
     """Read a log in any known format; `chunks` lets the caller watch `read_chunks` go by."""
     decoder = Decoder()

@@ -91,6 +91,8 @@ class Record:
     """The receiver's address, in formats where one log can hold several."""
     receiver_moves: bool = False
     bandwidth: float = BANDWIDTH
+    tap_step: int = 1
+    """Accumulator counts to which the taps were rounded."""
 
     @property
     def is_timed(self) -> bool:

@@ -21,8 +21,11 @@ class Screen:
     def __init__(self) -> None:
         self._recent: dict[complex, tuple[int, Samples]] = {}
 
-    def check(self, taps: Samples) -> None:
-        """Raise `DroppedError` for an empty, unsigned, misaligned, padded or repeated CIR."""
+    def check(self, taps: Samples, step: int = 1) -> None:
+        """Raise `DroppedError` for an empty, unsigned, misaligned, padded or repeated CIR.
+
+        The taps were rounded to multiples of `step`.
+        """
         if len(taps) < MIN_TAPS:
             raise DroppedError(Drop.TOO_SHORT)
         if len(taps) > MAX_TAPS:
@@ -33,7 +36,7 @@ class Screen:
             raise DroppedError(Drop.UNSIGNED)
         if _looks_misaligned(taps):
             raise DroppedError(Drop.MISALIGNED)
-        if _has_gap(taps):
+        if _has_gap(taps, step):
             raise DroppedError(Drop.TRUNCATED)
         if self._repeats(taps):
             raise DroppedError(Drop.FROZEN)
@@ -74,7 +77,7 @@ def _looks_misaligned(taps: Samples) -> bool:
     return bool(2 * near_zero > len(parts) and 10 * negative > len(parts))
 
 
-def _has_gap(taps: Samples) -> bool:
+def _has_gap(taps: Samples, step: int) -> bool:
     """Whether noise stops dead for a run of taps, as where a short read was padded."""
     missing = taps == 0
     if np.count_nonzero(missing) < _GAP_TAPS:
@@ -82,4 +85,4 @@ def _has_gap(taps: Samples) -> bool:
     pattern = bytes(_GAP_TAPS) + bytes([1]) * _GAP_TAPS
     start = missing.tobytes().find(pattern)
     end = start + _GAP_TAPS
-    return start >= 0 and bool(np.abs(taps[end - 3 : end]).mean() > _NOISE_FLOOR)
+    return start >= 0 and bool(np.abs(taps[end - 3 : end]).mean() > _NOISE_FLOOR * step)

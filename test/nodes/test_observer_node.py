@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 import radio_logs as logs
 from delay_ranging.msg import Cir, MpcArray, RangeEstimate
+from firmware_writer import DW1000, DW3000, written
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from ros_harness import seconds
 
@@ -210,6 +211,23 @@ def test_messages_diagnostics_and_a_port_that_comes_late(ros, board, tmp_path):
     board.print(logs.listener_line(logs.heard_at(5.5, 2)))
     ros.wait_until(lambda: len(cirs) == 3, "a CIR after reconnecting")
     assert cirs[0].clock_epoch == cirs[1].clock_epoch != cirs[2].clock_epoch
+
+
+def test_the_firmwares_writer_reaches_the_node_through_garbage(ros, board):
+    cirs = ros.listen(Cir, "/cir")
+    ros.host(ObserverNode, {"observer": "north", "port": str(board.plug().path)})
+    ros.status("/observer", connected)
+    weak, strong = (logs.heard_at(5 + k / 100, k, sender=0x1234, sequence=k) for k in range(2))
+    strong = replace(strong, taps=20 * strong.taps)
+    first, second = written(weak, DW1000), written(strong, DW3000)
+    board.print(bytes(range(256)) + first.replace(b"\n", b"\r\n") + first[:150] + second)
+    ros.wait_until(lambda: len(cirs) == 2, "two CIRs")
+    for cir, heard, step in zip(cirs, (weak, strong), (4, 64), strict=True):
+        assert (cir.transmitter, cir.sequence) == ("0x1234", heard.sequence)
+        assert round(cir.first_tap_time / logs.TICK) == heard.timestamp - 464
+        assert np.abs(np.array([cir.real, cir.imag]) - heard.parts).max() <= step / 2
+    status = ros.status("/observer", lambda status: status.values["published"] == "2")
+    assert (status.values["format"], status.count(GARBLED)) == ("compact", 1)
 
 
 def test_an_observer_alone_sends_paths_and_keeps_its_cirs(ros, board, tmp_path):
