@@ -12,6 +12,7 @@ from delay_ranging.channel.validation import validate
 from delay_ranging.errors import InputError
 from delay_ranging.evaluation.doctor.advice import advise
 from delay_ranging.evaluation.doctor.checkup import examine
+from delay_ranging.evaluation.doctor.tape import read_tape
 from delay_ranging.formats import tables
 from delay_ranging.formats.site import read_site
 from delay_ranging.formats.sources import open_source, write_events
@@ -56,6 +57,14 @@ def read_log(path):
             assert 0 <= cir.reception.sequence < 2**63
     except InputError as error:
         raise AssertionError(error) from error
+
+
+def read_sealed(path):
+    """Gets past the compact record's checksum, to the code that reads its fields."""
+    fields, size = path.read_bytes(), len(logs.compact_fields(HEARD[0]))
+    records = (fields[at : at + size] for at in range(0, len(fields), size))
+    path.write_bytes(b"".join(map(logs.sealed, records)))
+    read_log(path)
 
 
 def older_listener_line(heard):
@@ -108,6 +117,8 @@ def stored(output, inside="", storage=None):
 
 
 TARGETS = {
+    "compact": log(logs.compact_line),
+    "compact-fields": text("input.log", read_sealed, b"".join(map(logs.compact_fields, HEARD))),
     "listener": log(logs.listener_line, older_listener_line, frameless_line),
     "cir-line": log(logs.cir_line, lambda heard: logs.cir_line(heard, checksum=False)),
     "decaranging": log(
@@ -123,6 +134,7 @@ TARGETS = {
         *sorted((CONFIG / "scenarios").glob("*.yaml")),
     ),
     "pairs": text("pairs.csv", tables.read_pairs, b'a,b,note\ndoor,robot,\n"d 1",007,x\n'),
+    "tape": text("tape.csv", read_tape, b"a,b,distance,start,end\ndoor,robot,0.5,5,25\nx,y,1\n"),
     "odometry": text(
         "odometry.csv",
         lambda path: tables.read_odometry(path, "robot"),

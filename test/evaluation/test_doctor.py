@@ -37,7 +37,7 @@ def healthy():
         beacons=dict(list(scenario.beacons.items())[:2]),
         radio=Radio(bandwidth=499.2e6, sample_period=64 * TICK, taps=64, lead=4),
         clock=ClockModel(drift_ppm=0, wander_ppm=0),
-        traffic=Traffic(),
+        traffic=Traffic(beacon_rate=2),
     )
     return scenario.site, [event for event in simulate(scenario) if isinstance(event, Cir)]
 
@@ -84,9 +84,9 @@ def test_a_healthy_site_needs_no_change():
     checkup, advice = check(cirs, site)
     assert advice == []
     assert checkup.transmitters["robot"].rate == pytest.approx(10, rel=0.01)
-    assert checkup.transmitters["beacon0"].rate == pytest.approx(1, rel=0.01)
+    assert checkup.transmitters["beacon0"].rate == pytest.approx(2, rel=0.01)
     for observer in checkup.observers.values():
-        assert observer.figures.rate == pytest.approx(12, rel=0.02)
+        assert observer.figures.rate == pytest.approx(14, rel=0.02)
         assert observer.figures.loss == 0
         assert observer.ranging.is_learned
         assert observer.ranging.unsynchronised == 0
@@ -201,7 +201,7 @@ def test_the_recording_is_held_against_the_site():
         "attic: in the site file, but never heard",
         "beacon1: sends too rarely",
         "beacon0, attic: no other beacon within",
-        f"{VICTIM}: as listener lines, its CIRs fill 16",
+        f"{VICTIM}: as listener lines, its CIRs fill 18",
     ):
         assert words in advice
 

@@ -8,10 +8,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 import numpy as np
 
 from delay_ranging.channel.types import ClockMode
+from delay_ranging.evaluation.doctor.capacity import capacities
 from delay_ranging.evaluation.doctor.checkup import Checkup, Figures
 from delay_ranging.evaluation.doctor.links import Quality
 from delay_ranging.formats.text import listed
-from delay_ranging.radio.link_budget import BITS_PER_BYTE
+from delay_ranging.radio.link_budget import BEACON_RATE, MAX_LOAD
 from delay_ranging.site import Site
 
 MIN_OBSERVERS = 3
@@ -27,7 +28,8 @@ MAX_STAMP_LAG = 0.03  # seconds
 MAX_SILENCE = 3.0  # seconds
 MIN_BEACON_RATE, MIN_MOBILE_RATE = 0.5, 5.0  # hertz
 MAX_BEACON_SPACING = 2.5  # metres
-MAX_LINK_LOAD = 0.8
+MAP_BEACONS = 4
+MIN_COMMON_RATE = 3.0  # hertz; docs/clocks.md has the errors on either side of it
 _LOSS_MARGIN = 0.7  # two standard deviations of a measured loss, times the root of the count
 _NAMES_SHOWN = 6
 
@@ -47,10 +49,12 @@ def advise(checkup: Checkup, site: Site | None = None) -> list[str]:
         *_faults(checkup),
         *_coverage(checkup),
         *_clocks(checkup),
+        *_ties(checkup),
         *_synchronisation(checkup),
         *_signals(checkup),
         *_site_faults(checkup, site),
         *(_against_site(checkup, site) if site else ()),
+        *(_full_links(checkup, site) if site else ()),
     ]
 
 
@@ -147,8 +151,9 @@ def _synchronisation(checkup: Checkup) -> Iterator[str]:
             unsure.append(f"{name} ({record.unsynchronised:.0%})")
     yield from _say(
         unsure,
-        "so many ranges are unsynchronised, as too few steady paths time this clock. Add beacons "
-        "or raise their rate; in a crowd, mount them and the observer above people's heads.",
+        "so many ranges are unsynchronised, as too few steady paths time this clock. Have the "
+        f"beacons send at {BEACON_RATE:g} Hz, from where it hears them well; in a crowd, mount "
+        "them and the observer above people's heads.",
     )
 
 
@@ -235,27 +240,50 @@ def _against_site(checkup: Checkup, site: Site) -> Iterator[str]:
     yield from _say(
         _isolated_beacons(site) if is_to_scale else (),
         f"no other beacon within {MAX_BEACON_SPACING:g} m. Ranges are precise up to about 2 m, "
-        "so add beacons where mobiles go.",
+        f"so add beacons where mobiles go, or track on a radio map, which needs {MAP_BEACONS}.",
     )
-    for name, port in site.observers.items():
-        if name in checkup.observers:
-            figures = checkup.observers[name].figures
-            load = figures.rate * listener_line_bytes(figures.taps) * BITS_PER_BYTE / port.baud
-            if figures.taps and load > MAX_LINK_LOAD:
-                yield (
-                    f"{name}: as listener lines, its CIRs fill {load:.0%} of {port.baud} baud. "
-                    "Raise the baud rate, or send fewer taps or frames."
-                )
 
 
-def listener_line_bytes(taps: int) -> int:
-    """The usual length of the listener firmware's line."""
-    return 200 + 9 * taps
+def _ties(checkup: Checkup) -> Iterator[str]:
+    weak = {pair: tie for pair, tie in checkup.ties.items() if tie.rate < MIN_COMMON_RATE}
+    for is_rate_enough, remedy in (
+        (True, f"Have the beacons send at {BEACON_RATE:g} Hz, and see to any losses."),
+        (False, f"Have both hear {MAP_BEACONS} beacons that send at {BEACON_RATE:g} Hz."),
+    ):
+        yield from _say(
+            (
+                f"{a} and {b} ({tie.rate:.1f} from {tie.beacons} beacon(s))"
+                for (a, b), tie in weak.items()
+                if (tie.beacons >= MAP_BEACONS) == is_rate_enough
+            ),
+            f"too few common frames a second; under {MIN_COMMON_RATE:g}, their clocks are "
+            f"decimetres apart. {remedy}",
+        )
 
 
-def _isolated_beacons(site: Site) -> Iterator[str]:
+def _full_links(checkup: Checkup, site: Site) -> Iterator[str]:
+    fullest = {
+        each.observer: each
+        for each in sorted(capacities(checkup, site), key=lambda each: each.load)
+        if each.observer in site.observers and each.load > MAX_LOAD
+    }
+    for name, each in sorted(fullest.items()):
+        is_text = each.budget.format == "listener"
+        yield (
+            f"{name}: as {'listener lines' if is_text else 'compact records'}, its CIRs fill "
+            f"{each.load:.0%} of {each.budget.baud} baud, which carries {each.robots} robot(s). "
+            f"{'Print compact records, raise' if is_text else 'Raise'} the baud rate, or send "
+            "fewer taps or frames."
+        )
+
+
+def _isolated_beacons(site: Site) -> list[str]:
+    """Gaps in a grid. Beacons that are mostly far apart are laid out for a radio map."""
     places = np.array(list(site.beacons.values()))
-    for name, place in site.beacons.items():
-        near = np.linalg.norm(places - place, axis=1) <= MAX_BEACON_SPACING
-        if len(places) > 1 and near.sum() == 1:
-            yield name
+    alone = [
+        name
+        for name, place in site.beacons.items()
+        if np.sum(np.linalg.norm(places - place, axis=1) <= MAX_BEACON_SPACING) == 1
+    ]
+    is_for_map = len(places) >= MAP_BEACONS and 2 * len(alone) >= len(places)
+    return [] if is_for_map or len(places) == 1 else alone

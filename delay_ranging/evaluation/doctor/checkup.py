@@ -13,6 +13,7 @@ from delay_ranging.channel.pulse import Pulse, PulseInUse
 from delay_ranging.channel.types import Cir, ClockMode, Paths
 from delay_ranging.evaluation.doctor.beacon_ranges import BeaconRanging
 from delay_ranging.evaluation.doctor.collisions import find_collisions
+from delay_ranging.evaluation.doctor.common_frames import Tie, ties
 from delay_ranging.evaluation.doctor.links import LinkHistory, LinkSurvey, Quality
 from delay_ranging.evaluation.doctor.site_fit import SiteFit, fit_site
 from delay_ranging.evaluation.doctor.timing import Timing, compare
@@ -47,6 +48,8 @@ class ObserverFigures:
     silence: float
     """Seconds of the longest time in the recording without a usable CIR from it."""
     refused: Counter[str]
+    format: str | None = None
+    """Of the records on its serial link, if the taps show it."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,8 @@ class Checkup:
     site_fit: SiteFit | None = None
     """None without a site."""
     tracking_problems: Mapping[str, str] = field(default_factory=dict)
+    ties: Mapping[tuple[str, str], Tie] = field(default_factory=dict)
+    """Of the pairs of observers whose clocks must be compared; none without a site's beacons."""
 
 
 def examine(
@@ -91,7 +96,17 @@ def examine(
         _checkup(survey, trial.finish()),
         site_fit=fit_site(site, beacons.finish() if beacons else []) if site else None,
         tracking_problems=trial.tracking.problems if trial.tracking else {},
+        ties=ties(_fixed_clocks(survey), site) if site and site.beacons else {},
     )
+
+
+def _fixed_clocks(survey: LinkSurvey) -> dict[str, dict[str, LinkHistory]]:
+    """The links of the observers that learn their clocks from beacons."""
+    heard: defaultdict[str, dict[str, LinkHistory]] = defaultdict(dict)
+    for (observer, transmitter), link in sorted(survey.links.items()):
+        if link.first.clock is ClockMode.FREE_RUNNING and not link.first.observer_moves:
+            heard[observer][transmitter] = link
+    return heard
 
 
 def _checkup(survey: LinkSurvey, clocks: Mapping[str, ClockRecord]) -> Checkup:
@@ -118,6 +133,7 @@ def _checkup(survey: LinkSurvey, clocks: Mapping[str, ClockRecord]) -> Checkup:
             clocks[observer],
             survey.observers.silence(tally),
             tally.refused,
+            survey.formats.get(observer),
         )
     return Checkup(
         max(survey.observers.end - survey.observers.start, 0.0),

@@ -17,6 +17,7 @@ from delay_ranging.channel.validation import validate
 from delay_ranging.errors import InputError
 from delay_ranging.evaluation.observer_survey import ObserverSurvey
 from delay_ranging.limits import MAX_OBSERVERS, MAX_TRANSMITTERS
+from delay_ranging.radio.compact import format_shown_by
 from delay_ranging.radio.records import Drop, DroppedError
 from delay_ranging.radio.screening import Screen
 
@@ -122,6 +123,8 @@ class LinkSurvey:
         """`expected` observations to come decide how many of them are looked at closely."""
         self.links: dict[tuple[str, str], LinkHistory] = {}
         """By observer and transmitter."""
+        self.formats: dict[str, str] = {}
+        """For the observers whose taps show how they came over the serial link."""
         self.observers = ObserverSurvey(self._check)
         self.extractor = Extractor(pulse, averaging=False)  # so that beacons and mobiles compare
         self._stride = max(expected // _SAMPLED, 1)
@@ -174,6 +177,10 @@ class LinkSurvey:
         if isinstance(observation, Paths):
             link.qualities.append(_quality(observation))
             return
+        # Text can look rounded by chance, but a compact record never looks unrounded.
+        observer, shown = link.first.observer, format_shown_by(observation.taps)
+        if shown and self.formats.get(observer) != "listener":
+            self.formats[observer] = shown
         self._waiting.append((link, observation))
         if len(self._waiting) == _BATCH:
             self.finish()

@@ -13,6 +13,7 @@ from delay_ranging.channel.types import ClockMode
 from delay_ranging.evaluation.doctor.links import LinkHistory
 
 _SAME_LAG = 0.2  # seconds by which the stamps of true matches may differ from the usual
+_SAME_FRAME = 1.0  # seconds: more than hosts may differ by, less than a counter takes to wrap
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,13 @@ def compare(pairs: Iterable[tuple[LinkHistory, LinkHistory]]) -> Timing:
             true = np.abs(ours[0] - theirs[0] - lag) < _SAME_LAG
             rates += _rates(ours[:, true], theirs[:, true], link.first.clock_wrap).tolist()
     return Timing(len(lags), lag, 1e6 * float(np.median(rates)) if rates else math.nan)
+
+
+def shared_frames(own: LinkHistory, other: LinkHistory) -> int:
+    """How many of one transmitter's frames two observers both heard."""
+    ours, theirs = _match(own, other)
+    # The counter wraps, so a frame that one of them missed finds a namesake at another time.
+    return int(np.sum(np.abs(ours[0] - theirs[0]) < _SAME_FRAME))
 
 
 def _match(own: LinkHistory, reference: LinkHistory) -> tuple[Floats, Floats]:
