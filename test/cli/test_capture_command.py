@@ -13,6 +13,7 @@ import pytest
 import radio_logs as logs
 from firmware_writer import written
 
+from delay_ranging.cli import capture_command
 from delay_ranging.cli.main import main
 from delay_ranging.formats.site import write_site
 from delay_ranging.formats.sources import open_source
@@ -89,6 +90,14 @@ def test_all_ports_are_kept_after_a_signal_and_one_is_missing(boards, tmp_path, 
     assert main([*CAPTURE, "--logs", "raw"]) == 2
     assert "would be overwritten" in capsys.readouterr().err
     assert all(path.read_bytes() == each for path, each in saved.items())
+
+
+def test_a_full_recording_ends_the_capture_and_is_kept(boards, monkeypatch, capsys):
+    monkeypatch.setattr(capture_command, "MAX_CIRS", 1)
+    write_site("site.yaml", Site(observers={"north": boards(written(logs.heard_at(1.0)))}))
+    assert main([*CAPTURE, "--duration", str(PATIENCE)]) == 0
+    assert open_source("run.npz").count == 1
+    assert "the recording is full" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
