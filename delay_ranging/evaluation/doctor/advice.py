@@ -163,7 +163,8 @@ def _signals(checkup: Checkup) -> Iterator[str]:
         (
             lambda each: (each.loss - MAX_LOSS) * math.sqrt(each.received) > _LOSS_MARGIN,
             f"over {MAX_LOSS:.0%} of frames are lost. For an observer, raise the baud rate or "
-            "send fewer taps or frames; otherwise shorten the link or clear it of metal.",
+            "send fewer taps or frames; otherwise shorten the link or clear it of metal. In a "
+            "fleet, tags also cost each other frames for seconds at a time.",
         ),
         (
             lambda each: each.quality.snr < MIN_SNR,

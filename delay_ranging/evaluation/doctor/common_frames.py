@@ -37,6 +37,7 @@ def ties(heard: Mapping[str, Mapping[str, LinkHistory]], site: Site) -> dict[tup
         stamps = np.concatenate([link.columns()[0] for link in links.values()])
         spans[name] = (float(stamps.min()), float(stamps.max()))
     most = 1 / BEACON_PERIOD if site.mobiles else math.inf
+    has_mobiles = any(links.keys() & site.mobiles.keys() for links in heard.values())
     found = {}
     for a, b in itertools.combinations(heard, 2):
         seconds = min(spans[a][1], spans[b][1]) - max(spans[a][0], spans[b][0])
@@ -47,7 +48,8 @@ def ties(heard: Mapping[str, Mapping[str, LinkHistory]], site: Site) -> dict[tup
             for each in (a, b)
         )
         together = sum(count for name, count in counts.items() if name in site.mobiles)
-        if seconds >= _SHORTEST and any(counts.values()) and together >= _NEIGHBOURS * alone:
+        is_needed = together > _NEIGHBOURS * alone if has_mobiles else any(counts.values())
+        if is_needed and seconds >= _SHORTEST:
             rates = [counts[name] / seconds for name in site.beacons if counts.get(name)]
             found[a, b] = Tie(len(rates), sum(min(rate, most) for rate in rates))
     return found
