@@ -20,7 +20,7 @@ beacons:
 mobiles:
   robot: {height: 1.2, antenna_offset: [0.0, 0.0]}
 
-# Names by IEEE 802.15.4 source address. `delay-ranging import` lists the addresses in a log.
+# Names by IEEE 802.15.4 source address. `delay-ranging capture` lists those that it hears.
 addresses:
   0xdeca000000000001: door
   0xdeca000000000002: desk
