@@ -9,7 +9,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from delay_ranging.evaluation.fonts import font_for, literal
+from delay_ranging.evaluation.fonts import font_for, label
 from delay_ranging.formats.output import Inputs, atomic_path
 from delay_ranging.mapping.radio_map import RadioMap
 from delay_ranging.mapping.report import GRID, FitReport
@@ -43,14 +43,14 @@ def _figure(radio_map: RadioMap, report: FitReport) -> Figure:
         route = stops.position[stops.drive == drive]
         axes.plot(*route.T, color="0.2", linewidth=1, label=None if drive else "route")
     observers = dict(zip(radio_map.observers, radio_map.observer_positions, strict=True))
-    for label, marker, colour, radios in (
+    for legend, marker, colour, radios in (
         ("observers, as learned", "^", "tab:blue", observers),
         ("beacons", "s", "tab:green", radio_map.beacon_positions),
     ):
-        axes.plot(*np.array(list(radios.values()))[:, :2].T, marker, color=colour, label=label)
+        axes.plot(*np.array(list(radios.values()))[:, :2].T, marker, color=colour, label=legend)
         for name, place in radios.items():
             at = (place[0], place[1])
-            axes.annotate(literal(name), at, (4, 5), textcoords="offset points", size=8)
+            axes.annotate(label(name), at, (4, 5), textcoords="offset points", size=8)
     if report.weak_places:
         x, y, _ = np.transpose(report.weak_places)
         axes.plot(x, y, "kx", markersize=9, label="drive again")
