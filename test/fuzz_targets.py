@@ -7,6 +7,7 @@ from itertools import islice
 from pathlib import Path
 
 import radio_logs as logs
+import trajectory_files
 
 from delay_ranging.channel.validation import validate
 from delay_ranging.errors import InputError
@@ -134,6 +135,7 @@ TARGETS = {
         lambda path: tables.read_truth(path, "robot"),
         b"time,x,y,z,yaw\n0,1,2,1.2,0\n0.1,1.05,2,1.2,0.01\n",
         b"# TUM\n0 1 2 1.2 0 0 0 1\n0.1 1.05 2 1.2 0 0 0.1 0.995\n",
+        *(write(trajectory_files.route(4)).encode() for write in trajectory_files.WRITERS),
     ),
     "pulse": text(
         "pulse.csv",

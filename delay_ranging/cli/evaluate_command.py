@@ -37,8 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         type=Path,
-        metavar="FILE",
-        help="a bag, a recording, a TUM file, or CSV with time,x,y or name,x,y or a,b,distance; "
+        metavar="FILE[:PART]",
+        help="a bag, a recording, another program's trajectory, or CSV with time,x,y or name,x,y "
+        "or a,b,distance; PART picks one of several trajectories; "
         "may be repeated (default: the ground truth in --recording or RUN)",
     )
     for flag, metavar, text in (
@@ -47,11 +48,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("--baseline", "EARLIER.json", "show an earlier evaluation's figures under these"),
     ):
         inputs.add_argument(flag, type=Path, metavar=metavar, help=text)
-    for flag, text in (
-        ("--topic", "a bag's topic to score (default: all ranges, and <mobile>/pose)"),
-        ("--truth-topic", "a bag's topic with the truth (default: <mobile>/ground_truth)"),
+    for flag, part, text in (
+        ("--topic", "", "a bag's topic to score (default: all ranges, and <mobile>/pose)"),
+        ("--truth-topic", "[:PART]", "a bag's topic of the truth (default: <mobile>/ground_truth)"),
     ):
-        inputs.add_argument(flag, action="append", default=[], metavar="[NAME=]TOPIC", help=text)
+        metavar = f"[NAME=]TOPIC{part}"
+        inputs.add_argument(flag, action="append", default=[], metavar=metavar, help=text)
     scoring = parser.add_argument_group("scoring")
     scoring.add_argument("--node", metavar="NAME", help="score only this mobile")
     for name, metavar, text in (

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from delay_ranging.channel.types import Observation
 from delay_ranging.errors import InputError
@@ -12,22 +13,23 @@ from delay_ranging.evaluation.observer_survey import ObserverSurvey
 from delay_ranging.evaluation.runs import Run, add_bag, add_table
 from delay_ranging.evaluation.truth import Truth
 from delay_ranging.formats.events import Event, Problems, Source
-from delay_ranging.formats.messages import true_pose_from
 from delay_ranging.formats.sources import is_recording, open_source, require_rosbags
-from delay_ranging.formats.text import suggestion
+from delay_ranging.formats.text import split_part, suggestion
 from delay_ranging.formats.topics import topic_token
+from delay_ranging.formats.trajectory.gaps import report_gaps, with_gaps
+from delay_ranging.formats.trajectory.series import Collector, PoseSeries
 from delay_ranging.site import Site
 from delay_ranging.tracking.types import TruePose
 
 if TYPE_CHECKING:
     from delay_ranging.formats.bag.files import Bag
-    from delay_ranging.formats.bag.storage import Topic
 
 _BAG_SUFFIXES = (".mcap", ".db3", ".zstd", ".bag")
 
 
 def is_table(path: Path) -> bool:
     """Whether a path is neither a recording nor a bag."""
+    path = split_part(path)[0]
     if not path.exists():
         raise InputError(f"{path}: no such file or folder")
     if not (path.is_file() or path.is_dir()):
@@ -56,12 +58,12 @@ class Gathered:
     def add_run(self, path: Path) -> None:
         """Add the ranges or poses in a table or bag."""
         if is_table(path):
-            add_table(self.run, path)
+            self._problems.append(problems := Problems(path))
+            add_table(self.run, path, problems)
             return
         if not is_recording(path):
             bag = self._bag(path)
-            from delay_ranging.formats.bag.codec import RANGE
-            from delay_ranging.formats.bag.source import POSES
+            from delay_ranging.formats.bag.codec import POSES, RANGE
 
             chosen = [bag.choice(text) for text in self._topics]
             add_bag(self.run, bag, [pair for pair in chosen if pair[1].type in (RANGE, *POSES)])
@@ -74,13 +76,18 @@ class Gathered:
 
     def add_truth(self, path: Path, topics: Sequence[str] = ()) -> None:
         """Add the truth in a table, recording or bag; of a bag, that on `topics` if given."""
+        self._problems.append(problems := Problems(split_part(path)[0]))
         if is_table(path):
-            self.truth.add_table(path)
-        elif is_recording(path):
+            series = (*self.run.poses.values(), *self.run.ranges.values())
+            start = min((each.rows()[0, 0] for each in series), default=0.0)
+            self.truth.add_table(path, self._known_names(), problems, start)
+            return
+        if is_recording(path):
             self._problems.append(source := open_source(path, raw=True))
-            self.truth.add_poses((e for e in source if isinstance(e, TruePose)), path)
+            found = _recorded_truth(source, problems)
         else:
-            self.truth.add_poses(self._truth_in(self._bag(path), topics), path)
+            found = self._truth_in(self._bag(path), topics)
+        self.truth.add_poses((pose for each in found for pose in each.true_poses()), path)
 
     def add_observers(
         self, path: Path, read: Callable[[Source], Iterable[Event]], required: bool
@@ -143,23 +150,36 @@ class Gathered:
         self._problems.append(problems := Problems(path))
         return Bag(path, problems)
 
-    def _truth_in(self, bag: Bag, texts: Sequence[str]) -> Iterator[TruePose]:
-        from delay_ranging.formats.bag.source import POSES, owner_of, truth_topics
+    def _known_names(self) -> set[str]:
+        """Of the mobiles that a truth may be about."""
+        ranged = {name for pair in self.run.ranges for name in pair}
+        return {*self.truth.site.mobiles, *self.run.poses, *ranged} - {"", *self.truth.site.beacons}
 
-        chosen = [bag.choice(text) for text in texts] or [("", t) for t in truth_topics(bag)]
-        known = {*self.truth.site.mobiles, *self.run.poses}
-        owners: dict[str, str] = {}
-        for name, topic in chosen:
-            if topic.type not in POSES:
-                raise InputError(f"{bag.path}: {topic.name} is of type {topic.type}, not a pose")
-            if (owner := name or owner_of(topic, bag, known)) in owners.values():
-                raise InputError(
-                    f"{bag.path}: {topic.name} is a second truth for one mobile; choose with "
-                    "--truth-topic NAME=TOPIC"
-                )
-            owners[topic.name] = owner
+    def _truth_in(self, bag: Bag, texts: Sequence[str]) -> Iterator[PoseSeries]:
+        from delay_ranging.formats.bag.poses import topic_trajectories
+        from delay_ranging.formats.bag.source import owner_of, truth_topics
 
-        def convert(topic: Topic, message: Any) -> TruePose:
-            return true_pose_from(message, owners[topic.name])
+        chosen = [bag.choice_with_part(text) for text in texts]
+        known = self._known_names()
+        owners = set()
+        for name, topic, part in chosen or [("", topic, "") for topic in truth_topics(bag)]:
+            for series in topic_trajectories(bag, topic, part, [name] if name else known):
+                if (owner := name or series.mobile or owner_of(topic, bag, known)) in owners:
+                    raise InputError(
+                        f"{bag.path}: {topic.name} is a second truth for one mobile; choose with "
+                        "--truth-topic NAME=TOPIC"
+                    )
+                owners.add(owner)
+                yield replace(series, mobile=owner)
 
-        return bag.read([topic for _, topic in chosen], convert)
+
+def _recorded_truth(source: Source, problems: Problems) -> Iterator[PoseSeries]:
+    collector = Collector()
+    for pose in (event for event in source if isinstance(event, TruePose)):
+        try:
+            collector.add(pose.stamp, (pose.x, pose.y, pose.z), yaw=pose.yaw, mobile=pose.name)
+        except InputError as error:
+            raise InputError(f"{source.path}: {error}") from None
+    for series in map(with_gaps, collector.series()):
+        report_gaps(series, problems)
+        yield series

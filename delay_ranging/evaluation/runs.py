@@ -15,16 +15,18 @@ from delay_ranging.arrays import Floats
 from delay_ranging.errors import InputError
 from delay_ranging.formats import messages
 from delay_ranging.formats.csv_file import Row, has_columns, read_rows
-from delay_ranging.formats.tables import is_tum, name_in, pose_rows
+from delay_ranging.formats.events import Problems
+from delay_ranging.formats.trajectory.files import is_trajectory, read_trajectories
+from delay_ranging.formats.trajectory.headings import NAME_COLUMNS
+from delay_ranging.formats.trajectory.series import LARGEST, TOO_LARGE
+from delay_ranging.formats.trajectory.table import name_in
 
 if TYPE_CHECKING:
     from delay_ranging.formats.bag.files import Bag
     from delay_ranging.formats.bag.storage import Topic
 
 RANGE_COLUMNS = ("a", "b", "time", "distance", "lower", "upper")
-LARGEST = 1e12
-"""Seconds, metres or square metres; larger values are damage, and would overflow when squared."""
-_TOO_LARGE = f"a value exceeds {LARGEST:g}; use seconds and metres"
+_TWICE = "another file has this mobile's poses too; score one at a time"
 
 
 class Series:
@@ -37,7 +39,7 @@ class Series:
     def add(self, *row: float) -> None:
         """Append a row, in which NaN stands for unknown."""
         if any(abs(value) > LARGEST for value in row):
-            raise InputError(_TOO_LARGE)
+            raise InputError(TOO_LARGE)
         self._values.extend(row)
 
     def rows(self) -> Floats:
@@ -62,12 +64,15 @@ class Run:
         self.ranges.setdefault((a, b), Series(4)).add(*row)
 
 
-def add_table(run: Run, path: Path) -> None:
-    """Add the output of `range` or `track`, or a TUM file."""
+def add_table(run: Run, path: Path, problems: Problems) -> None:
+    """Add the output of `range` or `track`, or another program's trajectory."""
     if has_columns(path, ("a", "b")):
         rows = _add_ranges(run, path)
-    elif has_columns(path, ("time", "x", "y")) or is_tum(path):
+    elif has_columns(path, ("time", "x", "y")):
         rows = _add_poses(run, path)
+    elif is_trajectory(path):
+        _add_trajectories(run, path, problems)
+        return
     else:
         raise InputError(
             f"{path}: is neither poses (columns time,x,y, or TUM) nor ranges (a,b,time,distance)"
@@ -86,17 +91,26 @@ def _add_ranges(run: Run, path: Path) -> Iterator[Row]:
 def _add_poses(run: Run, path: Path) -> Iterator[Row]:
     optional = ("z", "var_x", "cov_xy", "var_y")
     earlier = set(run.poses)
-    for row in pose_rows(path, optional):
+    for row in read_rows(path, ("time", "x", "y"), (*optional, *NAME_COLUMNS)):
         if (name := name_in(row, "")) in earlier:
-            raise row.error("another file has this mobile's poses too; score one at a time")
+            raise row.error(_TWICE)
         place = map(row.number, ("time", "x", "y"))
         run.add_pose(name, *_sane(row, *place, *(row.number(c, math.nan) for c in optional)))
         yield row
 
 
+def _add_trajectories(run: Run, path: Path, problems: Problems) -> None:
+    earlier = set(run.poses)
+    for series in read_trajectories(path, (), problems, keep_zeros=True):
+        if series.mobile in earlier:
+            raise InputError(f"{path}: {_TWICE}")
+        for row in series.rows[~series.is_gap]:
+            run.add_pose(series.mobile, *row[:4].tolist(), math.nan, math.nan, math.nan)
+
+
 def _sane(row: Row, *values: float) -> tuple[float, ...]:
     if any(abs(value) > LARGEST for value in values):
-        raise row.error(_TOO_LARGE)
+        raise row.error(TOO_LARGE)
     return values
 
 

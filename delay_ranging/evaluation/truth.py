@@ -11,10 +11,13 @@ import numpy as np
 
 from delay_ranging.arrays import Floats
 from delay_ranging.errors import InputError
-from delay_ranging.evaluation.runs import LARGEST, Series
+from delay_ranging.evaluation.runs import Series
 from delay_ranging.formats.csv_file import has_columns, read_rows
-from delay_ranging.formats.tables import read_truth
+from delay_ranging.formats.events import Problems
+from delay_ranging.formats.text import split_part
 from delay_ranging.formats.topics import topic_token
+from delay_ranging.formats.trajectory.files import is_trajectory, read_trajectories
+from delay_ranging.formats.trajectory.series import LARGEST
 from delay_ranging.site import Site
 from delay_ranging.tracking.types import TruePose
 
@@ -33,6 +36,7 @@ class Truth:
         self.fixed = dict(self.site.beacons)
         self._distances: dict[frozenset[str], float] = {}
         self._paths: dict[str, Floats] = {}
+        """Rows of time, x, y, z, yaw, and the number of rows without a position so far."""
         self._placed: set[str] = set()
 
     @property
@@ -45,9 +49,12 @@ class Truth:
         """Whether there is nothing but the site's beacons."""
         return not (self._paths or self._distances or self.fixed != dict(self.site.beacons))
 
-    def add_table(self, path: Path) -> None:
-        """Add a TUM file, or a table with `time,x,y` or `name,x,y` or `a,b,distance`."""
-        timed = has_columns(path, ("time", "x", "y")) or has_columns(path, ("time", "distance"))
+    def add_table(
+        self, given: Path, mobiles: Collection[str], problems: Problems, near: float
+    ) -> None:
+        """Add a table with `name,x,y` or `a,b,distance`, or what `read_trajectories` reads."""
+        path = split_part(given)[0]
+        timed = is_trajectory(path) or has_columns(path, ("time", "distance"))
         if not timed and has_columns(path, ("a", "b", "distance")):
             for row in read_rows(path, ("a", "b", "distance")):
                 if not 0 <= (distance := row.number("distance")) <= LARGEST:
@@ -65,10 +72,11 @@ class Truth:
                 self.fixed[row.name("name")] = place
             self._placed |= seen
         else:
-            self.add_poses(read_truth(path, missing_yaw=math.nan), path)
+            found = read_trajectories(given, mobiles, problems, near=near)
+            self.add_poses((pose for series in found for pose in series.true_poses()), path)
 
     def add_poses(self, poses: Iterable[TruePose], origin: Path) -> None:
-        """Add the trajectories of one file."""
+        """Add the trajectories of one file. A pose without a position marks a gap."""
         series: dict[str, Series] = {}
         for pose in poses:
             try:
@@ -81,7 +89,11 @@ class Truth:
             if name in self._paths:
                 whose = f"of {name!r}" if name else "without a name"
                 raise InputError(f"{origin}: an earlier file has a trajectory {whose} too")
-            self._paths[name] = rows.rows()
+            path = rows.rows()
+            is_gap = np.isnan(path[:, 1])
+            if is_gap.all():
+                continue
+            self._paths[name] = np.c_[path, np.cumsum(is_gap)][~is_gap]
             yaw = self._paths[name][:, 4]
             yaw[np.isfinite(yaw)] = np.unwrap(yaw[np.isfinite(yaw)])
 
@@ -118,7 +130,7 @@ class Truth:
 
     def trajectory(self, name: str) -> Floats:
         """Rows of time, x, y, z and yaw; none if the node does not move or is unknown."""
-        return self._paths.get(name, np.empty((0, 5)))
+        return self._paths.get(name, np.empty((0, 5)))[:, :5]
 
     def base(self, name: str, times: Floats) -> Floats:
         """Rows of x, y, z and yaw of the base frame."""
@@ -126,12 +138,13 @@ class Truth:
             return np.tile([*self.fixed.get(name, (math.nan,) * 3), math.nan], (len(times), 1))
         path = self._paths[name]
         stamps = path[:, 0]
-        poses = np.transpose([np.interp(times, stamps, column) for column in path[:, 1:].T])
+        poses = np.transpose([np.interp(times, stamps, column) for column in path[:, 1:5].T])
         if len(stamps) > 1:
             after = np.clip(np.searchsorted(stamps, times), 1, len(stamps) - 1)
             since, until = times - stamps[after - 1], stamps[after] - times
             longest = max(GAP_SECONDS, 3 * float(np.median(np.diff(stamps))))
             bridged = (since >= 0) & (until >= 0) & (since + until <= longest)
+            bridged &= path[after, 5] == path[after - 1, 5]
             poses[~bridged & (np.minimum(abs(since), abs(until)) > EDGE_SECONDS)] = math.nan
         return poses
 

@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import TextIO
 
 from delay_ranging.errors import InputError
-from delay_ranging.formats.text import parse_name, parse_number, quoted, read_lines
+from delay_ranging.formats.text import count_lines, parse_name, parse_number, quoted, read_lines
 
 MAX_TITLE_LINES = 100
 MAX_ROWS = 5_000_000
-_DELIMITERS = (",", ";", "\t", "|", " ")
+DELIMITERS = (",", ";", "\t", "|", " ")
 _FORMULA = re.compile(r"'*([=+\-@\t\r]|#[ #]|#$|```)")  # or what would be read as a comment
 _HEADING = re.compile(r"([^\[(]*)(?:[\[(]([^\])]*)[\])])?")
 _SI_UNITS = ("", "-", "s", "sec", "seconds", "m", "metres", "meters", "rad", "radians", "m^2", "m2")
@@ -67,6 +67,33 @@ def read_rows(
     lines = read_lines(path)
     number, delimiter, header = _find_header(path, lines, required)
     places = _column_places(f"{path}: line {number}", header, [*required, *optional])
+    yield from _rows(path, lines, delimiter, header, places)
+
+
+def rows_under(
+    path: Path, header_line: int, delimiter: str, header: list[str], places: Mapping[str, int]
+) -> Iterator[Row]:
+    """As `read_rows`, for a header that the caller has found, and the places of its columns."""
+    return _rows(path, islice(read_lines(path), header_line, None), delimiter, header, places)
+
+
+def check_length(path: Path | str) -> None:
+    """Refuse a file with too many rows at once, rather than after minutes of parsing them."""
+    file = Path(path)
+    if file.is_file() and file.stat().st_size > MAX_ROWS:
+        most = MAX_ROWS + MAX_TITLE_LINES
+        if count_lines(file, most) > most:
+            raise InputError(f"{path}: more than {MAX_ROWS} rows")
+
+
+def _rows(
+    path: Path | str,
+    lines: Iterator[tuple[int, str]],
+    delimiter: str,
+    header: list[str],
+    places: Mapping[str, int],
+) -> Iterator[Row]:
+    check_length(path)
     width = max(index for index, heading in enumerate(header) if heading) + 1
     for count, (number, line) in enumerate(lines):
         if count >= MAX_ROWS:
@@ -78,7 +105,7 @@ def read_rows(
             if (more := next(lines, None)) is None:
                 raise InputError(f"{path}: line {number}: a quotation mark is never closed")
             line = f"{line} {more[1]}"
-        cells = _split(line, delimiter)
+        cells = split_cells(line, delimiter)
         if cells is None:
             raise InputError(f"{path}: line {number}: not a row of a table")
         if not any(cells) or _is_comment(line, cells) or _repeats(cells, header):
@@ -124,7 +151,8 @@ def _cell(value: str | float | None) -> str:
     return "" if value is None or math.isnan(value) else str(value)
 
 
-def _split(line: str, delimiter: str) -> list[str] | None:
+def split_cells(line: str, delimiter: str) -> list[str] | None:
+    """A line's cells, without quotes and spaces; None if it is no row of a table."""
     if '"' not in line:
         return [cell.strip() for cell in line.split(None if delimiter == " " else delimiter)]
     try:
@@ -155,7 +183,7 @@ def _repeats(cells: list[str], header: list[str]) -> bool:
     return len(header) > 2 and cells == header
 
 
-def _heading(cell: str) -> tuple[str, str]:
+def name_and_unit(cell: str) -> tuple[str, str]:
     """The name and unit in a heading such as `Time [s]`."""
     match = _HEADING.fullmatch(cell.lstrip("#").strip())
     name, unit = (match[1], match[2] or "") if match else (cell, "")
@@ -163,9 +191,9 @@ def _heading(cell: str) -> tuple[str, str]:
 
 
 def _as_header(line: str, required: Sequence[str]) -> tuple[str, list[str]] | None:
-    for delimiter in _DELIMITERS:
-        cells = _split(line.lstrip("# "), delimiter) or []
-        names = [_heading(cell)[0] for cell in cells]
+    for delimiter in DELIMITERS:
+        cells = split_cells(line.lstrip("# "), delimiter) or []
+        names = [name_and_unit(cell)[0] for cell in cells]
         # A title such as "Pairs of a and b" is no header.
         if delimiter == " " and (not names or names[0] not in required or line.count(";") > 1):
             continue
@@ -181,7 +209,7 @@ def _find_header(
     for number, line in islice(lines, MAX_TITLE_LINES):
         if header := _as_header(line, required):
             return number, *header
-        names = [_heading(cell.strip('" '))[0] for cell in re.split(r"[,;\t|]", line)]
+        names = [name_and_unit(cell.strip('" '))[0] for cell in re.split(r"[,;\t|]", line)]
         if (shared := len(set(required) & set(names))) > nearest[0]:
             nearest = (shared, number, names)
     shared, number, names = nearest
@@ -194,7 +222,7 @@ def _find_header(
 
 def _column_places(place: str, header: list[str], wanted: list[str]) -> dict[str, int]:
     places: dict[str, int] = {}
-    for index, (name, unit) in enumerate(map(_heading, header)):
+    for index, (name, unit) in enumerate(map(name_and_unit, header)):
         if name not in wanted:
             continue
         if name in places:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import TextIO
@@ -13,17 +13,10 @@ import numpy as np
 
 from delay_ranging.channel.pulse import Pulse
 from delay_ranging.errors import InputError
-from delay_ranging.formats.csv_file import (
-    MAX_TITLE_LINES,
-    Row,
-    TableWriter,
-    has_columns,
-    read_rows,
-)
-from delay_ranging.formats.messages import yaw_of
-from delay_ranging.formats.text import quoted, read_lines
-from delay_ranging.formats.tum import TUM_COLUMNS, tum_rows
-from delay_ranging.formats.tum import is_tum as is_tum
+from delay_ranging.formats.csv_file import TableWriter, read_rows
+from delay_ranging.formats.events import Problems
+from delay_ranging.formats.text import quoted
+from delay_ranging.formats.trajectory.files import read_trajectories
 from delay_ranging.limits import MAX_TAPS
 from delay_ranging.tracking.types import Odometry, TruePose
 
@@ -37,8 +30,6 @@ __all__ = [
     "write_pulse",
     "write_truth",
 ]
-
-NAME_COLUMNS = ("name", "node", "mobile")
 
 
 def read_pairs(path: Path | str) -> list[tuple[str, str]]:
@@ -54,52 +45,36 @@ def read_pairs(path: Path | str) -> list[tuple[str, str]]:
     return list(pairs)
 
 
-def read_odometry(path: Path | str, mobile: str = "") -> list[Odometry]:
-    """The columns `time,x,y,yaw` in order of time. Rows without a name column are `mobile`'s."""
-    columns = ("time", "x", "y", "yaw")
+def read_odometry(
+    path: Path | str, mobile: str = "", problems: Problems | None = None
+) -> list[Odometry]:
+    """The columns `time,x,y,yaw`, or another program's trajectory, in order of time.
+
+    Rows without a name are `mobile`'s. `problems` collects what was left out.
+    """
     samples = [
-        Odometry(name_in(row, mobile), *map(row.number, columns))
-        for row in read_rows(path, columns, NAME_COLUMNS)
+        Odometry(pose.name or mobile, pose.stamp, pose.x, pose.y, pose.yaw)
+        for series in read_trajectories(path, [mobile], problems, of_odometry=True)
+        for pose in series.true_poses()
     ]
-    if not samples:
-        raise InputError(f"{path}: has no rows")
     return sorted(samples, key=lambda sample: sample.stamp)
 
 
 def read_truth(path: Path | str, name: str = "", missing_yaw: float = 0.0) -> list[TruePose]:
-    """A TUM file, or the columns `time,x,y` and optionally `z,yaw,name`, in order of time.
+    """The columns `time,x,y` [`z,yaw,name`], or another program's trajectory, in order of time.
 
-    Rows without a name are `name`'s. A missing `z` is NaN. Rows without a position,
+    Rows without a name are `name`'s. A missing `z` is NaN. Rows of zeros or without a position,
     as motion capture writes while it sees nothing, are left out.
     """
     poses = [
-        TruePose(
-            name_in(row, name),
-            row.number("time"),
-            row.number("x"),
-            row.number("y"),
-            row.number("z", math.nan),
-            _yaw(row, missing_yaw),
-        )
-        for row in pose_rows(path, ("z", "yaw"))
-        if row.has("x") or row.has("y")
+        replace(pose, name=pose.name or name, yaw=missing_yaw if math.isnan(pose.yaw) else pose.yaw)
+        for series in read_trajectories(path, [name])
+        for pose in series.true_poses()
+        if not math.isnan(pose.x)
     ]
     if not poses:
         raise InputError(f"{path}: has no rows")
     return sorted(poses, key=lambda pose: pose.stamp)
-
-
-def pose_rows(path: Path | str, optional: Iterable[str]) -> Iterator[Row]:
-    """The rows of a TUM file, or of a table with `time,x,y`."""
-    if _has_plain_header(path) or not is_tum(path):
-        yield from read_rows(path, TUM_COLUMNS[:3], (*optional, *NAME_COLUMNS, *TUM_COLUMNS[4:]))
-        return
-    yield from tum_rows(path)
-
-
-def name_in(row: Row, default: str) -> str:
-    """Whose row this is."""
-    return next((row.name(column) for column in NAME_COLUMNS if row.cells.get(column)), default)
 
 
 def read_pulse(path: Path | str) -> Pulse:
@@ -139,16 +114,3 @@ def tum_line(stamp: float, x: float, y: float, z: float, yaw: float | None) -> s
     """One line of a TUM trajectory, with its line end. An unknown yaw is written as 0."""
     half = 0.0 if yaw is None or math.isnan(yaw) else yaw / 2
     return f"{stamp:.9f} {x:.6f} {y:.6f} {z:.6f} 0 0 {math.sin(half):.9f} {math.cos(half):.9f}\n"
-
-
-def _yaw(row: Row, default: float) -> float:
-    quaternion = [row.number(column) for column in TUM_COLUMNS[4:] if row.has(column)]
-    is_given = len(quaternion) == 4 and any(quaternion)
-    return yaw_of(*quaternion) if is_given else row.number("yaw", default)
-
-
-def _has_plain_header(path: Path | str) -> bool:
-    """Whether a header names the columns, other than as the comment that TUM files often have."""
-    first = (line for _, line in islice(read_lines(path), MAX_TITLE_LINES))
-    in_tum_order = any(re.findall(r"\w+", line.lower()) == list(TUM_COLUMNS) for line in first)
-    return has_columns(path, TUM_COLUMNS[:3]) and not in_tum_order

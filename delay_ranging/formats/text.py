@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import difflib
 import io
+import os
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -61,6 +62,31 @@ def read_lines(path: Path | str) -> Iterator[tuple[int, str]]:
                 yield number, "" if line.startswith("```") else line
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
+
+
+def count_lines(path: Path, most: int) -> int:
+    """The line ends in a file, quickly; counting stops soon after `most`."""
+    feeds = returns = 0
+    try:
+        with path.open("rb") as binary:
+            decoder = codecs.getincrementaldecoder(detect_encoding(binary.peek(256)[:256]))
+            decode = decoder("replace").decode
+            while max(feeds, returns) <= most and (piece := binary.read(1 << 20)):
+                text = decode(piece)
+                feeds, returns = feeds + text.count("\n"), returns + text.count("\r")
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+    return max(feeds, returns)
+
+
+def split_part(path: Path | str) -> tuple[Path, str]:
+    """The file and the part of it in `FILE:PART`. A file's own name may hold colons too."""
+    text = str(path)
+    if not os.path.lexists(text):
+        for colon in reversed([match.start() for match in re.finditer(":", text)]):
+            if os.path.lexists(text[:colon]):
+                return Path(text[:colon]), text[colon + 1 :]
+    return Path(text), ""
 
 
 def parse_number(text: str) -> float:

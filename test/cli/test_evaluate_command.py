@@ -179,6 +179,23 @@ def test_a_hole_in_the_truth_is_not_bridged():
     assert scored("track.csv --truth truth.csv")["poses"]["tag-1"]["count"] == 2
 
 
+@pytest.mark.parametrize("truth", ["mocap.tum", "mocap.npz", "mocap"])
+def test_zeros_from_motion_capture_are_a_gap_however_short(capsys, truth):
+    poses = [TruePose("tag-1", n / 10, n / 10, 0.0, 1.0, 0.0) for n in range(40)]
+    poses[20] = TruePose("tag-1", 2.0, 0.0, 0.0, 0.0, 0.0)
+    write("mocap.tum", *(tum_line(p.stamp, p.x, p.y, p.z, p.yaw) for p in poses))
+    if truth != "mocap.tum":
+        write_events(truth, poses)
+    figures = scored(f"track.csv --truth {truth}")["poses"]["tag-1"]
+    assert (figures["count"], figures["max"]) == (3, 1.0)
+    assert re.search(f"{truth}: 1 of 40 poses.* zeros.* at 2.00 s", capsys.readouterr().err)
+
+
+def test_zeros_of_an_estimate_are_scored():
+    write("lost.tum", *(tum_line(n / 10, n / 10 * (n != 30), 0, 0, 0) for n in range(40)))
+    assert scored("lost.tum --truth truth.csv")["poses"]["tag-1"]["max"] == 3.0
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [

@@ -18,12 +18,12 @@ from matplotlib.image import imread
 from delay_ranging import Odometry
 from delay_ranging.channel.types import ClockMode
 from delay_ranging.cli.main import main
-from delay_ranging.formats.bag.source import read_poses
 from delay_ranging.formats.events import stamp_of
 from delay_ranging.formats.map_file import read_map
 from delay_ranging.formats.site import write_site
-from delay_ranging.formats.sources import write_events
+from delay_ranging.formats.sources import open_source, write_events
 from delay_ranging.formats.tables import tum_line
+from delay_ranging.formats.trajectory.survey_poses import read_survey_poses
 from delay_ranging.mapping import builder
 from delay_ranging.simulation import simulate
 from delay_ranging.simulation.driving import Route
@@ -100,10 +100,20 @@ def test_a_second_drive_with_other_clocks_and_odometry_joins_the_first(tmp_path,
 
 def test_poses_come_from_a_topic_of_the_bag(tmp_path, capsys):
     bag = recording(tmp_path / "bag", [e for e in survey_events() if stamp_of(e) < 5])
-    poses = read_poses(bag, "robot/ground_truth", "robot")
-    assert (len(poses), poses[0].x) == (50, pytest.approx(1.4))
+    poses = read_survey_poses("robot/ground_truth", open_source(bag), "robot", pytest.fail)
+    assert (poses.shape, poses[0, 1]) == ((50, 4), pytest.approx(1.4))
     assert run_map(tmp_path, bag, "--poses", "/robot/odom") == 2
     assert "not in the map frame" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("picture", ["folder", "out.map/below.png", "out.map"])
+def test_outputs_are_checked_before_a_drive_is_read(tmp_path, capsys, picture):
+    (tmp_path / "folder").mkdir()
+    (tmp_path / "out.map").write_text("old")
+    assert run_map(tmp_path, survey_files()[0], "--picture", tmp_path / picture) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert str(tmp_path / picture) in line
+    assert (tmp_path / "out.map").read_text() == "old"
 
 
 def test_odometry_in_centimetres_is_named(tmp_path, capsys):

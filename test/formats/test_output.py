@@ -1,9 +1,10 @@
 import os
+import resource
 
 import pytest
 
 from delay_ranging.errors import InputError
-from delay_ranging.formats.output import check_output, open_output
+from delay_ranging.formats.output import atomic_path, check_output, open_output
 
 
 def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(tmp_path):
@@ -12,6 +13,27 @@ def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(tmp_path):
         stream.write("new")
         raise KeyboardInterrupt
     assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "old")
+
+
+def test_a_failed_write_names_the_file_and_leaves_the_old_one(tmp_path):
+    (path := tmp_path / "out.csv").write_text("old")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1 << 20, limits[1]))
+    try:
+        with pytest.raises(OSError, match="too large") as failure, open_output(path) as stream:
+            stream.write("x" * (2 << 20))
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (failure.value.filename, path.read_text()) == (str(path), "old")
+
+
+def test_a_later_outputs_failure_leaves_the_old_file(tmp_path):
+    (path := tmp_path / "out.map").write_text("old")
+    with pytest.raises(OSError, match="/dev/full"), atomic_path(path) as draft:
+        draft.write_text("new")
+        with open_output("/dev/full") as stream:
+            stream.write("picture")
+    assert path.read_text() == "old"
 
 
 def test_a_link_and_the_permissions_stay(tmp_path):
@@ -41,6 +63,7 @@ def test_a_pipe_is_written_to_not_replaced(tmp_path):
         ("bag/metadata.yaml", "bag"),
         ("bag/a.mcap", "bag/metadata.yaml"),
         ("bag/b.mcap", "bag"),
+        ("hard", "hard:part"),
     ],
 )
 def test_an_input_is_never_overwritten(tmp_path, output, given):

@@ -137,10 +137,10 @@ def test_a_header_gives_the_order_of_eight_columns(file, header):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("stamp,seq,x,y,z,roll,pitch,yaw\n5,0,1,2,0,0,0,1", "line 1: cannot tell the columns"),
-        ("# t seq x y z roll pitch yaw\n5 0 1 2 0 0 0 1", "line 1: cannot tell the columns"),
+        ("stamp,seq,a,b,c,roll,pitch,yaw\n5,0,1,2,0,0,0,1", "line 1: cannot tell the columns"),
+        ("# t seq a b c roll pitch yaw\n5 0 1 2 0 0 0 1", "line 1: cannot tell the columns"),
         (",1,2,3,0,0,0,1\n6,1,2,3,0,0,0,1", "line 1: expected 8 numbers"),
-        ("t [ns],x,y,z,qx,qy,qz,qw\n5,1,2,3,0,0,0,1", "is in 'ns'"),
+        ("t [min],x,y,z,qx,qy,qz,qw\n5,1,2,3,0,0,0,1", "is in 'min'"),
         ("5,0,1,2,1.2,0,0,0.3", "line 1: qx qy qz qw is no unit quaternion"),
     ],
 )

@@ -21,6 +21,12 @@ RANGE = "delay_ranging/msg/RangeEstimate"
 ODOMETRY = "nav_msgs/msg/Odometry"
 POSE = "geometry_msgs/msg/PoseStamped"
 POSE_WITH_COVARIANCE = "geometry_msgs/msg/PoseWithCovarianceStamped"
+POSE_ARRAY = "geometry_msgs/msg/PoseArray"
+TRANSFORM = "geometry_msgs/msg/TransformStamped"
+TRANSFORMS = "tf2_msgs/msg/TFMessage"
+POSES = (POSE, POSE_WITH_COVARIANCE, ODOMETRY)
+POSE_LISTS = (POSE_ARRAY, TRANSFORM, TRANSFORMS)
+"""Those from which a robot's pose must be picked."""
 
 _DEFINITIONS = Path(__file__).parent.parent / "definitions"
 _OURS = sorted(f"delay_ranging/msg/{file.stem}" for file in _DEFINITIONS.glob("*.msg"))

@@ -36,7 +36,7 @@ class Bag:
     """A bag's folder, its `metadata.yaml`, or one of its files alone."""
 
     def __init__(self, path: Path, problems: Problems) -> None:
-        self.path, self._problems = path, problems
+        self.path, self.problems = path, problems
         self.custom_data: dict[str, str] = {}
         self._unpacked = 0
         self._storages: list[Storage] = []
@@ -71,14 +71,20 @@ class Bag:
 
     def has(self, text: str) -> bool:
         """Whether `choice` would find a topic."""
-        return text.rpartition("=")[2].lstrip("/") in {name.lstrip("/") for name in self.topics}
+        wanted = text.rpartition("=")[2].partition(":")[0]
+        return wanted.lstrip("/") in {name.lstrip("/") for name in self.topics}
 
     def choice(self, text: str) -> tuple[str, Topic]:
         """The owner, if any, and the topic in `[NAME=]TOPIC`. The leading slash is optional."""
+        return self.choice_with_part(text)[:2]
+
+    def choice_with_part(self, text: str) -> tuple[str, Topic, str]:
+        """The same for `[NAME=]TOPIC[:PART]`, with the part."""
         owner, _, name = text.rpartition("=")
+        name, _, part = name.partition(":")
         for spelling in (name, f"/{name}", name.lstrip("/")):
             if spelling in self.topics:
-                return owner, self.topics[spelling]
+                return owner, self.topics[spelling], part
         raise InputError(f"{self.path}: has no topic {name}; {suggestion(name, self.topics)}")
 
     def read(
@@ -98,7 +104,7 @@ class Bag:
                 try:
                     item = convert(wanted[name], codec.decode(data, wanted[name].type))
                 except InputError as error:
-                    self._problems.skip(str(error), f"message {numbers[name]} of {name}")
+                    self.problems.skip(str(error), f"message {numbers[name]} of {name}")
                 else:
                     yield item
 
@@ -114,7 +120,7 @@ class Bag:
             cause = "names no file that is there"
         except (InputError, KeyError, OSError):
             cause = "is damaged" if (folder / METADATA).exists() else "is missing"
-        self._problems.note(f"{METADATA} {cause}; reading the folder's files without it")
+        self.problems.note(f"{METADATA} {cause}; reading the folder's files without it")
         found = [file for file in folder.iterdir() if file.name.endswith(_SUFFIXES)]
         # A recorder that was killed while compressing leaves a file in both forms.
         found = [file for file in found if file.with_suffix("") not in found]
@@ -122,7 +128,7 @@ class Bag:
 
     def _open(self, file: Path, label: str) -> Storage:
         def note(text: str) -> None:
-            self._problems.note(f"{label} {text}")
+            self.problems.note(f"{label} {text}")
 
         if not file.is_file():
             raise InputError("is not a plain file" if file.exists() else "is missing")

@@ -19,16 +19,15 @@ from delay_ranging.formats.bag.storage import Topic
 from delay_ranging.formats.events import (
     MAX_LINKS,
     Event,
-    Problems,
     Source,
     without_extracted_copies,
 )
 from delay_ranging.formats.outgoing import Outgoing
+from delay_ranging.formats.pose_lists import PosePicker
 from delay_ranging.formats.topics import topic_token
-from delay_ranging.tracking.types import TruePose
 
 OBSERVATIONS = (codec.CIR, codec.MPC_ARRAY)
-POSES = (codec.POSE, codec.POSE_WITH_COVARIANCE, codec.ODOMETRY)
+POSES = (*codec.POSES, *codec.POSE_LISTS)
 PREVIEW_MESSAGES = 1000
 
 
@@ -48,6 +47,8 @@ class BagSource(Source):
         found_poses = [("", topic) for topic in self._pose_topics(chosen_poses)]
         self._poses = {topic.name: topic for _, topic in chosen_poses + found_poses}
         self._names = self._owners(chosen_poses + found_poses)
+        parts = {topic.name: part for _, topic, part in map(bag.choice_with_part, topics)}
+        self._pickers = {t: PosePicker(name, parts.get(t, "")) for t, name in self._names.items()}
         self._drop_rival_odometry([topic for _, topic in found_poses])
         self._topics = [*{t.name: t for t in self._observations}.values(), *self._poses.values()]
         self.count = sum(topic.count for topic in self._topics)
@@ -91,15 +92,17 @@ class BagSource(Source):
                         f"{self.path}: {other} and {topic.name} both carry observer {link[1]!r}; "
                         "choose one with --topic"
                     )
-            yield topic, event
+            if event is not None:
+                yield topic, event
         if not observed:
             cause = self.warnings[-1] if self.warnings else f"{self.path}: is damaged"
             raise InputError(f"{cause}; no usable CIR or MPC message is left")
 
-    def _convert(self, topic: Topic, message: Any) -> tuple[Topic, Event]:
+    def _convert(self, topic: Topic, message: Any) -> tuple[Topic, Event | None]:
         if topic.type not in OBSERVATIONS:
-            convert = messages.true_pose_from if is_truth(topic) else messages.odometry_from
-            return topic, convert(message, self._names[topic.name])
+            if is_truth(topic):
+                return topic, self._pickers[topic.name].pick(message)
+            return topic, messages.odometry_from(message, self._names[topic.name])
         with np.errstate(all="ignore"):
             observation = (
                 messages.cir_from(message)
@@ -179,7 +182,8 @@ def is_truth(topic: Topic) -> bool:
 
 def truth_topics(bag: Bag) -> list[Topic]:
     """Going by type alone would take a navigation goal for the truth."""
-    return [topic for topic in bag.of_type(*POSES) if "ground_truth" in _levels(topic.name)]
+    named = (topic for topic in bag.of_type(*POSES) if "ground_truth" in _levels(topic.name))
+    return [topic for topic in named if not topic.name.endswith("_static")]
 
 
 def owner_of(topic: Topic, bag: Bag, known: Collection[str] = ()) -> str:
@@ -204,19 +208,3 @@ def _is_our_output(topic: Topic, bag: Bag) -> bool:
 
 def _levels(name: str) -> list[str]:
     return name.strip("/").split("/")
-
-
-def read_poses(path: Path, topic_name: str, mobile: str) -> list[TruePose]:
-    """The poses on a topic such as AMCL's. Raises `InputError` if they are in an odometry frame."""
-    bag = Bag(path, Problems(path))
-    _, topic = bag.choice(topic_name)
-    if topic.type not in POSES:
-        raise InputError(f"{path}: {topic.name} is of type {topic.type}, which holds no pose")
-
-    def convert(_: Topic, message: Any) -> tuple[str, TruePose]:
-        return message.header.frame_id, messages.true_pose_from(message, mobile)
-
-    stamped = list(bag.read([topic], convert))
-    for frame in {frame for frame, _ in stamped if _levels(frame)[-1] == "odom"}:
-        raise InputError(f"{path}: {topic.name} is in the frame `{frame}`, not in the map frame")
-    return [pose for _, pose in stamped]

@@ -1,0 +1,1 @@
+"""Trajectories as other programs save them. Start reading at `files.py`."""
