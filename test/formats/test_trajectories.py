@@ -97,6 +97,17 @@ def test_one_of_several_is_chosen_by_name(file):
     assert_same(planar(f"{file(files.plotjuggler(route()))}:/odom")[:, 1], route()[:, 1] + 7)
 
 
+@pytest.mark.parametrize(("up", "cells"), [("y", "0,30,0,1,0.2,{}"), ("z", "0,0,30,1,{},0.2")])
+def test_motive_with_euler_angles_and_either_axis_up(file, up, cells):
+    head = "Format Version,1.23,Rotation Type,XYZ,Length Units,Meters\n"
+    head += lines(
+        [["", "Type", *["Rigid Body"] * 6], ["", "Name", *"aaaaaa"], ["", "ID", *"111111"]]
+    )
+    head += ",," + "Rotation," * 3 + "Position," * 3 + "\nFrame,Time (Seconds),X,Y,Z,X,Y,Z\n"
+    rows = ([y, y, cells.format(-y if up == "y" else y)] for y in range(3))
+    assert_same(planar(file(lines(rows, head))), [[y, 1, y, np.pi / 6] for y in range(3)])
+
+
 def test_motive_counts_from_its_start_in_any_time_zone(file):
     path = file(files.motive(route()))
     start = datetime(2024, 3, 1, 14, 30, 0, 250_000).timestamp() - 5 * 3600
@@ -137,7 +148,7 @@ def test_a_last_line_cut_short_is_left_out(file):
         ("VERTEX_SE3:QUAT 1 0 0 0 0 0 0 1\n", "line 1: .*g2o poses have no times"),
         ("1,0,map,1,2,3,4,5\n", "line 1: its 8 values are no PoseStamped"),
         (files.echo_pose(route(3)).replace("0.25", "0.2x", 1), "line 4: '0.2x' is not"),
-        (files.echo_pose(route(3)).replace("map", "odom", 1), "line 5: .*`map`, but .*`odom`"),
+        (files.echo_pose(route(3)).replace("map", "odom", 1), "line 5: .*'map', but .*'odom'"),
         (files.motive(route(3)).replace("Millimeters", "Feet"), "Length Units"),
         (files.motive(route(3)).replace("Rigid Body,", "Bone,"), "no rigid body"),
         ("time,x,y\n0,1,1\n200000,1,1\n400000,1,1\n", r"may be in us or ns; .*`time \[ns\]`"),

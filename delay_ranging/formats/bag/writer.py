@@ -1,4 +1,4 @@
-"""Writes events as a bag that ROS 2 from Humble to Kilted can play."""
+"""Writes events as a bag that ROS 2 from Humble on can play."""
 
 from __future__ import annotations
 

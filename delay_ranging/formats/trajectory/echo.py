@@ -15,7 +15,7 @@ from delay_ranging.formats.trajectory.series import UNKNOWN, Collector, PoseSeri
 
 POINT, POSE, COVARIANCE, TWIST = 3, 7, 36, 6  # numbers in each
 TRANSFORM = 4 + POSE  # cells: sec, nanosec, two frames and a pose
-_NUMBER = re.compile(r"[-+\u2212]?(?:[0-9][0-9.,e+-]*|nan|inf)", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+\u2212]?(?:[0-9][0-9.,e+ \u00a0\u202f-]*|nan|inf)", re.IGNORECASE)
 
 
 def echo_delimiter(head: Iterable[tuple[int, str]]) -> str | None:
@@ -58,7 +58,11 @@ def _cells(line: str, delimiter: str) -> list[str]:
 def _is_message(cells: Sequence[str]) -> bool:
     if len(cells) < 3 + POINT or _NUMBER.fullmatch(cells[2]):
         return False
-    return all(cell.isdigit() for cell in cells[:2]) and all(map(_NUMBER.fullmatch, cells[4:6]))
+    try:
+        is_stamp = all(parse_number(cell).is_integer() for cell in cells[:2])
+    except InputError:
+        return False
+    return is_stamp and all(map(_NUMBER.fullmatch, cells[4:6]))
 
 
 def _add_message(collector: Collector, cells: list[str]) -> int:
@@ -106,7 +110,10 @@ def _add_transform(collector: Collector, cells: list[str], index: int) -> None:
 
 
 def _stamp(cells: Sequence[str]) -> float:
-    return parse_number(cells[0]) + parse_number(cells[1]) / 1e9
+    seconds, nanoseconds = map(parse_number, cells[:2])
+    if seconds % 1 or nanoseconds % 1:
+        raise InputError("the stamp's seconds and nanoseconds must be whole, and not grouped")
+    return seconds + nanoseconds / 1e9
 
 
 def _numbers(cells: Sequence[str]) -> list[float]:

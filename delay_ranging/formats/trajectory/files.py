@@ -68,8 +68,8 @@ def finished(series: PoseSeries, problems: Problems) -> PoseSeries:
     """In order, with its gaps marked and reported. Raises `InputError` without naming the file."""
     if len(series.rows) > 2 and not series.rows[:, TIME].any():
         raise InputError(
-            "all its stamps are zero; bridge Gazebo's dynamic_pose/info as PoseArray, and a "
-            "PosePublisher's poses as TFMessage"
+            "all its stamps are zero; if it is from Gazebo, bridge dynamic_pose/info as "
+            "PoseArray, and a PosePublisher's poses as TFMessage"
         )
     series = with_gaps(series)
     report_gaps(series, problems)

@@ -118,7 +118,7 @@ def _groups(cells: Sequence[str]) -> dict[str, dict[str, int]]:
 
 def _fields(heading: str) -> Iterator[tuple[str, str]]:
     """The topic and column of a heading such as `/odom/pose/pose/position/x`."""
-    text = "/" + heading.replace(".", "/").lstrip("/")
+    text = "/" + (heading.lower() if heading.isupper() else heading).replace(".", "/").lstrip("/")
     # `position.x` alone is a plain heading, among which `yaw` or `name` may stand.
     if len(text) < _LONGEST_HEADING and (text.count("/") > 2 or text.lower() == "/header/stamp"):
         for pattern, column in _FIELDS:

@@ -12,6 +12,7 @@ import numpy as np
 from delay_ranging.arrays import Flags, Floats
 from delay_ranging.errors import InputError
 from delay_ranging.formats.messages import yaw_of
+from delay_ranging.formats.text import quoted
 from delay_ranging.tracking.types import TruePose
 
 TIME, X, Y, Z, YAW, STD = range(6)
@@ -85,8 +86,8 @@ class Collector:
         frames = (frames[0].strip("/"), frames[1].strip("/"))
         key = (label, mobile, frames if is_link else None)
         if any(frames) and (first := self._frames.setdefault(key, frames)) != frames:
-            now, before = (" -> ".join(filter(None, each)) for each in (frames, first))
-            raise InputError(f"the pose is in `{now}`, but earlier ones are in `{before}`")
+            now, before = (quoted(" -> ".join(filter(None, each))) for each in (frames, first))
+            raise InputError(f"the pose is in {now}, but earlier ones are in {before}")
         self._values.setdefault(key, array.array("d")).extend(
             (stamp, *position, yaw, std, *quaternion)
         )

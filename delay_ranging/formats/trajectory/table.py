@@ -43,7 +43,7 @@ def collect(rows: Iterable[tuple[str, Row]], *, complete: bool) -> list[PoseSeri
     for topic, row in rows:
         # RTAB-Map lists its landmarks after the poses, with negative numbers.
         if not (row.cells.get("id", "").startswith("-") and row.has("qw")):
-            _add(collector, topic, row, complete)
+            _add(collector, topic, row, complete and not topic)  # a topic may not be the chosen one
     return collector.series()
 
 

@@ -12,7 +12,7 @@ from delay_ranging.formats.topics import mobile_in
 from delay_ranging.formats.trajectory.series import PoseSeries
 from delay_ranging.formats.trajectory.transforms import Step, chained
 
-SENSOR = re.compile("laser|lidar|scan|velodyne|livox|camera|imu|sensor", re.IGNORECASE)
+SENSOR = re.compile("laser|lidar|scan|velodyne|livox|camera|sensor|(?<![a-z])imu", re.IGNORECASE)
 
 
 def is_frame(frame: str, *names: str) -> bool:
