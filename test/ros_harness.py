@@ -125,6 +125,13 @@ class Graph:
         self._executor.add_node(node)
         return node
 
+    def end(self, node):
+        """End a hosted node before the test does."""
+        self._hosted.remove(node)
+        self._executor.remove_node(node)
+        node.close()
+        node.destroy_node()
+
     def listen(self, message_type, topic, *, latched=False):
         """A list that grows by each message on a topic."""
         messages = []

@@ -31,6 +31,7 @@ P = TypeVar("P")
 
 DIAGNOSTICS_PERIOD = 1.0  # seconds
 SILENT_AFTER = 5.0  # seconds without any expected input
+FIRST_INPUT_WITHIN = 15.0  # seconds; the other nodes must start, and be discovered, before it
 
 
 @dataclass
@@ -106,6 +107,7 @@ class BaseNode(Node, Generic[P]):
         callback: Callable[[Any], object],
         *,
         reliable: bool = False,
+        latched: bool = False,
         depth: int = 100,
         expected: bool = True,
         stamped: bool = True,
@@ -117,6 +119,7 @@ class BaseNode(Node, Generic[P]):
         An `InputError` from `callback` is counted and reported. A warning follows when all
         `expected` topics are silent, or when `header.stamp` is odd on a `stamped` one. An `eager`
         subscription, whose callback must be quick, takes all that waits whenever its turn comes.
+        A `latched` one gets what was sent before it began, but only from latched publishers.
         """
         source = _Input(expected=expected, heard=time.monotonic())
 
@@ -142,11 +145,12 @@ class BaseNode(Node, Generic[P]):
                     receive(taken[0])
 
         reliability = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
+        durability = DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE
         source.subscription = self.create_subscription(
             message_type,
             self.checked_topic(topic),
             receive_all if eager else receive,
-            QoSProfile(depth=depth, reliability=reliability),
+            QoSProfile(depth=depth, reliability=reliability, durability=durability),
             raw=raw,
             # Best effort suits every publisher, so there is no mismatch to be warned of.
             event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=reliable),
@@ -228,7 +232,8 @@ class BaseNode(Node, Generic[P]):
 
     def _warn_of_silence(self) -> None:
         expected = [source for source in self._inputs if source.expected]
-        if expected and all(time.monotonic() - source.heard > SILENT_AFTER for source in expected):
+        patience = SILENT_AFTER if any(source.count for source in expected) else FIRST_INPUT_WITHIN
+        if expected and all(time.monotonic() - source.heard > patience for source in expected):
             causes = "; ".join(self._silence_cause(source.subscription) for source in expected)
             self.health.warn("silence", f"no input: {causes}")
 

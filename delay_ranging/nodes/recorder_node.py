@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import importlib
+import importlib.util
 import re
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from rclpy.qos import ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 
 from delay_ranging.errors import InputError
 from delay_ranging.formats.sources import is_recording, require_rosbags
@@ -65,17 +65,18 @@ class RecorderNode(BaseNode[RecorderParameters]):
 
     def _follow(self, topic: str, publishers: list[Any]) -> None:
         type_name = publishers[0].topic_type
-        if type_name not in self._known_types:
+        package, *_, name = type_name.split("/")
+        if type_name not in self._known_types or not importlib.util.find_spec(package):
             self.health.warn(topic, f"{topic} is left out: its type {type_name} needs rosbag2")
             return
-        package, _, name = type_name.split("/")
+        offered = [info.qos_profile for info in publishers]
         self.subscribe(
             getattr(importlib.import_module(f"{package}.msg"), name),
             topic,
             partial(self._write, topic, type_name),
-            reliable=all(
-                info.qos_profile.reliability == ReliabilityPolicy.RELIABLE for info in publishers
-            ),
+            reliable=all(qos.reliability == ReliabilityPolicy.RELIABLE for qos in offered),
+            # /tf_static was sent once, long before the recording began.
+            latched=all(qos.durability == DurabilityPolicy.TRANSIENT_LOCAL for qos in offered),
             depth=DEPTH,
             stamped=False,
             raw=True,

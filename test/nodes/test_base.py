@@ -49,6 +49,7 @@ class Echo(ManagedNode[EchoParameters]):
 def impatient(monkeypatch):
     monkeypatch.setattr(base, "DIAGNOSTICS_PERIOD", 0.05)
     monkeypatch.setattr(base, "SILENT_AFTER", 0.1)
+    monkeypatch.setattr(base, "FIRST_INPUT_WITHIN", 0.1)
 
 
 def point(stamp, x=1.0):
@@ -113,6 +114,14 @@ def test_best_effort_input_is_heard_and_bad_input_is_counted(ros):
     assert (status.level, status.count("refused")) == (1, 2)
     assert "x is negative" in status.message
     assert ros.wait_until(lambda: echoes)[0].point.x == 5
+
+
+def test_the_first_input_is_given_longer_than_the_next(ros, monkeypatch):
+    monkeypatch.setattr(base, "FIRST_INPUT_WITHIN", 1e9)
+    node = ros.host(Echo)
+    assert [ros.status("/echo").message for _ in range(6)] == ["ok"] * 6
+    ros.publisher(PointStamped, "in").publish(point(node.now()))
+    assert ros.status("/echo", lambda status: "/in is silent" in status.message).level == 1
 
 
 def test_silence_is_explained(ros):

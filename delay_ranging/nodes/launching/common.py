@@ -13,8 +13,10 @@ from delay_ranging.formats.topics import topic_token
 from delay_ranging.nodes.launching import rosbag2
 from delay_ranging.nodes.launching.plan import Argument, Command, Process, Values, share
 
+# With the other localiser's poses, which `delay-ranging map --poses` needs.
 RECORDED_TOPICS = (
-    "(.*/)?(cir|mpcs|ranges|clock_offsets|proximity|odom|odometry|pose|ground_truth|initialpose)"
+    "(.*/)?(cir|mpcs|ranges|clock_offsets|proximity|odom|odometry|ground_truth|tf|tf_static"
+    "|[^/]*pose)"
 )
 
 ESTIMATION_ARGUMENTS = (
@@ -80,7 +82,8 @@ def recording(values: Values) -> list[Process]:
     if bag.exists():
         raise InputError(f"record:= names {bag}, which exists; a bag needs a new path")
     namespace = values.text("namespace").strip("/")
-    topics = f"^/{re.escape(namespace + '/') if namespace else ''}{RECORDED_TOPICS}$"
+    prefix = re.escape(f"{namespace}/") if namespace else ""
+    topics = f"^/(tf|tf_static|{prefix}{RECORDED_TOPICS})$"  # robots in a namespace may share /tf
     if rosbag2.is_installed():
         words = rosbag2.record_command(bag, topics, values.flag("use_sim_time"))
         return [Command(rosbag2.RECORDER_NODE, words)]
