@@ -24,7 +24,7 @@ ARGUMENTS = [
     Argument("mobile", "", "The mobile that is driven; by default the scenario's first."),
     Argument("nav2", "true", "Start Nav2, unless another simulator is followed."),
     Argument("nav2_params_file", "", "Parameter file laid over config/nav2.yaml."),
-    Argument("follow", "", "Topic of a robot's true pose in another simulator, such as Gazebo."),
+    Argument("follow", "", "TOPIC[:PART] of a robot's true pose in another simulator, as Gazebo."),
     Argument("initial_yaw", "", "Heading at the start in radians; known if our robot is driven."),
     Argument("duration", "", "Simulated seconds after which everything stops; by default never."),
     *FOR_NAVIGATION,

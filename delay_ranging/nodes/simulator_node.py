@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+import time
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 from typing import Any
 
 from delay_ranging.errors import InputError
 from delay_ranging.formats.events import Event
+from delay_ranging.nodes.base import FIRST_INPUT_WITHIN
 from delay_ranging.nodes.parameters import parameter
 from delay_ranging.nodes.playback.driven import DrivenSchedule
 from delay_ranging.nodes.playback.pose_follower import PoseFollower
@@ -32,7 +34,7 @@ class SimulatorParameters(SourceParameters):
     )
     seed: int = parameter(-1, "Seed of the noise; -1 for the scenario's.", (-1, 2**31 - 1))
     drive: bool = parameter(False, "Have a mobile obey cmd_vel instead of driving its route.")
-    follow: str = parameter("", "Topic of a mobile's true pose in another simulator; or empty.")
+    follow: str = parameter("", "TOPIC[:PART] of a mobile's pose in another simulator; or empty.")
     mobile: str = parameter("", "The mobile that is driven or follows; empty for the first.")
     robot_radius: float = parameter(
         0.18, "How near a driven robot's centre gets to walls and obstacles [m].", (0.01, 10)
@@ -74,9 +76,10 @@ class SimulatorNode(SourceNode[SimulatorParameters]):
         yield from self.await_idle_followers()
 
     def _follow(self) -> Steps:
-        while not self._follower.simulation.is_over:
-            if not (self._follower.has_begun or self.count_publishers(self.parameters.follow)):
-                self.health.warn("follow", f"waiting for poses on {self.parameters.follow}")
+        follower, overdue = self._follower, time.monotonic() + FIRST_INPUT_WITHIN
+        while not follower.simulation.is_over:
+            if not follower.has_begun and time.monotonic() > overdue:
+                self.health.warn("follow", f"waiting for poses on {follower.topic}")
             yield POLL_PERIOD
         yield from self.await_idle_followers()
 

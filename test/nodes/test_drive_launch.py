@@ -1,12 +1,20 @@
 """The loop from cmd_vel through radios and localisation back to a controller, over DDS."""
 
 import cmath
+import itertools
 import math
 
 import numpy as np
 import pytest
 import yaml
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist, TwistStamped
+from geometry_msgs.msg import (
+    PoseArray,
+    PoseStamped,
+    PoseWithCovarianceStamped,
+    TransformStamped,
+    Twist,
+    TwistStamped,
+)
 from nav_msgs.msg import OccupancyGrid, Odometry
 from office_runs import OFFICE, assert_poses_are_true, stamp
 from ros_harness import set_stamp
@@ -130,6 +138,37 @@ def test_a_followed_pose_may_start_again_but_not_leave_the_room(ros):
             publisher.publish(true_odometry(time, shift))
         ros.wait_until(lambda epoch=epoch: cirs and cirs[-1].clock_epoch == epoch, "CIRs")
         assert shift <= stamp(cirs[-1]) <= shift + 0.4
+
+
+def gazebo_array(time, x, y):
+    message, link = PoseArray(), Odometry().pose.pose
+    model = Odometry().pose.pose
+    model.position.x, model.position.y = x, y
+    set_stamp(message.header.stamp, time)
+    message.poses = [model, link]
+    return message
+
+
+def gazebo_transforms(time, x, y):
+    link, model = (TransformStamped(child_frame_id=name) for name in ("tb3/wheel", "tb3"))
+    link.header.frame_id, model.header.frame_id = "tb3", "default"
+    model.transform.translation.x, model.transform.translation.y = x, y
+    set_stamp(model.header.stamp, time)
+    return TFMessage(transforms=[link, model])
+
+
+@pytest.mark.parametrize(("make", "follow"), [(gazebo_array, "gz:0"), (gazebo_transforms, "gz")])
+def test_what_ros_gz_bridges_is_followed_at_negative_coordinates(ros, tmp_path, make, follow):
+    (world := tmp_path / "world.yaml").write_text(
+        "output: mpcs\nroom: {outline: [[-3, -3], [9, -3], [9, 7], [-3, 7]]}"
+    )
+    ros.start("simulator", {"follow": follow, "scenario": str(world)})
+    truths = ros.listen(PoseStamped, "robot/ground_truth")
+    publisher, times = ros.publisher(type(make(0, 0.0, 0.0)), "gz"), itertools.count(50, 0.05)
+    ros.node.create_timer(0.05, lambda: publisher.publish(make(next(times), -2.0, -0.5)))
+    ros.wait_until(lambda: truths, "the truth")
+    assert (truths[0].pose.position.x, truths[0].pose.position.y) == (-2.0, -0.5)
+    assert 50 <= stamp(truths[0]) < next(times)
 
 
 def test_nav2_is_started_whole_and_managed():

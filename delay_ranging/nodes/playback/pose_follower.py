@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from geometry_msgs.msg import PoseArray, PoseStamped, PoseWithCovarianceStamped, TransformStamped
 from nav_msgs.msg import Odometry
 
 from delay_ranging.errors import InputError
-from delay_ranging.formats.messages import true_pose_from
+from delay_ranging.formats.pose_lists import PosePicker
 from delay_ranging.nodes.base import BaseNode
 from delay_ranging.nodes.playback.any_type import AnyTypeSubscription
 from delay_ranging.nodes.playback.outlets import Outlets
@@ -24,7 +25,10 @@ POSES_QUEUED = 1_000
 
 
 class PoseFollower:
-    """Each pose brings the events up to its stamp, on the clock of the poses."""
+    """Each pose brings the events up to its stamp, on the clock of the poses.
+
+    `topic` may end in `:PART`, the model's name or index among several poses.
+    """
 
     def __init__(
         self, node: BaseNode[Any], outlets: Outlets, scenario: Scenario, name: str, topic: str
@@ -37,8 +41,14 @@ class PoseFollower:
         self.simulation = LiveSimulation(self._scenario, name)
         self._first = self._last = -math.inf
         self._restarts = -1
-        types = (Odometry, PoseStamped, PoseWithCovarianceStamped)
-        AnyTypeSubscription(node, types, topic, self._on_pose, POSES_QUEUED)
+        self.topic, _, part = topic.partition(":")
+        self._picker = PosePicker(name, part)
+        types = [Odometry, PoseStamped, PoseWithCovarianceStamped, PoseArray, TransformStamped]
+        with suppress(ImportError):  # not among the ROS wheels
+            from tf2_msgs.msg import TFMessage
+
+            types.append(TFMessage)
+        AnyTypeSubscription(node, types, self.topic, self._on_pose, POSES_QUEUED)
 
     @property
     def has_begun(self) -> bool:
@@ -46,7 +56,8 @@ class PoseFollower:
         return self._restarts >= 0
 
     def _on_pose(self, message: Any) -> None:
-        pose = true_pose_from(message, self._name)
+        if (pose := self._picker.pick(message)) is None:
+            return
         offset = complex(*self._scenario.mobiles[self._name].antenna_offset)
         antenna = complex(pose.x, pose.y) + offset * np.exp(1j * pose.yaw)
         if not self._walls.is_free(np.array([[antenna.real, antenna.imag]]), 1e-3)[0]:
