@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>delay_ranging</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Distance between radios from the multipath that passive observers hear</description>
   <maintainer email="maintainers@delay-ranging.invalid">delay_ranging maintainers</maintainer>
   <license>Apache-2.0</license>

@@ -10,7 +10,7 @@ __path__ = extend_path(__path__, __name__)
 from delay_ranging.errors import InputError
 from delay_ranging.site import Mobile, Site
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["InputError", "Localiser", "Mobile", "Odometry", "Pose", "Site", "TrackerSettings"]
 
 if TYPE_CHECKING:

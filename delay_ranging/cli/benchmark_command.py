@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from delay_ranging import __version__
 from delay_ranging.evaluation.benchmark.measures import PARTS, Figure
 from delay_ranging.formats.output import open_output
 
@@ -38,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Measure, printing each figure as it comes."""
     computer = f"{_processor()}, Python {platform.python_version()}, NumPy {np.__version__}"
-    print(computer, flush=True)
+    print(f"delay-ranging {__version__} on {computer}", flush=True)
     figures: dict[str, float | None] = {}
     for name, measure in PARTS.items():
         if args.only and name not in args.only:
@@ -49,7 +50,8 @@ def run(args: argparse.Namespace) -> int:
             figures[figure.key] = None if math.isnan(figure.value) else float(f"{figure.value:.4g}")
     if args.output:
         with open_output(args.output) as stream:
-            report = {"version": FORMAT_VERSION, "computer": computer, "figures": figures}
+            report: dict[str, object] = {"version": FORMAT_VERSION, "release": __version__}
+            report |= {"computer": computer, "figures": figures}
             print(json.dumps(report, indent=2), file=stream)
     return 0
 

@@ -10,6 +10,7 @@ import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
+from delay_ranging import __version__
 from delay_ranging.channel.pulse import Pulse
 from delay_ranging.cli.common import add_input_arguments, open_input, read_with_progress
 from delay_ranging.errors import InputError
@@ -57,7 +58,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"{source.path}: holds no CIRs or paths")
     print(
         f"{source.path}: {checkup.duration:.1f} s, {len(checkup.observers)} observer(s), "
-        f"{len(checkup.transmitters)} transmitter(s)"
+        f"{len(checkup.transmitters)} transmitter(s); delay-ranging {__version__}"
     )
     _print_table(
         ("observer", *_COLUMNS),

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 
+from delay_ranging import __version__
 from delay_ranging.evaluation import metrics
 from delay_ranging.evaluation.metrics import Figures, PoseErrors, RangeErrors, Scoring
 from delay_ranging.evaluation.observer_survey import ObserverSurvey
@@ -90,6 +91,7 @@ def evaluate(
     ranges = metrics.range_errors(run, truth, since) if run.ranges else None
     figures = {
         "version": VERSION,
+        "release": __version__,
         "scoring": asdict(scoring),
         "poses": {
             mobile: metrics.pose_figures(errors, (start, end), scoring)

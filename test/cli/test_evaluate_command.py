@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 from sample_events import cir
 
+from delay_ranging import __version__
 from delay_ranging.channel.types import ClockMode
 from delay_ranging.cli.main import main
 from delay_ranging.formats import messages, write_events
@@ -87,6 +88,7 @@ def test_figures_are_those_worked_out_by_hand(capsys):
     expected = {"count": 4, "without_truth": 1, "rmse": RMSE, "max": 1.0, "median": 0.35}
     expected |= {"in_95_ellipse": 0.5, "first_fix": 1.5, "longest_gap": 5.5}
     assert {key: figures["poses"]["tag-1"][key] for key in expected} == pytest.approx(expected)
+    assert figures["release"] == __version__
     near, everything = figures["ranges"]["near"], figures["ranges"]["all"]
     assert (near["count"], near["unanswered"], near["bias"], near["coverage"]) == (2, 1, 0.2, 0.5)
     assert (everything["rmse"], everything["coverage"]) == pytest.approx(

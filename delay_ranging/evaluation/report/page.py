@@ -47,7 +47,8 @@ def render(
     figures = evaluation.figures
     shown = tables(figures, baseline)
     inputs = "; ".join(f"{role}: {', '.join(names)}" for role, names in figures["inputs"].items())
-    body = ["<h1>Evaluation</h1>", f'<p class="note">{escape(inputs)}</p>']
+    origin = f"{inputs}; scored by delay-ranging {figures['release']}"
+    body = ["<h1>Evaluation</h1>", f'<p class="note">{escape(origin)}</p>']
     if "Limits" in shown:
         failed = sum(not verdict["passed"] for verdict in figures["limits"])
         verdict = (
