@@ -3,11 +3,11 @@
 controller_server:
   ros__parameters:
     controller_frequency: 10.0
-    # Kilted would send TwistStamped, and so shut out a teleop node that sends Twist.
+    # Kilted and Lyrical would send TwistStamped, and shut out a teleop node that sends Twist.
     enable_stamped_cmd_vel: false
     FollowPath:
       plugin: nav2_regulated_pure_pursuit_controller::RegulatedPurePursuitController
-      desired_linear_vel: 0.4
+      desired_linear_vel: 0.4  # Lyrical warns that it is now max_linear_vel, but takes it
       lookahead_dist: 0.5
       rotate_to_heading_angular_vel: 1.0
       transform_tolerance: 0.5
@@ -33,7 +33,7 @@ global_costmap:
       robot_radius: 0.2
       resolution: 0.05
       update_frequency: 1.0
-      # Jazzy and Kilted give up on map -> base_link after 60 s by default.
+      # From Jazzy on, it gives up on map -> base_link after 60 s by default.
       initial_transform_timeout: 86400.0
       plugins: [static_layer, inflation_layer]
       static_layer: {plugin: "nav2_costmap_2d::StaticLayer", map_topic: /map}
