@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from delay_ranging.arrays import Complexes, Floats, Integers
+from delay_ranging.simulation.images import Chains, image_chains
 from delay_ranging.simulation.people import CHEST_HEIGHT, HEIGHT, SCATTERING, shadows
 from delay_ranging.simulation.room import Panels, Room
 
 MAX_WALL_BOUNCES = 3
 MAX_FLOOR_BOUNCES = 2
-SMALL_FACE = 0.7  # metres; narrower faces rarely take part in a long chain of reflections
 POSITIONS_PER_BATCH = 64
 DIFFUSE = -1
 
@@ -58,50 +58,24 @@ def trace(
     """
     observer, positions = np.asarray(observer, float), np.asarray(positions, float)
     people = np.zeros((len(positions), 0), complex) if people is None else people
-    chains = list(_image_chains(room, complex(*observer[:2])))
+    chains = image_chains(room.panels, complex(*observer[:2]), min(room.bounces, MAX_WALL_BOUNCES))
     parts = []
     for first in range(0, len(positions), POSITIONS_PER_BATCH):
         rows = slice(first, first + POSITIONS_PER_BATCH)
         scene = (room, observer, positions[rows], people[rows])
-        found = [*(_specular(*scene, *chain) for chain in chains), _scattered(*scene)]
+        found = [*(_specular(*scene, chain) for chain in chains), _scattered(*scene)]
         for rays, arrival in [*found, _scattered_by_people(*scene)] if people.size else found:
             heard = rays.through(*observer_antenna(arrival)) if observer_antenna else rays
             parts.append(replace(heard, position=first + heard.position))
     return Rays(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Rays)))
 
 
-def _image_chains(room: Room, observer: complex) -> Iterator[tuple[Integers, Complexes]]:
-    """For each number of bounces: the faces hit, from the observer on, and its mirror images."""
-    panels = room.panels
-    small = (np.abs(panels.edge) < SMALL_FACE) & (panels.owner >= 0)
-    faces = np.zeros((1, 0), int)
-    images = np.array([[observer]])
-    yield faces, images
-    for order in range(1, min(room.bounces, MAX_WALL_BOUNCES) + 1):
-        parent, face = np.indices((len(faces), len(panels.edge))).reshape(2, -1)
-        faces = np.c_[faces[parent], face]
-        keep = np.ones(len(faces), bool)
-        if order > 1:
-            obstacles = (panels.owner[faces] >= 0).sum(axis=1)
-            most = np.where(small[faces].any(axis=1), 1, 2) - (order - 2)
-            keep = (faces[:, -1] != faces[:, -2]) & (obstacles <= most)
-        faces, parent, face = faces[keep], parent[keep], face[keep]
-        start, edge = panels.start[face], panels.edge[face]
-        images = np.c_[images[parent], start + ((images[parent, -1] - start) / edge).conj() * edge]
-        yield faces, images
-
-
 def _specular(
-    room: Room,
-    observer: Floats,
-    positions: Floats,
-    people: Complexes,
-    faces: Integers,
-    images: Complexes,
+    room: Room, observer: Floats, positions: Floats, people: Complexes, chains: Chains
 ) -> tuple[Rays, Floats]:
     """The rays, and the azimuths from which they reach the observer."""
-    panels, order = room.panels, faces.shape[1]
-    position, chain, corners = _unfold(panels, positions, faces, images)
+    panels, faces, order = room.panels, chains.faces, chains.faces.shape[1]
+    position, chain, corners = chains.unfold(panels, _plan(positions))
     legs = np.diff(corners, axis=1)
     reach = np.cumsum(np.abs(legs), axis=1)
     ground = np.maximum(reach[:, -1:], 1e-9)
@@ -153,26 +127,6 @@ def _specular(
         np.c_[heading.real, heading.imag, rise[path, column]] / length[path, column, None],
     )
     return rays, np.angle(-legs[path, -1])
-
-
-def _unfold(
-    panels: Panels, positions: Floats, faces: Integers, images: Complexes
-) -> tuple[Integers, Integers, Complexes]:
-    """Keep the position and chain pairs whose reflections fall on their faces, with the corners."""
-    position, chain = np.indices((len(positions), len(faces))).reshape(2, -1)
-    corners = (positions[:, 0] + 1j * positions[:, 1])[position, None]
-    for bounce in reversed(range(faces.shape[1])):
-        face = faces[chain, bounce]
-        here = (corners[:, -1] - panels.start[face]) / panels.edge[face]
-        there = (
-            (images[:, bounce + 1] - panels.start[faces[:, bounce]]) / panels.edge[faces[:, bounce]]
-        )[chain]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            along = here.real + (there.real - here.real) * here.imag / (here.imag - there.imag)
-        valid = (here.imag * there.imag < 0) & (along >= 0) & (along <= 1)
-        position, chain, face = position[valid], chain[valid], face[valid]
-        corners = np.c_[corners[valid], panels.start[face] + along[valid] * panels.edge[face]]
-    return position, chain, np.c_[corners, images[chain, 0]]
 
 
 def _scattered(

@@ -1,8 +1,10 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from delay_ranging.simulation import images
 from delay_ranging.simulation.radio import Antenna, Radio
 from delay_ranging.simulation.random_rooms import KINDS, random_cluster, random_room
 from delay_ranging.simulation.room import METAL, Obstacle, Room
@@ -77,3 +79,12 @@ def test_the_taps_show_a_path_at_its_delay_with_its_amplitude():
     assert np.abs(taps).max() == pytest.approx(1 / length, rel=0.01)
     noise = radio.with_noise(np.zeros(4000, complex), np.random.default_rng(0))
     assert noise.std() == pytest.approx(10 ** (-55 / 20), rel=0.05)
+
+
+def test_beams_rule_out_no_path(monkeypatch):
+    rng = np.random.default_rng(0)
+    room, observers = random_room(rng, "furnished")
+    places = random_cluster(rng, room, 4)
+    pruned = trace(room, observers[0], places)
+    monkeypatch.setattr(images, "ROUNDING", np.inf)
+    assert np.array_equal(trace(replace(room), observers[0], places).length, pruned.length)
