@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,14 @@ Point = tuple[float, float, float]
 
 CORNER_CUT = 0.4  # metres before a waypoint at which the turn begins
 CORNER_POINTS = 12
+
+
+class Stop(NamedTuple):
+    """A halt at a waypoint: the mobile turns on the spot, stands, and turns to drive on."""
+
+    seconds: float
+    yaw: float
+    """Radians: its heading while it stands."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +41,8 @@ class Route:
     """Seconds of standing at the first waypoint before the first tour."""
     yaw: float = 0.0
     """Radians, for a mobile that stands still."""
+    stops: Mapping[int, Stop] = field(default_factory=dict)
+    """By the index of their waypoint."""
 
     @property
     def period(self) -> float:
@@ -48,33 +59,46 @@ class Route:
     def _tour(self) -> tuple[Floats, Floats]:
         """Seconds and poses along one tour, to be interpolated linearly."""
         corners = np.array(self.waypoints, float)
-        corners = corners[(corners != np.roll(corners, -1, axis=0)).any(axis=1)]
-        if len(corners) < 2:
+        distinct = (corners != np.roll(corners, -1, axis=0)).any(axis=1)
+        if distinct.sum() < 2:
             return np.array([0.0, 1.0]), np.array([[*self.waypoints[0], self.yaw]] * 2)
-        points, heading = _rounded(corners)
+        corner_of = (np.cumsum(distinct) - distinct) % distinct.sum()
+        stops = {int(corner_of[index]): stop for index, stop in self.stops.items()}
+        points, heading, standing = _rounded(corners[distinct], stops)
         yaw = np.unwrap(heading)
         driving = np.linalg.norm(np.diff(points, axis=0), axis=1) / self.speed
-        seconds = np.maximum(driving, np.abs(np.diff(yaw)) / self.turn_rate)
+        seconds = np.maximum(driving, np.abs(np.diff(yaw)) / self.turn_rate) + standing[1:]
         return np.r_[0.0, np.cumsum(seconds)], np.c_[points, yaw]
 
 
-def _rounded(corners: Floats) -> tuple[Floats, Floats]:
-    """Points and headings of a tour that turns on the spot at its start and cuts other corners."""
+def _rounded(corners: Floats, stops: Mapping[int, Stop]) -> tuple[Floats, Floats, Floats]:
+    """Points, headings and seconds of standing. Corners are cut, but for the start and stops."""
     legs = np.roll(corners, -1, axis=0) - corners
     lengths = np.linalg.norm(legs, axis=1)
     units = legs / lengths[:, None]
     share = np.linspace(0, 1, CORNER_POINTS)[:, None]
-    points, tangents = [corners[:1]], [units[:1]]
-    for index in range(1, len(corners)):
+    points, tangents, standing = [corners[:1]], [units[:1]], [np.zeros(1)]
+    for index in [*range(1, len(corners)), 0]:
         before, after = units[index - 1], units[index]
-        reverses = before @ after < -0.7
-        cut = 0.0 if reverses else min(CORNER_CUT, lengths[index - 1] / 2, lengths[index] / 2)
-        points.append(corners[index] + cut * (share**2 * after - (1 - share) ** 2 * before))
-        tangents.append((1 - share) * before + share * after)
-    points.append(corners[[0, 0]])
-    tangents.append(units[[-1, 0]])
+        if index in stops:
+            seconds, yaw = stops[index]
+            facing = [math.cos(yaw), math.sin(yaw), 0.0]
+            points.append(corners[[index] * 4])
+            tangents.append(np.array([before, facing, facing, after]))
+            standing.append(np.array([0.0, 0.0, seconds, 0.0]))
+            continue
+        if index == 0:
+            points.append(corners[[0, 0]])
+            tangents.append(units[[-1, 0]])
+        else:
+            reverses = before @ after < -0.7
+            cut = 0.0 if reverses else min(CORNER_CUT, lengths[index - 1] / 2, lengths[index] / 2)
+            points.append(corners[index] + cut * (share**2 * after - (1 - share) ** 2 * before))
+            tangents.append((1 - share) * before + share * after)
+        standing.append(np.zeros(len(points[-1])))
     tangent = np.concatenate(tangents)
-    return np.concatenate(points), np.arctan2(tangent[:, 1], tangent[:, 0])
+    heading = np.arctan2(tangent[:, 1], tangent[:, 0])
+    return np.concatenate(points), heading, np.concatenate(standing)
 
 
 @dataclass(frozen=True)
