@@ -64,7 +64,7 @@ def random_floor(seed: int, bays: int = 1) -> tuple[Scenario, Scenario]:
         room,
         {f"observer{n}": place for n, place in enumerate(observers)},
         {f"beacon{n}": (x, y, rng.uniform(0.8, 1.2)) for n, (x, y) in enumerate(places)},
-        {"robot": _robot(survey_route, rng)},
+        {"robot": random_robot(survey_route, rng)},
         duration=math.ceil(survey_route.wait + survey_route.period),
         seed=2 * seed,
         radio=RADIO,
@@ -77,7 +77,7 @@ def random_floor(seed: int, bays: int = 1) -> tuple[Scenario, Scenario]:
     return survey, replace(
         survey,
         room=replace(room, obstacles=[*fixed, *loose[1:]]),
-        mobiles={"robot": _robot(visit_route, rng)},
+        mobiles={"robot": random_robot(visit_route, rng)},
         duration=VISIT_DURATION,
         seed=2 * seed + 1,
         people=People(count=4),
@@ -106,6 +106,7 @@ def _tour(near: float, far: float, lanes: list[float], speed: float) -> Route:
     return Route(waypoints, speed, wait=2.0)
 
 
-def _robot(route: Route, rng: np.random.Generator) -> SimulatedMobile:
+def random_robot(route: Route, rng: np.random.Generator) -> SimulatedMobile:
+    """A robot on that route, with odometry errors of its own."""
     errors = OdometryErrors(rng.uniform(-0.03, 0.03), rng.uniform(-0.01, 0.01))
     return SimulatedMobile(route, odometry=errors)

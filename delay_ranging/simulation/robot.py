@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -84,6 +85,13 @@ def occupancy(room: Room) -> Occupancy:
     origin = low - MARGIN_CELLS * resolution
     counts = np.ceil((high - low) / resolution).astype(int) + 2 * MARGIN_CELLS
     xs, ys = (origin[axis] + (np.arange(counts[axis]) + 0.5) * resolution for axis in (0, 1))
-    # Row by row, since `is_free` takes memory for each point times each face.
-    free = [room.is_free(np.c_[xs, np.full_like(xs, y)], resolution / math.sqrt(2)) for y in ys]
-    return Occupancy((float(origin[0]), float(origin[1])), resolution, ~np.array(free))
+    walls, touching = replace(room, obstacles=()), resolution / math.sqrt(2)
+    # Row by row, since these tests take memory for each point times each face.
+    occupied = ~np.array([walls.is_free(np.c_[xs, np.full_like(xs, y)], touching) for y in ys])
+    for thing in room.obstacles:
+        low, high = np.min(thing.corners, axis=0), np.max(thing.corners, axis=0)
+        columns = slice(*np.searchsorted(xs, [low[0] - resolution, high[0] + resolution]))
+        x = xs[columns]
+        for row in range(*np.searchsorted(ys, [low[1] - resolution, high[1] + resolution])):
+            occupied[row, columns] |= thing.covers(np.c_[x, np.full_like(x, ys[row])], touching)
+    return Occupancy((float(origin[0]), float(origin[1])), resolution, occupied)

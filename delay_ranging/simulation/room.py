@@ -18,6 +18,7 @@ PLASTERBOARD = 2.73 - 0.14j
 WOOD = 1.99 - 0.10j
 METAL = 1 - 1e7j
 BODY = 35 - 12j
+SCATTERER_GAP = 0.05  # metres from its face
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,11 @@ class Obstacle:
     def person(cls, centre: Corner, yaw: float = 0.0, height: float = 1.75) -> Obstacle:
         """A standing person."""
         return cls.box(centre, (0.3, 0.5), height, yaw, BODY, loss_db=15.0)
+
+    def covers(self, points: Floats, margin: float = 0.0) -> Flags:
+        """Whether points (rows of x, y, ...) are over it, or nearer to that than `margin`."""
+        near, turns = _seen_from(points, *np.array(_edges(self.corners)).T, margin)
+        return np.asarray(near | (np.abs(turns.sum(axis=1)) >= 0.75))
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +92,8 @@ class Room:
     """Their joint strength: root of the summed cross-sections over 4 pi, in metres."""
     seed: int = 0
     """Places the scatterers."""
+    original: Room | None = None
+    """The room before obstacles were moved, whose scatterers stay wherever nothing changed."""
 
     @cached_property
     def panels(self) -> Panels:
@@ -104,21 +112,44 @@ class Room:
     def is_free(self, points: Floats, clearance: float = 0.0) -> Flags:
         """Whether points (rows of x, y, ...) are in the room and clear of all faces."""
         panels = self.panels
-        to_start = panels.start - (points[:, :1] + 1j * points[:, 1:2])
-        along = np.clip((-to_start / panels.edge).real, 0, 1)
-        clear = (np.abs(to_start + along * panels.edge) >= clearance).all(axis=1)
-        turns = np.angle((to_start + panels.edge) * to_start.conj()) / (2 * np.pi)
+        near, turns = _seen_from(points, panels.start, panels.edge, clearance)
         winding = np.abs(turns @ (panels.owner[:, None] == np.arange(-1, len(self.obstacles))))
-        return np.asarray(clear & (winding[:, 0] > 0.75) & (winding[:, 1:] < 0.75).all(axis=1))
+        return np.asarray(~near & (winding[:, 0] > 0.75) & (winding[:, 1:] < 0.75).all(axis=1))
+
+    def places_by_faces(self, gap: float, step: float) -> tuple[Complexes, Integers]:
+        """Free places `gap` metres off the faces and about `step` apart, and their faces."""
+        panels = self.panels
+        counts = np.ceil(np.abs(panels.edge) / step).astype(int)
+        face = np.repeat(np.arange(len(counts)), counts)
+        share = np.concatenate([(np.arange(count) + 0.5) / count for count in counts])
+        on_face = panels.start[face] + share * panels.edge[face]
+        aside = 1j * gap * panels.edge[face] / np.abs(panels.edge[face])
+        places = np.r_[on_face + aside, on_face - aside]
+        free = self.is_free(np.c_[places.real, places.imag], 0.9 * gap)
+        return places[free], np.r_[face, face][free]
 
     @cached_property
     def scattering_points(self) -> tuple[Floats, Complexes]:
         """Positions (rows of x, y, z) and complex strengths of the scatterers."""
+        points, strength = self._drawn_scatterers()
+        if self.original is None:
+            return points, strength
+        before, now = self.original.obstacles, self.obstacles
+        changed = [thing for thing in (*before, *now) if (thing in before) != (thing in now)]
+        old_points, old_strength = self.original.scattering_points
+        old, new = np.ones(len(old_points), bool), np.zeros(len(points), bool)
+        for thing in changed:
+            old &= ~thing.covers(old_points, 2 * SCATTERER_GAP)
+            new |= thing.covers(points, 2 * SCATTERER_GAP)
+        return np.r_[old_points[old], points[new]], np.r_[old_strength[old], strength[new]]
+
+    def _drawn_scatterers(self) -> tuple[Floats, Complexes]:
         rng = np.random.default_rng(self.seed)
         panels, count = self.panels, self.scatterers
         area = np.abs(panels.edge) * panels.height
         face = rng.choice(len(area), count, p=area / area.sum())
-        off_face = 0.05j * rng.choice([-1, 1], count) * panels.edge[face] / abs(panels.edge[face])
+        side = 1j * SCATTERER_GAP * rng.choice([-1, 1], count)
+        off_face = side * panels.edge[face] / abs(panels.edge[face])
         plan = panels.start[face] + rng.uniform(size=count) * panels.edge[face] + off_face
         points = np.c_[plan.real, plan.imag, rng.uniform(size=count) * panels.height[face]]
         level = rng.uniform(size=count) < 0.25
@@ -128,6 +159,16 @@ class Room:
         strength = rng.normal(size=count) + 1j * rng.normal(size=count)
         free = self.is_free(points)
         return points[free], strength[free] * self.scattering / np.sqrt(2 * max(free.sum(), 1))
+
+
+def _seen_from(
+    points: Floats, start: Complexes, edge: Complexes, margin: float
+) -> tuple[Flags, Floats]:
+    """Whether any face is nearer to a point than `margin`, and the turns that each face spans."""
+    to_start = start - (points[:, :1] + 1j * points[:, 1:2])
+    along = np.clip((-to_start / edge).real, 0, 1)
+    near = (np.abs(to_start + along * edge) < margin).any(axis=1)
+    return np.asarray(near), np.angle((to_start + edge) * to_start.conj()) / (2 * np.pi)
 
 
 def _edges(corners: Sequence[Corner]) -> list[tuple[complex, complex]]:
