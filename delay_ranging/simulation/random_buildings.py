@@ -14,6 +14,7 @@ import numpy as np
 
 from delay_ranging.arrays import Complexes
 from delay_ranging.floor_plan import FloorPlan
+from delay_ranging.simulation.boards import Boards
 from delay_ranging.simulation.clocks import ClockModel
 from delay_ranging.simulation.driving import Point, Route
 from delay_ranging.simulation.interiors import GATE, INTERIORS, Zone, between
@@ -26,7 +27,10 @@ from delay_ranging.simulation.scenario import Scenario
 from delay_ranging.simulation.traffic import Traffic
 
 KINDS = ("racks", "offices", "hall", "mixed")
-CLOCK = ClockModel(wander_ppm=0.001, jitter=130e-12)
+# The range of measured boards, of which the first is still warming up.
+BOARDS = Boards(worst_jitter=190e-12, worst_wander_ppm=0.0045, ramp_ppm=0.011, warm_up_ppm=0.12)
+CLOCK = ClockModel(wander_ppm=0.0007, jitter=110e-12, boards=BOARDS)
+FIELD_RADIO = replace(RADIO, false_edges=0.01)
 TRAFFIC = Traffic(loss=0.05)
 SCATTERING = 0.035  # for each metre of the floor's mean side: as rough as the default office
 BEACON_REACH = 2.0  # m from the survey's route
@@ -94,7 +98,7 @@ class Building:
             {name: random_robot(route, rng)},
             duration,
             seed=int(rng.integers(2**31)),
-            radio=RADIO,
+            radio=FIELD_RADIO,
             clock=CLOCK,
             traffic=TRAFFIC,
             people=People(people),

@@ -20,6 +20,7 @@ WALL_COST = 6.0  # further metres that one right along a wall would count as
 NODE_SPACING = 0.1  # metres, on floors that this gives no more than MAX_NODES
 MAX_NODES = 150_000
 SHORTEST_ERRAND = 4.0  # metres, where the floor allows
+GOAL_CLEARANCE = 0.5  # metres, where the floor allows
 STOP_SECONDS = (1.0, 5.0)
 
 
@@ -92,9 +93,11 @@ class RoutePlanner:
 
         Every second goal is one of `favourites`, if there are any. `height` is the antenna's.
         """
-        corners, stops, spent = [complex(rng.choice(self.places))], {}, 0.0
+        clearance = self.clearance(self.places)
+        goals = self.places[clearance >= min(GOAL_CLEARANCE, np.median(clearance))]
+        corners, stops, spent = [complex(rng.choice(goals))], {}, 0.0
         while spent < seconds:
-            choices = np.array(favourites) if len(stops) % 2 and len(favourites) else self.places
+            choices = np.array(favourites) if len(stops) % 2 and len(favourites) else goals
             away = np.abs(choices - corners[-1])
             goal = rng.choice(choices[away >= min(SHORTEST_ERRAND, away.max())])
             leg = self.path(corners[-1], goal)
