@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import cmath
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from delay_ranging.arrays import Complexes, Flags, Floats, Integers
+from delay_ranging.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,8 +24,23 @@ class FloorPlan:
     """The outer corner of the first cell."""
     yaw: float = 0.0
     """Radians from the map's x axis to the direction in which a row runs."""
+    unexplored: Flags | None = None
+    """Any free cells in the map saver's grey for unknown, as a `free_thresh` of 0.25 gives."""
+    files: tuple[Path, ...] = ()
+    """The YAML file and the image, if it was read from them."""
 
-    def places(self, rows: Floats | Integers, columns: Floats | Integers) -> Complexes:
+    @property
+    def explored(self) -> Flags:
+        """The free cells that are not unexplored."""
+        return self.free if self.unexplored is None else self.free & ~self.unexplored
+
+    def error(self, cause: str) -> InputError:
+        """An error that names the plan's file."""
+        return InputError(f"{self.files[0] if self.files else 'the floor plan'}: {cause}")
+
+    def places(
+        self, rows: Floats | Integers | float, columns: Floats | Integers | float
+    ) -> Complexes:
         """The centres of these cells, which may be fractions."""
         return np.asarray(self.origin + (columns + 0.5 + 1j * (rows + 0.5)) * self._step)
 
