@@ -21,7 +21,14 @@ from delay_ranging.simulation.interiors import GATE, INTERIORS, Zone, between
 from delay_ranging.simulation.people import People
 from delay_ranging.simulation.random_floors import ANTENNA_HEIGHT, RADIO, random_robot
 from delay_ranging.simulation.robot import occupancy
-from delay_ranging.simulation.room import CONCRETE, METAL, PLASTERBOARD, Obstacle, Room
+from delay_ranging.simulation.room import (
+    CONCRETE,
+    METAL,
+    PLASTERBOARD,
+    Obstacle,
+    Room,
+    scattering_for,
+)
 from delay_ranging.simulation.route_planner import RoutePlanner, points_along, spread_out
 from delay_ranging.simulation.scenario import Scenario
 from delay_ranging.simulation.traffic import Traffic
@@ -32,7 +39,6 @@ BOARDS = Boards(worst_jitter=190e-12, worst_wander_ppm=0.0045, ramp_ppm=0.011, w
 CLOCK = ClockModel(wander_ppm=0.0007, jitter=110e-12, boards=BOARDS)
 FIELD_RADIO = replace(RADIO, false_edges=0.01)
 TRAFFIC = Traffic(loss=0.05)
-SCATTERING = 0.035  # for each metre of the floor's mean side: as rough as the default office
 BEACON_REACH = 2.0  # m from the survey's route
 SHIFT = (0.4, 1.0)  # m by which a refit moves a thing
 REMOUNTING = (1.0, 2.0)  # m by which it moves an observer
@@ -145,7 +151,7 @@ def random_building(seed: int) -> Building:
         height,
         [*fixed, *itertools.chain(*movable.values())],
         ceiling_permittivity=PLASTERBOARD if height < 4 else [CONCRETE, METAL][rng.integers(2)],
-        scattering=SCATTERING * math.sqrt(length * width),
+        scattering=scattering_for(length * width),
         seed=seed,
     )
     lanes = _in_driving_order([interior.lanes for interior in interiors])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -159,6 +160,11 @@ class Room:
         strength = rng.normal(size=count) + 1j * rng.normal(size=count)
         free = self.is_free(points)
         return points[free], strength[free] * self.scattering / np.sqrt(2 * max(free.sum(), 1))
+
+
+def scattering_for(area: float) -> float:
+    """`Room.scattering` for so many square metres of floor, as rough as the default office."""
+    return 0.035 * math.sqrt(area)
 
 
 def _seen_from(

@@ -37,8 +37,11 @@ class RoutePlanner:
         rows, columns = np.nonzero(nodes)
         self.places = plan.places(stride * rows, stride * columns)
         """An even grid of where the robot's centre can be; empty if it fits nowhere."""
-        self.area = len(self.places) * (stride * plan.resolution) ** 2
+        self._spacing, self._rows, self._columns = stride * plan.resolution, rows, columns
+        self.area = len(self.places) * self._spacing**2
         """Square metres that they cover."""
+        self.unreached_area = float(fits[::stride, ::stride].sum()) * self._spacing**2 - self.area
+        """Square metres where the robot would fit, but cannot get to."""
         index = np.pad(np.where(nodes, np.cumsum(nodes).reshape(nodes.shape), 0), 1) - 1
         steps = [step for step in itertools.product((0, 1, 2), repeat=2) if step != (1, 1)]
         neighbours = np.column_stack([index[rows + up, columns + right] for up, right in steps])
@@ -49,9 +52,21 @@ class RoutePlanner:
         weighted = metres * (cost[first] + cost[second]) / 2
         self._costs = sparse.csr_matrix((weighted, (first, second)), shape)
 
+    @property
+    def is_roomy(self) -> Flags:
+        """Which of `places` are clear enough to be goals."""
+        clearance = self.clearance(self.places)
+        return np.asarray(clearance >= min(GOAL_CLEARANCE, np.median(clearance)))
+
     def clearance(self, places: Complexes) -> Floats:
         """Metres to the nearest cell that is not free."""
         return np.asarray(self._clearance[self._plan.cells(places)])
+
+    def thinned(self, most: int) -> tuple[Complexes, float]:
+        """A coarser grid of roughly so many of `places` at most, and its spacing in metres."""
+        step = math.ceil(math.sqrt(len(self.places) / most))
+        cell = self._rows % step * step + self._columns % step
+        return self.places[cell == np.bincount(cell).argmax()], step * self._spacing
 
     def nearest(self, place: complex) -> int:
         """The index of the nearest of `places`."""
@@ -93,8 +108,7 @@ class RoutePlanner:
 
         Every second goal is one of `favourites`, if there are any. `height` is the antenna's.
         """
-        clearance = self.clearance(self.places)
-        goals = self.places[clearance >= min(GOAL_CLEARANCE, np.median(clearance))]
+        goals = self.places[self.is_roomy]
         corners, stops, spent = [complex(rng.choice(goals))], {}, 0.0
         while spent < seconds:
             choices = np.array(favourites) if len(stops) % 2 and len(favourites) else goals
@@ -143,9 +157,11 @@ def points_along(route: Route, step: float) -> Complexes:
     return np.asarray(route.poses(times)[:, :2] @ [1, 1j], complex)
 
 
-def spread_out(places: Complexes, count: int) -> list[complex]:
-    """Some of the places, each as far as can be from those before it."""
+def spread_out(places: Complexes, count: int, spacing: float = 0.0) -> list[complex]:
+    """Up to `count` places over `spacing` metres apart, each the farthest from those before."""
     chosen = [complex(places[np.abs(places - places.mean()).argmax()])]
-    while len(chosen) < min(count, len(places)):
-        chosen.append(complex(places[np.abs(places[:, None] - chosen).min(axis=1).argmax()]))
+    away = np.abs(places - chosen[0])
+    while len(chosen) < count and away.max() > spacing:
+        chosen.append(complex(places[away.argmax()]))
+        away = np.minimum(away, np.abs(places - chosen[-1]))
     return chosen

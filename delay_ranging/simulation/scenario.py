@@ -17,7 +17,7 @@ from delay_ranging.limits import MAX_OBSERVERS, MAX_TRANSMITTERS
 from delay_ranging.simulation import sections
 from delay_ranging.simulation.clocks import ClockModel
 from delay_ranging.simulation.diffuse import DoubleExponential
-from delay_ranging.simulation.driving import OdometryErrors, Point, Route
+from delay_ranging.simulation.driving import OdometryErrors, Point, Route, Stop
 from delay_ranging.simulation.people import People
 from delay_ranging.simulation.radio import Radio
 from delay_ranging.simulation.room import Room
@@ -115,10 +115,11 @@ def scenario_path(text: Path | str) -> Path:
 
 def load_scenario(path: Path | str | None = None) -> Scenario:
     """Read a scenario by path or shipped name. Raises `InputError` with the line and the cause."""
-    root = load_yaml(DEFAULT_SCENARIO if path is None else scenario_path(path))
+    file = DEFAULT_SCENARIO if path is None else scenario_path(path)
+    root = load_yaml(file)
     keys = _with_defaults(root)
     try:
-        return _scenario_from(root, keys)
+        return _scenario_from(root, keys, file.parent)
     except InputError as error:
         inherited = f"{DEFAULT_SCENARIO}: "
         if not str(error).startswith(inherited):
@@ -127,8 +128,8 @@ def load_scenario(path: Path | str | None = None) -> Scenario:
         raise root.error(f"{cause}; the file takes this key from the default") from None
 
 
-def _scenario_from(root: Value, keys: Mapping[str, Value]) -> Scenario:
-    room, diffuse = sections.room_from(keys["room"])
+def _scenario_from(root: Value, keys: Mapping[str, Value], folder: Path) -> Scenario:
+    room, diffuse = sections.room_from(keys["room"], folder)
     observers = _places(keys.get("observers"), room, MAX_OBSERVERS)
     beacons = _places(keys.get("beacons"), room, MAX_TRANSMITTERS)
     if "beacon_grid" in keys:
@@ -216,7 +217,7 @@ def _grid(value: Value, room: Room, beacons: dict[str, Point]) -> dict[str, Poin
 
 def _mobile(value: Value, room: Room) -> SimulatedMobile:
     others = ("route", "position", "height", "yaw", "antenna_offset", "observes", "odometry")
-    keys = value.fields((*others, *ROUTE_BOUNDS, *RATE_BOUNDS))
+    keys = value.fields((*others, "stops", *ROUTE_BOUNDS, *RATE_BOUNDS))
     points = keys["route"].items() if "route" in keys else []
     if bool(points) == ("position" in keys):
         raise value.error("needs either a `route` to drive or a `position` to stand at")
@@ -226,6 +227,7 @@ def _mobile(value: Value, room: Room) -> SimulatedMobile:
     rows = ((*point.numbers(2), height) if planar else point.numbers(3) for point in points)
     route = Route(
         [(x, y, z) for x, y, z in rows],
+        stops=_stops(keys["stops"], len(points)) if "stops" in keys else {},
         **sections.numbers_in(keys, ROUTE_BOUNDS | {"yaw": (-7.0, 7.0)}),
     )
     forward, left = keys["antenna_offset"].numbers(2) if "antenna_offset" in keys else (0.0, 0.0)
@@ -240,6 +242,18 @@ def _mobile(value: Value, room: Room) -> SimulatedMobile:
     _check_in_room(value, room, np.array(route.waypoints))
     _check_in_room(value, room, mobile.antennas(route.wait + np.linspace(0, route.period, 1_000)))
     return mobile
+
+
+def _stops(value: Value, waypoints: int) -> dict[int, Stop]:
+    stops, names = {}, ("waypoint", "seconds", "yaw")
+    for item in value.items():
+        keys = item.fields(names, required=names)
+        if (index := keys["waypoint"].integer(0, waypoints - 1)) in stops:
+            raise item.error(f"waypoint {index} already has a stop")
+        stops[index] = Stop(
+            keys["seconds"].number(*ROUTE_BOUNDS["wait"]), keys["yaw"].number(-7, 7)
+        )
+    return stops
 
 
 def _odometry(value: Value) -> OdometryErrors | None:

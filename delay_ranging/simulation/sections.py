@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -59,8 +61,8 @@ def numbers_in(keys: Mapping[str, Value], bounds: Bounds) -> dict[str, Any]:
     }
 
 
-def room_from(value: Value) -> tuple[Room, DoubleExponential | None]:
-    """The room, and the diffuse profile if it has one."""
+def room_from(value: Value, folder: Path) -> tuple[Room, DoubleExponential | None]:
+    """The room, and the diffuse profile if it has one. A floor plan is sought from `folder`."""
     bounds = {
         "height": (0.1, MAX_LENGTH),
         "bounces": (0, MAX_WALL_BOUNCES),
@@ -69,27 +71,31 @@ def room_from(value: Value) -> tuple[Room, DoubleExponential | None]:
         "scattering": (0.0, 100.0),
         "seed": (0, 2**63),
     }
-    keys = value.fields(("size", "outline", "obstacles", "double_exponential", *SURFACES, *bounds))
-    if ("size" in keys) == ("outline" in keys):
-        raise value.error("needs either a `size` or an `outline`")
-    if "size" in keys:
-        width, depth = _size(keys["size"])
-        outline = [(0.0, 0.0), (width, 0.0), (width, depth), (0.0, depth)]
-    else:
-        outline = _corners(keys["outline"], least=3)
+    shapes = ("size", "outline", "floor_plan")
+    keys = value.fields((*shapes, "obstacles", "double_exponential", *SURFACES, *bounds))
+    if len(keys.keys() & shapes) != 1:
+        raise value.error("needs either a `size` or an `outline`, or else a `floor_plan`")
     given: dict[str, Any] = numbers_in(keys, bounds) | {
         name: MATERIALS[keys[key].choice(MATERIALS)]
         for key, name in SURFACES.items()
         if key in keys
     }
+    if "size" in keys:
+        width, depth = _size(keys["size"])
+        room = Room([(0.0, 0.0), (width, 0.0), (width, depth), (0.0, depth)])
+    elif "outline" in keys:
+        room = Room(_corners(keys["outline"], least=3))
+    else:
+        room = _planned_room(keys["floor_plan"], folder, given.get("height"))
     if "obstacles" in keys:
-        given["obstacles"] = [_obstacle(item) for item in keys["obstacles"].items()]
-        if sum(len(obstacle.corners) for obstacle in given["obstacles"]) > MAX_FACES:
+        obstacles = [_obstacle(item) for item in keys["obstacles"].items()]
+        if sum(len(obstacle.corners) for obstacle in obstacles) > MAX_FACES:
             raise keys["obstacles"].error(f"more than {MAX_FACES} corners in all")
+        given["obstacles"] = [*room.obstacles, *obstacles]
     diffuse = _profile(keys["double_exponential"]) if "double_exponential" in keys else None
     if diffuse:
         given.setdefault("scatterers", 0)
-    return Room(outline, **given), diffuse
+    return replace(room, **given), diffuse
 
 
 def radio_from(value: Value) -> Radio:
@@ -215,6 +221,19 @@ def people_from(value: Value) -> People:
             raise route.error("expected at least one [x, y]")
     tours = tuple([_corner(point) for point in route.items()] for route in routes)
     return People(routes=tours, **numbers_in(keys, bounds))
+
+
+def _planned_room(value: Value, folder: Path, height: float | None) -> Room:
+    # On demand, since the libraries for images slow the start of every node that simulates.
+    from delay_ranging.formats.floor_plan import read_floor_plan
+    from delay_ranging.simulation.open_floor import open_floor
+    from delay_ranging.simulation.plan_room import CEILING, room_of
+
+    try:
+        plan = read_floor_plan(folder / os.path.expanduser(value.text()))  # noqa: PTH111
+        return room_of(open_floor(plan).clean, height or CEILING)
+    except ValueError as error:  # also that of a name which no file can have
+        raise value.error(str(error)) from None
 
 
 def _profile(value: Value) -> DoubleExponential | None:
