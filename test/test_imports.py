@@ -11,12 +11,13 @@ ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "delay_ranging"
 # Each may use those before it. Loose modules at the top, such as `errors`, are open to all.
 PURE_LAYERS = ["channel", "clocks", "stream", "ranging", "mapping", "tracking"]
-LAYERS = [*PURE_LAYERS, "formats", "radio", "simulation", "evaluation"]
+LAYERS = [*PURE_LAYERS, "formats", "radio", "simulation", "evaluation", "planning"]
 ENTRY_POINTS = {PACKAGE / name for name in ("__init__.py", "__main__.py", "localiser.py")}
 FRONT_ENDS = ["nodes", "cli"]
 IMPURE = {"time", "datetime", "threading", "asyncio", "multiprocessing", "concurrent", "subprocess"}
 IMPURE |= {"os", "io", "socket", "shutil", "tempfile", "logging", "serial", "yaml", "matplotlib"}
 ROSDEP_KEYS = {
+    "PIL": "python3-pil",
     "matplotlib": "python3-matplotlib",
     "numpy": "python3-numpy",
     "rosbags": "python3-rosbags-pip",
