@@ -21,6 +21,7 @@ SHORTEST_WALL = 0.8  # metres
 CEILING_DISTANCE = 5.0  # metres from any wall, beyond which an observer may hang from the ceiling
 OBSERVER_SPACING = 1.5  # metres between the places that are tried
 MOST_CANDIDATES = 200
+RECONSIDERED = 8  # observers that may move when one is added
 SERVED_SHARE = 0.95  # of the floor
 OBSERVERS_HEARD = 3  # at each place; with fewer, only echoes tell rival places apart
 SPARE_OBSERVERS = 1  # that a proposal adds to those, as one may be shadowed or fail
@@ -64,8 +65,8 @@ def propose_observers(
         if len(chosen) >= FEWEST and cost > (1 - LEAST_GAIN) * last_cost:
             break
         chosen.append(added)
-        # The first were placed without the later ones in mind.
-        for _ in range(len(chosen) if len(chosen) >= FEWEST else 0):
+        # The oldest were placed without the later ones in mind.
+        for _ in range(min(len(chosen), RECONSIDERED) if len(chosen) >= FEWEST else 0):
             added, cost, served = best_beside(chosen[1:])
             chosen = [*chosen[1:], added]
         if len(chosen) >= FEWEST and served >= SERVED_SHARE:

@@ -126,7 +126,9 @@ class Room:
         on_face = panels.start[face] + share * panels.edge[face]
         aside = 1j * gap * panels.edge[face] / np.abs(panels.edge[face])
         places = np.r_[on_face + aside, on_face - aside]
-        free = self.is_free(np.c_[places.real, places.imag], 0.9 * gap)
+        # In batches, since `is_free` takes memory for each point times each face.
+        batches = np.array_split(np.c_[places.real, places.imag], 1 + len(places) // 1_000)
+        free = np.concatenate([self.is_free(batch, 0.9 * gap) for batch in batches])
         return places[free], np.r_[face, face][free]
 
     @cached_property

@@ -9,7 +9,7 @@ from delay_ranging.planning.layout import clock_groups, propose_beacons, propose
 from delay_ranging.simulation.room import CONCRETE, Obstacle, Room
 
 HALL = Room([(0, 0), (16, 0), (16, 8), (0, 8)], 4.0)
-DIVIDED = replace(HALL, obstacles=[Obstacle([(8.1, 0), (8.1, 8)], 4.0, CONCRETE, 60.0)])
+DIVIDED = replace(HALL, obstacles=[Obstacle.box((8, 4), (0.2, 8.2), 4.0, 0.0, CONCRETE, 30.0)])
 FLOOR = (np.arange(1, 16, 2) + 1j * np.arange(1, 8, 2)[:, None]).ravel()
 PLACES = forecast.at_height(FLOOR, 0.9)
 
