@@ -1,9 +1,11 @@
-"""The `room`, `radio`, `clock` and `traffic` sections of a scenario file."""
+"""The `room`, `radio`, `clock`, `traffic` and `link` sections of a scenario file."""
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,12 +14,15 @@ from delay_ranging.channel.types import ClockMode
 from delay_ranging.channel.validation import MIN_TAPS, PULSE_LENGTHS, TAPS_PER_PULSE
 from delay_ranging.formats.yaml_file import Value
 from delay_ranging.limits import MAX_TAPS
+from delay_ranging.radio.link_budget import RECORD_BYTES
 from delay_ranging.simulation import room as rooms
+from delay_ranging.simulation.boards import Boards
 from delay_ranging.simulation.clocks import ClockModel
 from delay_ranging.simulation.diffuse import DoubleExponential
 from delay_ranging.simulation.people import People
 from delay_ranging.simulation.radio import PULSES, Antenna, Radio
 from delay_ranging.simulation.room import Corner, Obstacle, Room
+from delay_ranging.simulation.serial_links import LinkModel
 from delay_ranging.simulation.tracing import MAX_WALL_BOUNCES
 from delay_ranging.simulation.traffic import Traffic
 
@@ -56,8 +61,8 @@ def numbers_in(keys: Mapping[str, Value], bounds: Bounds) -> dict[str, Any]:
     }
 
 
-def room_from(value: Value) -> tuple[Room, DoubleExponential | None]:
-    """The room, and the diffuse profile if it has one."""
+def room_from(value: Value, folder: Path) -> tuple[Room, DoubleExponential | None]:
+    """The room, and the diffuse profile if it has one. A floor plan is sought from `folder`."""
     bounds = {
         "height": (0.1, MAX_LENGTH),
         "bounces": (0, MAX_WALL_BOUNCES),
@@ -66,27 +71,31 @@ def room_from(value: Value) -> tuple[Room, DoubleExponential | None]:
         "scattering": (0.0, 100.0),
         "seed": (0, 2**63),
     }
-    keys = value.fields(("size", "outline", "obstacles", "double_exponential", *SURFACES, *bounds))
-    if ("size" in keys) == ("outline" in keys):
-        raise value.error("needs either a `size` or an `outline`")
-    if "size" in keys:
-        width, depth = _size(keys["size"])
-        outline = [(0.0, 0.0), (width, 0.0), (width, depth), (0.0, depth)]
-    else:
-        outline = _corners(keys["outline"], least=3)
+    shapes = ("size", "outline", "floor_plan")
+    keys = value.fields((*shapes, "obstacles", "double_exponential", *SURFACES, *bounds))
+    if len(keys.keys() & shapes) != 1:
+        raise value.error("needs either a `size` or an `outline`, or else a `floor_plan`")
     given: dict[str, Any] = numbers_in(keys, bounds) | {
         name: MATERIALS[keys[key].choice(MATERIALS)]
         for key, name in SURFACES.items()
         if key in keys
     }
+    if "size" in keys:
+        width, depth = _size(keys["size"])
+        room = Room([(0.0, 0.0), (width, 0.0), (width, depth), (0.0, depth)])
+    elif "outline" in keys:
+        room = Room(_corners(keys["outline"], least=3))
+    else:
+        room = _planned_room(keys["floor_plan"], folder, given.get("height"))
     if "obstacles" in keys:
-        given["obstacles"] = [_obstacle(item) for item in keys["obstacles"].items()]
-        if sum(len(obstacle.corners) for obstacle in given["obstacles"]) > MAX_FACES:
+        obstacles = [_obstacle(item) for item in keys["obstacles"].items()]
+        if sum(len(obstacle.corners) for obstacle in obstacles) > MAX_FACES:
             raise keys["obstacles"].error(f"more than {MAX_FACES} corners in all")
+        given["obstacles"] = [*room.obstacles, *obstacles]
     diffuse = _profile(keys["double_exponential"]) if "double_exponential" in keys else None
     if diffuse:
         given.setdefault("scatterers", 0)
-    return Room(outline, **given), diffuse
+    return replace(room, **given), diffuse
 
 
 def radio_from(value: Value) -> Radio:
@@ -102,6 +111,7 @@ def radio_from(value: Value) -> Radio:
         "lead": (0.0, 1e3),
         "gain_control_db": (0.0, 150.0),
         "ceiling_db": (0.0, 150.0),
+        "false_edges": (0.0, 1.0),
     }
     pattern = {
         "dipole_exponent": (0.0, 20.0),
@@ -149,8 +159,18 @@ def clock_from(value: Value) -> ClockModel:
         "jitter": (0.0, 1e-3),
         "wrap": (0.0, 1e6),
     }
-    keys = value.fields(("mode", *bounds))
-    model = ClockModel(**numbers_in(keys, bounds))
+    spread = {
+        "worst_jitter": bounds["jitter"],
+        "worst_wander_ppm": bounds["wander_ppm"],
+        "ramp_ppm": (0.0, 1.0),
+        "warm_up_ppm": (-1.0, 1.0),
+        "warm_up_time": (0.1, 600.0),
+    }
+    keys = value.fields(("mode", *bounds, *spread))
+    model = ClockModel(**numbers_in(keys, bounds), boards=Boards(**numbers_in(keys, spread)))
+    for best in ("jitter", "wander_ppm"):
+        if (worst := keys.get(f"worst_{best}")) and worst.number() < getattr(model, best):
+            raise worst.error(f"must be at least {best}, which is {getattr(model, best):g}")
     if 0 < model.wrap < 1e-3:
         raise keys["wrap"].error("must be 0 for none, or at least 0.001 seconds")
     return replace(model, mode=ClockMode(keys["mode"].choice(modes))) if "mode" in keys else model
@@ -168,8 +188,23 @@ def traffic_from(value: Value) -> Traffic:
         "sequence_wrap": (0, 2**31),
         "timer_ppm": (0.0, 1e3),
         "airtime": (0.0, 0.1),
+        "timer_tick": (0.0, 1.0),
     }
-    return Traffic(**numbers_in(value.fields(bounds), bounds))
+    keys = value.fields(bounds)
+    traffic = Traffic(**numbers_in(keys, bounds))
+    if 0 < traffic.timer_tick < 1e-6:
+        raise keys["timer_tick"].error("must be 0 for none, or at least 1e-6 seconds")
+    return traffic
+
+
+def link_from(value: Value) -> LinkModel | None:
+    """The observers' serial links: a flag alone, or a mapping."""
+    if not value.is_mapping:
+        return LinkModel() if value.flag() else None
+    bounds = {"baud": (300, 10**8), "queue": (1, 10_000), "deaf_time": (0.0, 1.0)}
+    keys = value.fields(("format", *bounds))
+    model = LinkModel(**numbers_in(keys, bounds))
+    return replace(model, format=keys["format"].choice(RECORD_BYTES)) if "format" in keys else model
 
 
 def people_from(value: Value) -> People:
@@ -186,6 +221,19 @@ def people_from(value: Value) -> People:
             raise route.error("expected at least one [x, y]")
     tours = tuple([_corner(point) for point in route.items()] for route in routes)
     return People(routes=tours, **numbers_in(keys, bounds))
+
+
+def _planned_room(value: Value, folder: Path, height: float | None) -> Room:
+    # On demand, since the libraries for images slow the start of every node that simulates.
+    from delay_ranging.formats.floor_plan import read_floor_plan
+    from delay_ranging.simulation.open_floor import open_floor
+    from delay_ranging.simulation.plan_room import CEILING, room_of
+
+    try:
+        plan = read_floor_plan(folder / os.path.expanduser(value.text()))  # noqa: PTH111
+        return room_of(open_floor(plan).clean, height or CEILING)
+    except ValueError as error:  # also that of a name which no file can have
+        raise value.error(str(error)) from None
 
 
 def _profile(value: Value) -> DoubleExponential | None:

@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 from sample_events import cir
 
+from delay_ranging import __version__
 from delay_ranging.channel.types import ClockMode
 from delay_ranging.cli.main import main
 from delay_ranging.formats import messages, write_events
@@ -87,6 +88,7 @@ def test_figures_are_those_worked_out_by_hand(capsys):
     expected = {"count": 4, "without_truth": 1, "rmse": RMSE, "max": 1.0, "median": 0.35}
     expected |= {"in_95_ellipse": 0.5, "first_fix": 1.5, "longest_gap": 5.5}
     assert {key: figures["poses"]["tag-1"][key] for key in expected} == pytest.approx(expected)
+    assert figures["release"] == __version__
     near, everything = figures["ranges"]["near"], figures["ranges"]["all"]
     assert (near["count"], near["unanswered"], near["bias"], near["coverage"]) == (2, 1, 0.2, 0.5)
     assert (everything["rmse"], everything["coverage"]) == pytest.approx(
@@ -177,6 +179,23 @@ def test_true_distance_is_between_antennas():
 def test_a_hole_in_the_truth_is_not_bridged():
     write("truth.csv", "time,x,y", *(f"{t},{t},0" for t in (0.3, 0.4, 0.5, 3.4, 3.5, 3.6)))
     assert scored("track.csv --truth truth.csv")["poses"]["tag-1"]["count"] == 2
+
+
+@pytest.mark.parametrize("truth", ["mocap.tum", "mocap.npz", "mocap"])
+def test_zeros_from_motion_capture_are_a_gap_however_short(capsys, truth):
+    poses = [TruePose("tag-1", n / 10, n / 10, 0.0, 1.0, 0.0) for n in range(40)]
+    poses[20] = TruePose("tag-1", 2.0, 0.0, 0.0, 0.0, 0.0)
+    write("mocap.tum", *(tum_line(p.stamp, p.x, p.y, p.z, p.yaw) for p in poses))
+    if truth != "mocap.tum":
+        write_events(truth, poses)
+    figures = scored(f"track.csv --truth {truth}")["poses"]["tag-1"]
+    assert (figures["count"], figures["max"]) == (3, 1.0)
+    assert re.search(f"{truth}: 1 of 40 poses.* zeros.* at 2.00 s", capsys.readouterr().err)
+
+
+def test_zeros_of_an_estimate_are_scored():
+    write("lost.tum", *(tum_line(n / 10, n / 10 * (n != 30), 0, 0, 0) for n in range(40)))
+    assert scored("lost.tum --truth truth.csv")["poses"]["tag-1"]["max"] == 3.0
 
 
 @pytest.mark.parametrize(
