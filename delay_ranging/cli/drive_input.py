@@ -25,7 +25,7 @@ from delay_ranging.formats.tables import read_odometry, read_pulse
 from delay_ranging.formats.topics import topic_token
 from delay_ranging.formats.trajectory.survey_poses import names_file, read_survey_poses
 from delay_ranging.mapping.drives import Drive, SurveyRoster
-from delay_ranging.mapping.radio_map import RadioMap
+from delay_ranging.radio_map.model import RadioMap
 from delay_ranging.site import Site
 from delay_ranging.stream.front_end import FrontEnd
 from delay_ranging.stream.processing import Frame

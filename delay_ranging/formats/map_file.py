@@ -4,48 +4,55 @@ from __future__ import annotations
 
 import zipfile
 import zlib
-from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from delay_ranging import __version__
 from delay_ranging.channel.pulse import Pulse
 from delay_ranging.errors import InputError
+from delay_ranging.formats.map_version_1 import OWN_LAYOUT, Arrays, Layout, migrated
 from delay_ranging.formats.output import Inputs, atomic_path
-from delay_ranging.limits import MAX_OBSERVERS
+from delay_ranging.limits import MAX_OBSERVERS, MAX_TRANSMITTERS
 from delay_ranging.radio_map.arrivals import MOST_PATHS, Arrivals
 from delay_ranging.radio_map.clutter import SHAPE
-MapImages = None
-from delay_ranging.radio_map.model import MapStops, MapVisibility, RadioMap
+from delay_ranging.radio_map.model import Landmarks, MapStops, MapVisibility, RadioMap
 
-FORMAT, VERSION = "delay_ranging radio map", 1
+FORMAT, VERSION = "delay_ranging radio map", 2
 MAX_BYTES = 1 << 30  # unpacked
 LARGEST = 1e12
-Arrays = Mapping[str, NDArray[Any]]
+LIMITS = {
+    "observer": MAX_OBSERVERS,
+    "beacon": MAX_TRANSMITTERS,
+    "stop": 200_000,
+    "landmark": 1_000_000,
+    "image": 1_000_000,
+    "path": 1_000_000,
+}
 
-LAYOUT: dict[str, tuple[str, tuple[int | str, ...]]] = {
+LAYOUT: Layout = {
     "observers": ("U", ("observer",)),
     "observer_positions": ("f", ("observer", 3)),
     "height": ("f", ()),
     "all_paths": ("f", SHAPE),
     "unexplained_paths": ("f", SHAPE),
-    "images_observer": ("i", ("image",)),
-    "images_position": ("f", ("image", 3)),
-    "images_covariance": ("f", ("image", 3, 3)),
-    "images_spread": ("f", ("image",)),
-    "stops_position": ("f", ("stop", 2)),
+    "first_version": ("i", ()),
+    "landmarks_observer": ("i", ("landmark",)),
+    "landmarks_position": ("f", ("landmark", 3)),
+    "landmarks_spread": ("f", ("landmark",)),
+    "stops_position": ("f", ("stop", 3)),
     "stops_position_std": ("f", ("stop",)),
     "stops_drive": ("i", ("stop",)),
     "stops_cirs": ("f", ("stop", "observer")),
     "stops_first_path": ("f", ("stop", "observer")),
     "visibility_stop": ("i", ("entry",)),
-    "visibility_image": ("i", ("entry",)),
+    "visibility_landmark": ("i", ("entry",)),
     "visibility_hits": ("f", ("entry",)),
     "visibility_level": ("f", ("entry",)),
+    "visibility_excess": ("f", ("entry",)),
     "beacons": ("U", ("beacon",)),
     "beacon_positions": ("f", ("beacon", 3)),
     "path_beacon": ("i", ("path",)),
@@ -57,15 +64,20 @@ LAYOUT: dict[str, tuple[str, tuple[int | str, ...]]] = {
     "pulse_sample_period": ("f", ()),
 }
 """Each key's kinds of NumPy type, and its shape. Equal names stand for equal sizes."""
+_ADDED = ("first_version", "landmarks_", "visibility_landmark", "visibility_excess")
+LAYOUT_1 = {key: kind for key, kind in LAYOUT.items() if not key.startswith(_ADDED)} | OWN_LAYOUT
 INDICES = {
     "images_observer": "observer",
+    "landmarks_observer": "observer",
     "visibility_stop": "stop",
     "visibility_image": "image",
+    "visibility_landmark": "landmark",
     "path_beacon": "beacon",
     "path_observer": "observer",
 }
-POSITIVE = ("all_paths", "unexplained_paths", "images_spread", "visibility_hits")
-TABLES = {"images": MapImages, "stops": MapStops, "visibility": MapVisibility}
+POSITIVE = ("all_paths", "unexplained_paths", "images_spread", "landmarks_spread", "visibility_hits")
+TABLES = {"landmarks": Landmarks, "stops": MapStops, "visibility": MapVisibility}
+NOT_FOUND = (np.nan,) * 3
 
 
 def write_map(path: Path | str, radio_map: RadioMap, inputs: Inputs = ()) -> None:
@@ -78,14 +90,14 @@ def write_map(path: Path | str, radio_map: RadioMap, inputs: Inputs = ()) -> Non
         for row in zip(each.length, each.std, each.level, strict=True)
     ]
     arrays: dict[str, Any] = {
-        **{key: getattr(radio_map, key) for key in list(LAYOUT)[:5]},
+        **{key: getattr(radio_map, key) for key in list(LAYOUT)[:6]},
         **{
             f"{table}_{column}": values
             for table in TABLES
             for column, values in vars(getattr(radio_map, table)).items()
         },
         "beacons": beacons,
-        "beacon_positions": [radio_map.beacon_positions[name] for name in beacons],
+        "beacon_positions": [radio_map.beacon_positions.get(name, NOT_FOUND) for name in beacons],
         **dict(
             zip([k for k in LAYOUT if k.startswith("path_")], zip(*paths, strict=True), strict=True)
         ),
@@ -94,7 +106,7 @@ def write_map(path: Path | str, radio_map: RadioMap, inputs: Inputs = ()) -> Non
     }
     arrays = {k: np.asarray(v, float if LAYOUT[k][0] == "f" else None) for k, v in arrays.items()}
     with atomic_path(path, inputs) as temporary, temporary.open("wb") as stream:
-        np.savez_compressed(stream, format=FORMAT, version=VERSION, **arrays)
+        np.savez_compressed(stream, format=FORMAT, version=VERSION, release=__version__, **arrays)
 
 
 def read_map(path: Path | str) -> RadioMap:
@@ -102,14 +114,14 @@ def read_map(path: Path | str) -> RadioMap:
     arrays = _load(Path(path))
     if str(arrays.get("format")) != FORMAT:
         raise InputError(f"{path}: is not a radio map; `delay-ranging map` makes one")
-    if (version := str(arrays.get("version"))) != str(VERSION):
+    if (version := str(arrays.get("version"))) not in ("1", str(VERSION)):
         raise InputError(
-            f"{path}: is a radio map of version {version:.20}, and this release reads version "
+            f"{path}: is a radio map of version {version:.20}, and this release reads up to "
             f"{VERSION}; upgrade delay_ranging"
         )
     try:
-        _check(arrays)
-        return _map_from(arrays)
+        _check(arrays, LAYOUT_1 if version == "1" else LAYOUT)
+        return _map_from(migrated(arrays) if version == "1" else arrays)
     except InputError as error:
         raise InputError(f"{path}: the radio map is damaged: {error}; map again") from None
 
@@ -122,7 +134,7 @@ def _load(path: Path) -> Arrays:
             return {}
         try:
             with zipfile.ZipFile(stream) as archive:
-                wanted = {f"{key}.npy" for key in (*LAYOUT, "format", "version")}
+                wanted = {f"{key}.npy" for key in (*LAYOUT, *LAYOUT_1, "format", "version")}
                 members = [each for each in archive.infolist() if each.filename in wanted]
                 if sum(each.file_size for each in members) > MAX_BYTES:
                     raise ValueError("too large")
@@ -139,40 +151,44 @@ def _load(path: Path) -> Arrays:
             ) from None
 
 
-def _check(arrays: Arrays) -> None:
+def _check(arrays: Arrays, layout: Layout) -> None:
     sizes: dict[str, int] = {}
-    for key, (kinds, shape) in LAYOUT.items():
+    for key, (kinds, shape) in layout.items():
         values = arrays.get(key)
         if values is None or values.dtype.kind not in kinds or values.ndim != len(shape):
             raise InputError(f"`{key}` is missing, or of the wrong type")
         for size, wanted in zip(values.shape, shape, strict=True):
             if size != (sizes.setdefault(wanted, size) if isinstance(wanted, str) else wanted):
                 raise InputError(f"`{key}` has the wrong size")
+        if key == "beacon_positions":
+            values = values[~np.isnan(values).all(axis=1)]
         if (kinds != "U" and not (np.abs(values) < LARGEST).all()) or (
             key in POSITIVE and not (values > 0).all()
         ):
             raise InputError(f"`{key}` holds an impossible number")
     for key, counted in INDICES.items():
-        if not ((arrays[key] >= 0) & (arrays[key] < sizes[counted])).all():
+        if key in layout and not ((arrays[key] >= 0) & (arrays[key] < sizes[counted])).all():
             raise InputError(f"`{key}` points outside the map")
-    if not all(sizes[name] for name in sizes.keys() - {"tap"}) or sizes["observer"] > MAX_OBSERVERS:
-        raise InputError("a table is empty or too large")
+    for name, size in sizes.items():
+        if size > LIMITS.get(name, size):
+            raise InputError(f"it has {size} {name}s, and may have {LIMITS[name]}")
+        if not size and name != "tap":
+            raise InputError(f"it has no {name}")
     if (np.diff(arrays["visibility_stop"]) < 0).any() or (arrays["stops_cirs"] < 0).any():
         raise InputError("the stops are out of order")
-    if (np.linalg.eigvalsh(arrays["images_covariance"]) < 0).any():
-        raise InputError("`images_covariance` is not positive")
 
 
 def _map_from(arrays: Arrays) -> RadioMap:
     observers, beacons = arrays["observers"].tolist(), arrays["beacons"].tolist()
     beacon_paths: dict[str, dict[str, Arrivals]] = {}
-    links = np.c_[arrays["path_beacon"], arrays["path_observer"]]
-    for beacon, observer in np.unique(links, axis=0):
-        rows = np.flatnonzero((links == (beacon, observer)).all(axis=1))[:MOST_PATHS]
+    links = arrays["path_beacon"].astype(int) * len(observers) + arrays["path_observer"]
+    order = np.argsort(links, kind="stable")
+    for link in np.split(order, np.flatnonzero(np.diff(links[order])) + 1):
+        rows, (beacon, observer) = link[:MOST_PATHS], divmod(links[link[0]], len(observers))
         length, std, level = (arrays[f"path_{name}"][rows] for name in ("length", "std", "level"))
         heard = beacon_paths.setdefault(beacons[beacon], {})
         heard[observers[observer]] = Arrivals(length, std, level, 0.0)
-    images, stops, visibility = (
+    landmarks, stops, visibility = (
         kind(*(arrays[f"{table}_{column.name}"] for column in fields(kind)))
         for table, kind in TABLES.items()
     )
@@ -181,14 +197,17 @@ def _map_from(arrays: Arrays) -> RadioMap:
         observers=tuple(observers),
         observer_positions=arrays["observer_positions"],
         height=float(arrays["height"]),
-        images=images,
+        landmarks=landmarks,
         stops=stops,
         visibility=visibility,
         all_paths=arrays["all_paths"],
         unexplained_paths=arrays["unexplained_paths"],
         beacon_paths=beacon_paths,
-        beacon_positions=dict(
-            zip(beacons, map(tuple, arrays["beacon_positions"].tolist()), strict=True)
-        ),
+        beacon_positions={
+            name: tuple(place)
+            for name, place in zip(beacons, arrays["beacon_positions"].tolist(), strict=True)
+            if not np.isnan(place[0])
+        },
+        first_version=int(arrays["first_version"]),
         pulse=Pulse(taps, float(arrays["pulse_sample_period"])) if len(taps) else None,
     )
