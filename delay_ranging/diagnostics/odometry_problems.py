@@ -11,7 +11,7 @@ from delay_ranging.tracking.odometry_fit import Fault, Model
 from delay_ranging.tracking.travel_direction import BACKWARD_TO_WARN
 
 SHOWN_FOR = 5.0  # s after an event
-EXPLAINED_WITHIN = 4.0  # s that the audit is given to name the cause of an upset
+OFTEN_SLIPPING = 0.35  # share of the last seconds
 JUMPS_WITHIN = 20.0  # s
 
 
@@ -61,8 +61,7 @@ def _problems(
             f"{its} has only gone backwards, so there is no heading; if the robot drove forwards, "
             "reverse the sign of its wheels, else drive forwards or publish initialpose",
         )
-    unexplained_for = belief.stamp - audit.upset - EXPLAINED_WITHIN
-    if 0 < unexplained_for < SHOWN_FOR or belief.stamp - audit.doubted > EXPLAINED_WITHIN:
+    if audit.slipping > OFTEN_SLIPPING:
         yield (
             "misfit",
             f"{its} has lately not matched the radio's path; unless the robot was carried, check "

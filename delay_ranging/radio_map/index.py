@@ -70,7 +70,8 @@ class MapIndex:
 
     def __init__(self, radio_map: RadioMap, height: float | None = None) -> None:
         self.map = radio_map
-        self.rise = 0.0 if height is None else height - radio_map.height
+        self.height = radio_map.height if height is None else height
+        self.rise = self.height - radio_map.height
         self.observers: Floats = radio_map.observer_positions - (0, 0, self.rise)
         """With heights above the antenna."""
         self.columns = {name: column for column, name in enumerate(radio_map.observers)}
@@ -78,6 +79,8 @@ class MapIndex:
         self._unexplained_paths = paths_per_cir(radio_map.unexplained_paths)
         stops = radio_map.stops
         self._stops = stops.position[:, :2] @ np.array([1, 1j])
+        self.extent = float(stops.position[:, :2].var(axis=0).sum())
+        """Square metres along each axis between two places on the floor."""
         self._starts = np.searchsorted(radio_map.visibility.stop, np.arange(len(self._stops) + 1))
         self._buckets: dict[tuple[int, int], list[int]] = defaultdict(list)
         for stop, (x, y) in enumerate((stops.position[:, :2] // _BUCKET).astype(int).tolist()):

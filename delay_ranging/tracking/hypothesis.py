@@ -14,22 +14,23 @@ POSITION = slice(0, 3)
 """Of the antenna, metres."""
 VELOCITY = slice(3, 6)
 """Metres per second."""
-BIAS = slice(6, 9)
-"""The slowly changing part of the ranges' error as a shift in position, of unit variance."""
-HEADING = slice(9, 11)
+BIAS = slice(6, 12)
+"""The local and the regional error of the apparent position, of unit variance; see `sensor`."""
+HEADING = slice(12, 14)
 """Cosine and sine of the yaw, times the odometry's scale. Motion is linear in this vector, and
 a mean of zero says "unknown", so the filter finds the heading from any start."""
-YAW_DRIFT = 11
+YAW_DRIFT = 14
 """The odometry's error in turn rate, radians per second."""
-TURN_EXCESS = 12
+TURN_EXCESS = 15
 """The share of each of the odometry's turns that the mobile does not make."""
-SIZE = 13
+SIZE = 16
 
 SPEED_STD = 0.7  # m/s
 SCALE_STD = 0.04
 YAW_DRIFT_STD = 0.01  # rad/s
 TURN_EXCESS_STD = 0.015
 KNOWN_YAW_STD = 0.2  # rad
+CREEP_STD = 0.03  # m/s of a mobile that the radio sees stand
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -38,7 +39,6 @@ class Hypothesis:
 
     mean: Floats
     covariance: Floats
-    log_weight: float = 0.0
     heading_found: bool = False
     """Whether the heading vector has been given its length of about 1."""
 
@@ -63,26 +63,44 @@ class Hypothesis:
         return math.atan2(sin, cos), float(variance)
 
 
-def hypothesis_at(position: Floats, covariance: Floats, dimensions: int) -> Hypothesis:
-    """A mobile of which only the position is known; `covariance` is 3 x 3."""
+def hypothesis_at(position: Floats, covariance: Floats, scale: Floats, dimensions: int) -> Hypothesis:
+    """From an apparent position and its 3 x 3 covariance; `scale` takes the bias states to metres."""
     mean = np.zeros(SIZE)
     mean[POSITION] = position
     full = _first_covariance(dimensions).copy()
-    full[POSITION, POSITION] = covariance
+    full[POSITION, POSITION] = covariance + scale @ scale.T
+    full[POSITION, BIAS], full[BIAS, POSITION] = -scale, -scale.T
     return Hypothesis(mean, full)
+
+
+def merged(one: Hypothesis, other: Hypothesis, share: float) -> Hypothesis:
+    """The Gaussian with the moments of both; `share` is the other's probability."""
+    gap = other.mean - one.mean
+    covariance = one.covariance + share * (other.covariance - one.covariance)
+    covariance += share * (1 - share) * gap[:, None] * gap
+    return Hypothesis(one.mean + share * gap, covariance, (one, other)[share > 0.5].heading_found)
+
+
+def halted(hypothesis: Hypothesis) -> Hypothesis:
+    """Given that its velocity is about zero."""
+    cross = hypothesis.covariance[:, VELOCITY]
+    gain = cross @ np.linalg.inv(cross[VELOCITY] + CREEP_STD**2 * np.eye(3))
+    mean = hypothesis.mean - gain @ hypothesis.mean[VELOCITY]
+    return Hypothesis(mean, hypothesis.covariance - gain @ cross.T, hypothesis.heading_found)
 
 
 @cache
 def _first_covariance(dimensions: int) -> Floats:
     free = (np.arange(3) < dimensions).astype(float)
     odometry = (0.5, 0.5, YAW_DRIFT_STD**2, TURN_EXCESS_STD**2)
-    return np.diag(np.r_[free, SPEED_STD**2 * free, free, odometry])
+    return np.diag(np.r_[free, SPEED_STD**2 * free, free, free, odometry])
 
 
 def with_heading(hypothesis: Hypothesis, yaw: float, yaw_std: float) -> Hypothesis:
     """Replace all knowledge of the heading; an infinite `yaw_std` forgets it."""
     mean, covariance = hypothesis.mean.copy(), hypothesis.covariance.copy()
     covariance[HEADING, :] = covariance[:, HEADING] = 0.0
+    mean[[YAW_DRIFT, TURN_EXCESS]] = 0.0
     known = yaw_std < 1.0
     if known:
         turn = rotation(yaw)
@@ -91,7 +109,7 @@ def with_heading(hypothesis: Hypothesis, yaw: float, yaw_std: float) -> Hypothes
     else:
         mean[HEADING] = 0.0
         covariance[HEADING, HEADING] = 0.5 * np.eye(2)
-    return Hypothesis(mean, covariance, hypothesis.log_weight, known and yaw_std <= KNOWN_YAW_STD)
+    return Hypothesis(mean, covariance, known and yaw_std <= KNOWN_YAW_STD)
 
 
 def settle_heading(hypothesis: Hypothesis) -> Hypothesis:

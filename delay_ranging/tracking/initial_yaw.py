@@ -5,16 +5,17 @@ from __future__ import annotations
 import math
 from bisect import insort
 from dataclasses import replace
+from functools import partial
 
-from delay_ranging.tracking.belief import INITIAL_YAW_STD, RIVAL_LOG_ODDS, Belief
-from delay_ranging.tracking.hypothesis import with_heading
+from delay_ranging.tracking.belief import INITIAL_YAW_STD, Belief
+from delay_ranging.tracking.hypothesis import VELOCITY, with_heading
 from delay_ranging.tracking.odometry import is_near_origin, wrap_angle
 from delay_ranging.tracking.types import Odometry
 
 OPENING, MAX_SAMPLES = 0.3, 256  # s of odometry that tell whether the mobile stood
 MOVED, TURNED = 0.02, 0.03  # m and rad in that time
 REACH = 2.0  # m that the mobile may have driven by its first fix
-DRIVING = 0.3  # of `Belief.stillness`
+START, DRIVING = 2.5, 0.2  # s of frames that the start lasts, and m/s
 
 
 class InitialYaw:
@@ -35,28 +36,29 @@ class InitialYaw:
             del opening[MAX_SAMPLES:]
 
     def applied_to(self, belief: Belief) -> Belief:
-        """The belief with the heading, for as long as its hypotheses are those of the start."""
-        odometry, settled = belief.odometry, belief.confidence >= RIVAL_LOG_ODDS
-        if belief.under_way or not belief.hypotheses:
+        """The belief with the heading, for as long as its places are those of the start."""
+        odometry, leader, settled = belief.odometry, belief.leader, belief.rivals.age > START
+        if belief.under_way or not leader:
             return belief
         if odometry is None:
-            return replace(belief, under_way=settled and belief.stillness < DRIVING)
+            return replace(belief, under_way=settled and math.hypot(*leader.mean[VELOCITY]) > DRIVING)
         first = self._opening[0]
         if belief.audit.jumps or _distance(first, odometry) > REACH:
             return replace(belief, under_way=True)
         if self._joined_late(belief.stamp):
-            forgotten = tuple(with_heading(h, 0.0, math.inf) for h in belief.hypotheses)
+            forget = partial(with_heading, yaw=0.0, yaw_std=math.inf)
+            rivals = belief.rivals.changed(lambda place: place.changed(forget))
             audit = belief.audit.with_heading_given(False)
-            return replace(belief, hypotheses=forgotten, audit=audit, under_way=True)
+            return replace(belief, rivals=rivals, audit=audit, under_way=True)
         yaw = self._yaw + odometry.yaw - first.yaw
-        hypotheses = tuple(
-            h if h.heading_found else with_heading(h, yaw, INITIAL_YAW_STD)
-            for h in belief.hypotheses
+        turn = partial(with_heading, yaw=yaw, yaw_std=INITIAL_YAW_STD)
+        rivals = belief.rivals.changed(
+            lambda place: place if place.main.heading_found else place.changed(turn)
         )
         # Later rivals may be a robot that was carried away, and turned.
         over = settled or math.isfinite(belief.audit.overruled[0])
         audit = belief.audit.with_heading_given(not math.isfinite(belief.audit.overruled[0]))
-        return replace(belief, hypotheses=hypotheses, audit=audit, under_way=over)
+        return replace(belief, rivals=rivals, audit=audit, under_way=over)
 
     def _joined_late(self, stamp: float) -> bool:
         """Whether the odometry, when first heard, was moving and had been for some time."""

@@ -13,6 +13,7 @@ from delay_ranging.tracking.hypothesis import (
     BIAS,
     HEADING,
     SIZE,
+    SPEED_STD,
     TURN_EXCESS,
     VELOCITY,
     YAW_DRIFT,
@@ -25,53 +26,70 @@ from delay_ranging.tracking.hypothesis import (
 from delay_ranging.tracking.odometry import Step
 from delay_ranging.tracking.settings import TrackerSettings
 
-# Range errors belong to the place: they change as the mobile moves, and hardly while it stands.
-BIAS_MEMORY = 20.0  # s
+BIAS_MEMORY = 60.0  # s over which a place's errors change by themselves, as people move
+ANTENNA_ARM = 0.1  # m of travel that a radian's turn is worth, since antennas have a pattern
+VELOCITY_MEMORY = 5.0  # s over which a velocity fades without odometry
 YAW_DRIFT_MEMORY = 120.0  # s
 # Odometry's random errors, relative to `odometry_noise`.
 YAW_NOISE_PER_METRE = 0.5
 YAW_NOISE_PER_RADIAN = 0.5
 SCALE_NOISE_PER_METRE = 0.1
+SLIPPING_YAW_NOISE = 0.25  # rad over a metre or a radian
 LOST_YAW_STD = 0.5  # rad
 CREEP = 0.005  # m in a second: a standing robot may be nudged
 
 
-class Memory(NamedTuple):
-    """How long things last in a prediction."""
+class Move(NamedTuple):
+    """What happened between two instants."""
 
-    bias_length: float
-    """Metres over which the fixes' slow error changes."""
-    velocity: float
-    """Seconds over which a velocity fades without odometry."""
+    duration: float
+    """Seconds."""
+    step: Step | None
+    """If there is odometry to follow."""
+    bias_lengths: tuple[float, float]
+    """See `LastingErrors`."""
+    dimensions: int
+    settings: TrackerSettings
 
 
-def predict(
-    hypothesis: Hypothesis,
-    duration: float,
-    step: Step | None,
-    memory: Memory,
-    dimensions: int,
-    settings: TrackerSettings,
-) -> Hypothesis:
-    """The hypothesis `duration` seconds later, along `step` if there is odometry."""
-    transition, noise = np.eye(SIZE), np.zeros((SIZE, SIZE))
-    for axis in range(0 if step is None else 2, dimensions):
-        _glide(transition, noise, axis, duration, settings.acceleration_noise, memory.velocity)
-    if step is None:
-        travelled = duration * float(np.linalg.norm(hypothesis.mean[VELOCITY]))
-    else:
-        travelled = math.hypot(*step.shift) + duration * abs(hypothesis.mean[VELOCITY][2])
-        _drive(transition, noise, hypothesis, step, duration, settings.odometry_noise)
-    kept = math.exp(-travelled / memory.bias_length - duration / BIAS_MEMORY)
-    bias = np.arange(BIAS.start, BIAS.start + dimensions)
-    transition[bias, bias] = kept
-    noise[bias, bias] = 1 - kept**2
-
+def predict(hypothesis: Hypothesis, move: Move, *, driven: bool) -> Hypothesis:
+    """Along the step if `driven`. Otherwise smoothly, and the step tells only of the turn."""
+    transition, noise = linearised(hypothesis, move, driven=driven)
     mean = transition @ hypothesis.mean
     # The odometry's turn errors are in the transition twice: as a rotation and its derivative.
     mean[HEADING] = transition[HEADING, HEADING] @ hypothesis.mean[HEADING]
     covariance = transition @ hypothesis.covariance @ transition.T + noise
-    return replace(hypothesis, mean=mean, covariance=covariance)
+    return Hypothesis(mean, covariance, hypothesis.heading_found)
+
+
+def linearised(hypothesis: Hypothesis, move: Move, *, driven: bool) -> tuple[Floats, Floats]:
+    """The Jacobian of `predict`, and the covariance that it adds."""
+    transition, noise = np.eye(SIZE), np.zeros((SIZE, SIZE))
+    duration, step, lengths, dimensions, settings = move
+    for axis in range(2 * driven, dimensions):
+        _glide(transition, noise, axis, duration, settings.acceleration_noise)
+    travelled = duration * math.hypot(*hypothesis.mean[VELOCITY][2 * driven :].tolist())
+    if step and driven:
+        travelled += math.hypot(*step.shift) + ANTENNA_ARM * abs(step.turn)
+        _drive(transition, noise, step, duration, settings.odometry_noise)
+        _turn(transition, noise, hypothesis, step, duration, settings.odometry_noise)
+    elif step:
+        transition[HEADING, HEADING] = rotation(step.turn)
+        moved = max(travelled, math.hypot(*step.shift)) + abs(step.turn)
+        noise[HEADING, HEADING] = SLIPPING_YAW_NOISE**2 * moved * np.eye(2)
+    for start, length in zip((BIAS.start, BIAS.start + 3), lengths, strict=True):
+        kept = math.exp(-travelled / length - duration / BIAS_MEMORY)
+        for state in range(start, start + dimensions):
+            transition[state, state], noise[state, state] = kept, 1 - kept**2
+    return transition, noise
+
+
+def with_any_velocity(hypothesis: Hypothesis) -> Hypothesis:
+    """In the plane, as when the wheels no longer tell it."""
+    covariance = hypothesis.covariance.copy()
+    for state in (VELOCITY.start, VELOCITY.start + 1):
+        covariance[state, state] += SPEED_STD**2
+    return Hypothesis(hypothesis.mean, covariance, hypothesis.heading_found)
 
 
 def turn_on_the_spot(hypothesis: Hypothesis, turn: float, std: float) -> Hypothesis:
@@ -87,20 +105,29 @@ def turn_on_the_spot(hypothesis: Hypothesis, turn: float, std: float) -> Hypothe
     return replace(hypothesis, mean=mean, covariance=covariance)
 
 
-def _glide(
-    transition: Floats, noise: Floats, axis: int, duration: float, strength: float, memory: float
-) -> None:
+def _glide(transition: Floats, noise: Floats, axis: int, duration: float, strength: float) -> None:
     """A velocity that wanders and slowly fades, so that a long gap does not lead far away."""
     speed = VELOCITY.start + axis
-    kept = math.exp(-duration / memory)
-    transition[axis, speed] = memory * (1 - kept)
+    kept = math.exp(-duration / VELOCITY_MEMORY)
+    transition[axis, speed] = VELOCITY_MEMORY * (1 - kept)
     transition[speed, speed] = kept
     noise[axis, axis] = strength**2 * duration**3 / 3
     noise[axis, speed] = noise[speed, axis] = strength**2 * duration**2 / 2
     noise[speed, speed] = strength**2 * duration
 
 
-def _drive(
+def _drive(transition: Floats, noise: Floats, step: Step, duration: float, strength: float) -> None:
+    plane, velocity = slice(2), slice(VELOCITY.start, VELOCITY.start + 2)
+    transition[plane, HEADING] = as_product(step.shift)
+    variance = strength**2 * (math.hypot(*step.shift) + ANTENNA_ARM * abs(step.turn))
+    noise[0, 0] = noise[1, 1] = variance + CREEP**2 * duration
+    if duration > 1e-3:
+        transition[velocity, velocity] = 0.0
+        transition[velocity, HEADING] = transition[plane, HEADING] / duration
+        noise[velocity, velocity] = noise[plane, plane] / duration**2
+
+
+def _turn(
     transition: Floats,
     noise: Floats,
     hypothesis: Hypothesis,
@@ -108,15 +135,7 @@ def _drive(
     duration: float,
     strength: float,
 ) -> None:
-    position, velocity = np.arange(2), VELOCITY.start + np.arange(2)
     length = math.hypot(*step.shift)
-    transition[:2, HEADING] = as_product(step.shift)
-    noise[position, position] = strength**2 * (length + 0.1 * abs(step.turn)) + CREEP**2 * duration
-    if duration > 1e-3:
-        transition[velocity, velocity] = 0.0
-        transition[velocity, HEADING] = as_product(step.shift / duration)
-        noise[velocity, velocity] = noise[0, 0] / duration**2
-
     drifting = duration if length > 0 or step.turn != 0 else 0.0
     turn = rotation(
         step.turn * (1 - hypothesis.mean[TURN_EXCESS]) - drifting * hypothesis.mean[YAW_DRIFT]

@@ -14,7 +14,7 @@ import numpy as np
 
 from delay_ranging.arrays import Floats
 from delay_ranging.tracking.belief import Belief
-from delay_ranging.tracking.evidence import (
+from delay_ranging.tracking.range_curves import (
     MAX_RANGES,
     TRUSTED_REACH,
     AnchorRange,
@@ -75,9 +75,9 @@ def with_peers(
         if (place := locate(peer.peer, peer.peer_stamp)) is not None and place.std < MAX_PEER_STD
     ]
     anchoring = max([anchoring, *(PER_HOP * place.anchoring for _, place in known)])
-    if belief.hypotheses:
+    if belief.leader:
         anchoring += ANCHORING_KEPT * (belief.anchoring - anchoring)
-    velocity = belief.hypotheses[0].mean[VELOCITY] if belief.hypotheses else np.zeros(3)
+    velocity = belief.leader.mean[VELOCITY] if belief.leader else np.zeros(3)
     known = [
         (peer, place)
         for peer, place in known

@@ -1,8 +1,8 @@
-"""The running test of a mobile's odometry against its radio fixes.
+"""Which lasting fault, if any, a mobile's odometry has.
 
-The last seconds of both are kept. While the odometry's path fits the fixes, nothing more is done.
-When it does not, each kind of fault is tried, and one that clearly explains the fixes is adopted.
-Recovery is the same test, with sound odometry as the better explanation.
+The filter itself tells when the wheels are not being followed (see `places`). Only then are the last
+seconds of odometry and radio fixes laid onto each other under each kind of fault, and one that
+clearly explains them is adopted. Recovery is the same test, with sound odometry as the rival.
 """
 
 from __future__ import annotations
@@ -23,17 +23,17 @@ FROZEN_WINDOW = 1.5  # s
 LEAST_FIXES = 5
 SPAN_PER_METRE = 15.0  # s that a stretch must last for each metre of spread in its fixes
 # Costs are twice the negative log likelihood. With sound odometry a fix costs 0.2 to 0.6.
-CALM, EXPLAINED, BAD = 0.55, 1.3, 3.0  # for each fix
+CALM, EXPLAINED = 0.55, 1.3  # for each fix
 LEAST_GAIN, LEAST_RATIO = 20.0, 2.5  # of a better explanation over the present one
 NARROW_FIX = 0.2  # m; fixes that are wider must gain more
 MARGIN = 4.0  # of the best explanation over one of another kind
 CONFIRMATIONS, OTHER_FAULT = 3, 3  # audits in a row, and times as many to replace a fault
-UPSET_MEMORY = 25.0  # s within which two unexplained upsets end the trust
+SLIPPING, SUSPECT_FOR = 0.2, 8.0  # probability of a slip, and s for which faults are then sought
+SLIP_MEMORY, USELESS = 10.0, 0.55  # s, and the share of them in slips that ends the trust
 RECOVERY_TURN = 0.6  # rad that odometry must have turned soundly after an unexplained fault
 FIXES_PER_ERROR, FIXES_PER_METRE = 3.0, 25.0  # that err alike: at least, and for their spread
 MAX_HEADING_STD = 0.25  # rad, for a stretch to tell the heading
 WRONG_HEADING, OVERRULING_SCORE = 0.3, 4.0  # rad, and standard deviations
-MAX_DOUBT, DOUBT_PER_SECOND = 0.25, 0.3  # m, and m for a second of clock offset
 JUMPS_KEPT = 4
 
 
@@ -63,12 +63,10 @@ class Audit:
     suspect: Fault | None = None
     suspicions: int = 0
     """Audits in a row that found the suspect."""
-    upset: float = -math.inf
-    """When the odometry last failed in a way that nothing explained."""
-    doubt: float = 0.0
-    """Metres by which the pose may be off while a misfit awaits its explanation."""
-    doubted: float = math.inf
-    """Since when some fault has fitted better, without being confirmed."""
+    slipped: float = -math.inf
+    """When the filter last had doubts about the wheels."""
+    slipping: float = 0.0
+    """The share of the last seconds in which it has not followed them."""
     direction: Direction = field(default_factory=Direction)
     turn: float | None = None
     """From the odometry's frame to the map's when it was last known, radians."""
@@ -91,8 +89,11 @@ class Audit:
         direction = replace(self.direction, forward=math.inf if stands else 0.0)
         return replace(self, turn=None, direction=direction)
 
-    def with_reading(self, reading: Reading) -> Audit:
-        """Keep a reading, if one is due. One without a fix waits longer for a better."""
+    def with_reading(self, reading: Reading, slip: float) -> Audit:
+        """Keep a reading if one is due, with the probability that the wheels slip.
+
+        One without a fix waits longer for a better.
+        """
         if not self.readings:
             return replace(self, readings=(reading,))
         last = self.readings[-1]
@@ -100,7 +101,13 @@ class Audit:
             return self
         ahead = ((reading.base - last.base) * cmath.exp(-1j * reading.yaw)).real
         readings = (*_since(self.readings, reading.stamp - WINDOWS[-1]), reading)
-        return replace(self, readings=readings, direction=self.direction.after(ahead))
+        return replace(
+            self,
+            readings=readings,
+            direction=self.direction.after(ahead),
+            slipped=reading.stamp if slip > SLIPPING else self.slipped,
+            slipping=slip + (self.slipping - slip) * math.exp((last.stamp - reading.stamp) / SLIP_MEMORY),
+        )
 
 
 def examine(audit: Audit, antenna: complex, held: Heading | None) -> tuple[Audit, Heading | None]:
@@ -108,15 +115,17 @@ def examine(audit: Audit, antenna: complex, held: Heading | None) -> tuple[Audit
     last = audit.readings[-1]
     if last.stamp - audit.examined < AUDIT_PERIOD:
         return audit, None
-    windows = {
-        len(each): each for each in (_since(audit.readings, last.stamp - w) for w in WINDOWS)
-    }
+    is_sound = audit.model.fault is Fault.NONE and last.stamp - audit.slipped > SUSPECT_FOR
+    spans = WINDOWS[1:2] if is_sound else WINDOWS
+    windows = {len(each): each for each in (_since(audit.readings, last.stamp - w) for w in spans)}
     stretches = [Stretch(readings, antenna) for readings in windows.values()]
     direction = audit.direction.in_view_of(stretches[:2][-1])
     if held and audit.turn is not None and abs(wrap_angle(held.turn - audit.turn)) > math.pi / 2:
         direction = Direction(yaw_factor=direction.yaw_factor)  # forwards is in question again
     turn = held.turn if held else audit.turn
     audit = replace(audit, examined=last.stamp, direction=direction, turn=turn)
+    if is_sound:
+        return replace(audit, suspect=None, suspicions=0), None
 
     tested = [(each, each.fit(audit.model)) for each in stretches if _is_telling(each)]
     findings = [found for each in tested if (found := _explanation(*each))]
@@ -133,11 +142,11 @@ def examine(audit: Audit, antenna: complex, held: Heading | None) -> tuple[Audit
         audit = replace(audit, suspect=fault, suspicions=suspicions)
     else:
         audit = replace(audit, suspect=None, suspicions=0)
-    if finding and audit.model.is_usable:
-        audit = replace(audit, doubt=MAX_DOUBT / 2, doubted=min(audit.doubted, last.stamp))
-    else:
-        audit = replace(audit, doubt=0.0, doubted=math.inf)
-    return _weigh_misfit(audit, tested, held) if audit.model.is_usable else (audit, None)
+    if not audit.model.is_usable:
+        return audit, None
+    if audit.slipping > USELESS and not audit.suspicions:
+        return _adopt(audit, Model(Fault.UNEXPLAINED), WINDOWS[-1]), None
+    return _with_heading_checked(audit, tested, held)
 
 
 def _frozen(audit: Audit, antenna: complex) -> _Finding | None:
@@ -177,34 +186,19 @@ def _explanation(stretch: Stretch, present: Fit) -> _Finding | None:
     return _Finding(stretch, best, gain, is_clear) if is_better and explains else None
 
 
-def _weigh_misfit(
+def _with_heading_checked(
     audit: Audit, tested: list[tuple[Stretch, Fit]], held: Heading | None
 ) -> tuple[Audit, Heading | None]:
-    """Deal with odometry that is in use, and that no new fault has been found for."""
-    now, heading = audit.examined, None
-    costs = {each: fit.cost / each.fixes for each, fit in tested if each.span <= WINDOWS[1]}
-    share = (max(costs.values(), default=0.0) - EXPLAINED) / (BAD - EXPLAINED)
-    doubt = max(MAX_DOUBT * min(share, 1.0), audit.doubt)
-    if audit.model.fault is Fault.CLOCK:
-        doubt = max(doubt, DOUBT_PER_SECOND * abs(audit.model.value))
+    """Sound wheels also seem to slip if the heading is wrong, as the shortest stretch will tell."""
     for stretch, fit in tested:
         found = _heading_of(fit, stretch)
-        if found.variance < MAX_HEADING_STD**2:
-            if held and fit.cost < EXPLAINED * stretch.fixes:
-                error = abs(wrap_angle(found.turn - held.turn))
-                score = error / math.sqrt(found.variance + held.variance)
-                if error > WRONG_HEADING and score > OVERRULING_SCORE:
-                    audit, heading = replace(audit, overruled=(now, error)), found
-                elif error > WRONG_HEADING and score > OVERRULING_SCORE / 2:
-                    doubt = max(doubt, MAX_DOUBT / 2)
+        if held and found.variance < MAX_HEADING_STD**2:
+            error = abs(wrap_angle(found.turn - held.turn))
+            limit = max(WRONG_HEADING, OVERRULING_SCORE * math.sqrt(found.variance))
+            if error > limit and fit.cost < EXPLAINED * stretch.fixes:
+                return replace(audit, overruled=(audit.examined, error), slipping=0.0), found
             break
-    # One upset may be a slip, or a mobile that was carried away. A second one is a fault.
-    is_new = any(cost > BAD and now - each.span > audit.upset for each, cost in costs.items())
-    if is_new and not audit.suspicions:
-        if now - audit.upset < UPSET_MEMORY:
-            return _adopt(audit, Model(Fault.UNEXPLAINED), WINDOWS[-1]), None
-        audit = replace(audit, upset=now)
-    return replace(audit, doubt=doubt), heading
+    return audit, None
 
 
 def _adopt(audit: Audit, model: Model, span: float) -> Audit:

@@ -26,6 +26,7 @@ USABLE_TURN_FACTOR = (0.45, 2.1)
 USABLE_CLOCK_OFFSET = 0.35  # s
 SHIFTED_SHARE = 0.38  # of a stretch, by which a clock offset may shift it
 MAX_ANTENNA_OFFSET = 1.5  # m
+STRAIGHT, LEAST_TURN = 0.1, 0.7  # rad/s and rad; each further half circle is another turn
 TURN_FACTORS = (0.0, *(1.09**power for power in range(-15, 14) if abs(power) > 1))
 DRIFTS = (0.04, 0.06, 0.08, 0.1, 0.13, 0.16, 0.2, 0.25, 0.3)  # rad/s, either way
 CLOCK_OFFSETS = (0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0, 1.2, 1.5, 1.75, 2.0, 2.5, 3.0, 4.0, 5.0)  # s
@@ -151,7 +152,7 @@ class Stretch:
             models += [Model(Fault.CLOCK, sign * each) for each in offsets for sign in (1, -1)]
             if USABLE_SCALE[0] < scale < USABLE_SCALE[1]:
                 models.append(Model(Fault.SCALE, scale))
-            if abs(offset := self._missing_offset()) < MAX_ANTENNA_OFFSET:
+            if self._turns() > 1 and abs(offset := self._missing_offset()) < MAX_ANTENNA_OFFSET:
                 models.append(Model(Fault.ANTENNA, offset))
             fits = self._fits(models)
         best: dict[Fault, Fit] = {}
@@ -190,6 +191,13 @@ class Stretch:
             return np.asarray(self.base + self._antenna / model.scale * self._facing)
         # Odometry that is of no use must beat the mobile's standing still to be used again.
         return np.asarray((self._path + model.antenna * self._facing) * model.is_usable)
+
+    def _turns(self) -> float:
+        """How many there were. The radio may be off at one spot, so a single one proves nothing."""
+        turns = np.diff(self.yaw)
+        ends = np.flatnonzero(abs(turns) < STRAIGHT * np.diff(self.time))
+        angles = abs(np.diff(self.yaw[np.r_[0, ends, -1]]))
+        return float(np.ceil((angles - LEAST_TURN) / math.pi).sum())
 
     def _missing_offset(self) -> complex:
         """The antenna offset that fits best, beyond the site's."""

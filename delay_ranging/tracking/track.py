@@ -10,20 +10,22 @@ from __future__ import annotations
 import math
 from bisect import bisect_left, bisect_right
 from collections import deque
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from delay_ranging.limits import MAX_TRANSMITTERS
 from delay_ranging.radio_map.arrivals import MapFrame
-from delay_ranging.radio_map.likelihood import MapIndex
+from delay_ranging.radio_map.index import MapIndex
+from delay_ranging.radio_map.likelihood import FramePaths
 from delay_ranging.site import Mobile
-from delay_ranging.tracking.belief import Belief, Filter
-from delay_ranging.tracking.cross_check import cross_check
-from delay_ranging.tracking.evidence import AnchorRange, most_telling
+from delay_ranging.tracking.belief import Belief
+from delay_ranging.tracking.filter import Filter
 from delay_ranging.tracking.initial_yaw import InitialYaw
-from delay_ranging.tracking.map_filter import MapFilter
+from delay_ranging.tracking.map_sensor import MapSensor
 from delay_ranging.tracking.network import (
+    USEFUL_REACH,
     Locate,
     PeerRange,
     Whereabouts,
@@ -32,6 +34,8 @@ from delay_ranging.tracking.network import (
 )
 from delay_ranging.tracking.odometry import OdometryBuffer
 from delay_ranging.tracking.pose import pose_of
+from delay_ranging.tracking.range_curves import AnchorRange, most_telling
+from delay_ranging.tracking.range_sensor import RangeSensor
 from delay_ranging.tracking.settings import TrackerSettings
 from delay_ranging.tracking.types import InitialPose, Odometry, Pose
 
@@ -70,8 +74,11 @@ class Track:
     ) -> None:
         self.name = name
         self.odometry = OdometryBuffer()
-        self._filter = MapFilter(mobile, settings, index) if index else Filter(mobile, settings)
-        self._has_map = index is not None
+        if index:
+            mobile = replace(mobile, height=index.height)
+        self._filter, self._index = Filter(mobile, settings), index
+        self.on_frame: Callable[[Belief], None] = lambda _: None
+        """Is given the belief after each new frame."""
         self._settings = settings
         self._locate = locate
         yaw = settings.initial_yaw
@@ -185,30 +192,42 @@ class Track:
         if frame.stamp <= overdue or len(self._frames) - index > MAX_FRAMES:
             return True
         complete = frame.expected is not None and len(frame.heard) >= frame.expected
-        complete &= frame.paths is not None or not self._has_map
+        complete &= frame.paths is not None or self._index is None
         superseded = frame.stamp < self._own_frame
         return (complete or superseded) and not self.odometry.awaited(frame.stamp)
 
     def _take(self, frame: RangeBatch, poses: list[Pose]) -> None:
         belief = self._coast(frame.stamp - COAST_PERIOD / 5, poses)
         if frame.stamp - self._beliefs[-1].stamp > max(self._settings.max_coast, 2.0):
-            under_way = belief.under_way or bool(belief.hypotheses)
+            under_way = belief.under_way or belief.leader is not None
             belief = Belief(frame.stamp, under_way=under_way, audit=belief.audit.afresh())
         belief = self._filter.move(belief, frame.stamp, self.odometry.at(frame.stamp))
         if frame.initial is not None:
             belief = self._filter.restart(belief, frame.initial)
-        ranges, belief = with_peers(frame.beacons, frame.peers, self._locate, belief)
-        if frame.paths is not None and isinstance(self._filter, MapFilter):
-            belief = self._filter.observe_paths(belief, frame.paths)
-        belief = self._filter.observe(belief, most_telling(ranges))
+        belief = self._observe(belief, frame)
         if self._initial_yaw:
             belief = self._initial_yaw.applied_to(belief)
-        belief = cross_check(belief, self._filter.antenna)
         self._beliefs.append(belief)
         self._coasting = None
         pose = self._publish(belief, poses)
         if frame.stamp > self._newest_filtered():
             self._trail.append(_whereabouts(belief, pose))
+            self.on_frame(belief)
+
+    def _observe(self, belief: Belief, frame: RangeBatch) -> Belief:
+        """Ranges come from the same paths and say far less, so they serve only off the map."""
+        index, leader = self._index, belief.leader
+        if index and frame.paths and (paths := FramePaths(index, frame.paths)).names:
+            sensor = MapSensor(paths, index.height, belief.standstill.after(frame.paths))
+            mapped = self._filter.observe(belief, sensor)
+            is_near = any(each.curve.reach < USEFUL_REACH for each in frame.beacons)
+            if not is_near or mapped.placed == belief.stamp or (leader and index.at(leader.position)):
+                return mapped
+        ranges, belief = with_peers(frame.beacons, frame.peers, self._locate, belief)
+        elapsed, height = belief.stamp - belief.corrected, self._filter.height
+        return self._filter.observe(
+            belief, RangeSensor(most_telling(ranges), height, elapsed) if ranges else None
+        )
 
     def _coast(self, until: float, poses: list[Pose]) -> Belief:
         """Fill the time after the last frame with predictions, on a grid that it fixes."""
@@ -217,7 +236,7 @@ class Track:
         if belief is None or belief.stamp > until:
             belief = start
         until = min(until, start.stamp + self._settings.max_coast)
-        while belief.hypotheses:
+        while belief.leader:
             stamp = belief.stamp + (FIRST_COAST if belief is start else COAST_PERIOD)
             if stamp > until:
                 break
@@ -227,7 +246,7 @@ class Track:
         return belief
 
     def _publish(self, belief: Belief, poses: list[Pose]) -> Pose | None:
-        if not belief.hypotheses:
+        if not belief.leader:
             return None
         pose = pose_of(self.name, belief, self._filter.antenna)
         if belief.stamp > self._published + MIN_SPACING:
@@ -265,9 +284,9 @@ class Track:
 
 
 def _whereabouts(belief: Belief, pose: Pose | None) -> Whereabouts:
-    if pose is None:
+    if pose is None or belief.leader is None:
         return Whereabouts(belief.stamp, np.zeros(3), np.zeros(3), math.inf, 0.0)
-    position = belief.hypotheses[0].position
+    position = belief.leader.position
     return Whereabouts(
         belief.stamp, position, pose.velocity, largest_std(pose.covariance), belief.anchoring
     )

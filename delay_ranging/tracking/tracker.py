@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from delay_ranging.errors import InputError
 from delay_ranging.radio_map.arrivals import MapFrame, check_frame
-from delay_ranging.radio_map.likelihood import MapIndex
+from delay_ranging.radio_map.index import MapIndex
 from delay_ranging.radio_map.model import RadioMap
 from delay_ranging.ranging.types import Range
 from delay_ranging.site import Site
 from delay_ranging.stream.timeline import StampGate
-from delay_ranging.tracking.evidence import AnchorRange, Curve, curve_of
-from delay_ranging.diagnostics.map_problems import map_problems
+from delay_ranging.tracking.range_curves import AnchorRange, Curve, curve_of
 from delay_ranging.tracking.network import PeerRange, Whereabouts
 from delay_ranging.diagnostics.odometry_clock import StampWatch
 from delay_ranging.diagnostics.odometry_problems import odometry_problems
@@ -62,9 +62,10 @@ class Tracker:
         settings = settings or TrackerSettings()
         self.statistics = TrackerStatistics()
         self._beacons = {name: np.array(place, float) for name, place in site.beacons.items()}
-        self._site, self._index = site, MapIndex(radio_map) if radio_map else None
+        self._site, self._map = site, radio_map
+        index = cache(lambda height: radio_map and MapIndex(radio_map, height))
         self._tracks = {
-            name: Track(name, mobile, settings, self._locate, self._index)
+            name: Track(name, mobile, settings, self._locate, index(mobile.height))
             for name, mobile in site.mobiles.items()
         }
         self._behind = behind = settings.late_window + JUMP_MARGIN
@@ -93,13 +94,12 @@ class Tracker:
         if isinstance(item, MapFrame):
             check_frame(item)
             self.statistics.map_frames += 1
-            return self._collect(self._admit(item, None) if self._index else [])
+            return self._collect(self._admit(item, None) if self._map else [])
         return self._collect(self._push_range(item))
 
     def problems(self) -> dict[str, str]:
         """What looks wrong with odometry, site or map: a sentence for each key, while it lasts."""
-        beliefs = {name: track.belief for name, track in self._tracks.items()}
-        found = map_problems(self._index, self._site, beliefs) if self._index else {}
+        found: dict[str, str] = {}
         for name, track in self._tracks.items():
             site = self._site_checks[name].problems()
             found |= site
@@ -198,7 +198,8 @@ class Tracker:
             return []
         if curve is not None and other in self._beacons:
             frame.beacons.append(AnchorRange(self._beacons[other], curve))
-            self._site_checks[name].add(other, stamp, item.estimate)
+            if self._map is None:
+                self._site_checks[name].add(other, stamp, item.estimate)
         elif curve is not None:
             other_stamp = stamp - item.reference_age
             frame.peers.append(PeerRange(other, other_stamp, stamp, curve))

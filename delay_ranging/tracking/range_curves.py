@@ -28,8 +28,6 @@ independent, those tails push a mobile out of the beacons' field; this power of 
 offsets that."""
 PULL_SPAN = (0.8, 4.3)  # m
 TRUSTED_REACH = 3.2  # m
-CONTRADICTED = 4.0  # log likelihood below the peak
-MAX_MISS = 100.0  # m
 MIN_STD = 0.02  # m
 _BLUR_POINTS = 96
 
@@ -116,20 +114,12 @@ def log_likelihood(ranges: Sequence[AnchorRange], points: Floats) -> Floats:
     return np.asarray(np.log(np.array([1 - STRETCH_SHARE, STRETCH_SHARE]) @ np.exp(total)))
 
 
-def misfit(ranges: Sequence[AnchorRange], position: Floats) -> tuple[float, float]:
-    """How badly the near ranges agree with `position`.
-
-    First how far below its peak a range is there, in natural logarithms on average; then the
-    square metres by which most of them miss it, if that is more than they may.
-    """
-    near = [each for each in ranges if each.curve.reach < TRUSTED_REACH]
-    place, drop, misses = position.tolist(), 0.0, []
-    for each in near or ranges[:1]:
-        curve, distance = each.curve, math.dist(place, each.anchor.tolist())
-        own = -float(np.interp(distance, curve.likelihood.distance, curve.likelihood.log_value))
-        drop += own
-        misses.append((own > CONTRADICTED) * min(abs(distance - curve.distance), MAX_MISS) ** 2)
-    return max(drop / len(misses), 0.0), sorted(misses)[len(misses) // 2] if near[1:] else 0.0
+def misfit(ranges: Sequence[AnchorRange], position: Floats) -> float:
+    """How far below its peak a near range is at `position`, in natural logarithms on average."""
+    near = [each for each in ranges if each.curve.reach < TRUSTED_REACH] or ranges[:1]
+    place = position.tolist()
+    drops = (each.curve.likelihood.log_at(math.dist(place, each.anchor.tolist())) for each in near)
+    return max(-float(sum(drops)) / len(near), 0.0)
 
 
 def _curve(distance: Floats, log_value: Floats) -> Curve:

@@ -1,0 +1,101 @@
+"""One place where a mobile may be, with two accounts of its motion: by its wheels, or not.
+
+The two are interacting models. Wheels slip seldom, so the radio must contradict them clearly before
+the second account counts, and the pose's covariance spans both for as long as that is undecided.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from delay_ranging.arrays import Floats
+from delay_ranging.tracking.correction import correct
+from delay_ranging.tracking.hypothesis import Hypothesis, halted, merged, settle_heading
+from delay_ranging.tracking.motion import Move, predict, with_any_velocity
+from delay_ranging.tracking.sensor import Sensor
+
+SLIP_RATE, GRIP_RATE = 1 / 3000, 1 / 2  # a second: at which wheels cease to tell, and tell again
+MOST_CONTRAST = 2.0  # log odds that one frame can give either account
+SAME_PLACE = 2.0  # squared Mahalanobis distance
+SAME_SIZE = 16.0  # ratio of variances; a far wider place stands for "anywhere around"
+
+
+@dataclass(frozen=True, eq=False)
+class Place:
+    """Never changed in place, so that a track can go back to an earlier one."""
+
+    main: Hypothesis
+    """It follows the odometry, if there is any to follow."""
+    slipping: Hypothesis | None = None
+    """It moves smoothly, whatever the odometry says."""
+    slip: float = 0.0
+    """The probability of that."""
+    record: float = 0.0
+    """Log odds from the way here; see `rivals`."""
+    look: float = 0.0
+    """Log likelihood of the latest frames, against the best place's."""
+
+    @cached_property
+    def estimate(self) -> Hypothesis:
+        """Both accounts in one."""
+        return merged(self.main, self.slipping, self.slip) if self.slipping else self.main
+
+    def changed(self, change: Callable[[Hypothesis], Hypothesis]) -> Place:
+        """With the same change to both accounts."""
+        slipping = self.slipping and change(self.slipping)
+        return replace(self, main=change(self.main), slipping=slipping)
+
+    def restarted(self, hypothesis: Hypothesis) -> Place:
+        """With one account only."""
+        return Place(hypothesis, record=self.record, look=self.look)
+
+    def moved(self, move: Move) -> Place:
+        """Predicted."""
+        if move.step is None:
+            return self.restarted(predict(self.estimate, move, driven=False))
+        slips = -math.expm1(-SLIP_RATE * move.duration) * (1 - self.slip)
+        grips = -math.expm1(-GRIP_RATE * move.duration) * self.slip
+        slip = self.slip + slips - grips
+        main, slipping = self.main, with_any_velocity(self.main)
+        if self.slipping and slip:
+            main = merged(main, self.slipping, grips / (1 - slip))
+            slipping = merged(self.slipping, slipping, slips / slip)
+        main, slipping = predict(main, move, driven=True), predict(slipping, move, driven=False)
+        return Place(main, slipping, slip, self.record, self.look)
+
+    def corrected(
+        self, sensor: Sensor, worth: float, scale: Floats, dimensions: int
+    ) -> tuple[Place, float]:
+        """After a frame, and that frame's log likelihood; for the arguments see `correct`."""
+        accounts = [self.main, self.slipping] if self.slipping else [self.main]
+        if sensor.stands:
+            accounts[-1] = halted(accounts[-1])
+        results = correct(accounts, sensor, worth, scale, dimensions)
+        if results is None:
+            return self, sensor.elsewhere
+        (main, driven), (slipping, free) = results[0], results[-1]
+        main = settle_heading(main)
+        if not self.slipping:
+            return self.restarted(main), driven / worth
+        odds = self.slip * math.exp(min(max(free - driven, -MOST_CONTRAST), MOST_CONTRAST))
+        slip = min(odds / (odds + 1 - self.slip), 1 - 1e-6)
+        fit = ((1 - slip) * driven + slip * free) / worth
+        return Place(main, slipping, slip, self.record, self.look), fit
+
+
+def overlap(one: Hypothesis, other: Hypothesis, dimensions: int) -> bool:
+    """Whether their positions could be the same."""
+    free = slice(dimensions)
+    gap = one.mean[free] - other.mean[free]
+    both = one.covariance[free, free] + other.covariance[free, free]
+    return bool(gap @ np.linalg.solve(both, gap) < SAME_PLACE)
+
+
+def is_far_wider(one: Hypothesis, other: Hypothesis) -> bool:
+    """Than the other, in the plane."""
+    return bool(one.covariance[:2, :2].trace() > SAME_SIZE * other.covariance[:2, :2].trace())

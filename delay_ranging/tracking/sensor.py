@@ -1,0 +1,76 @@
+"""What the filter asks of a sensor model: of ranges to beacons, or of paths on a radio map.
+
+A frame shows the antenna at an apparent position: the true one plus two errors that belong to the
+place, and so change only as the mobile moves. That is why standing adds no evidence.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple, Protocol
+
+import numpy as np
+
+from delay_ranging.arrays import Floats
+
+if TYPE_CHECKING:
+    from delay_ranging.tracking.belief import Belief
+
+
+class Fix(NamedTuple):
+    """Where one frame alone puts the antenna: three coordinates in metres."""
+
+    position: Floats
+    covariance: Floats
+    log_value: float = 0.0
+    """The frame's log likelihood there."""
+
+
+class Search(NamedTuple):
+    """What a frame says by itself."""
+
+    fix: Fix | None
+    """Around the likeliest place."""
+    peaks: list[Fix]
+    """Anywhere; they may become rivals."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class LastingErrors:
+    """The local and the regional error of the apparent position."""
+
+    scale: Floats = field(default_factory=lambda: np.zeros((3, 6)))
+    """Takes the bias states, which have unit variance, to metres."""
+    lengths: tuple[float, float] = (1.0, 1.0)
+    """Metres of travel over which each changes."""
+
+
+class Sensor(Protocol):
+    """One frame's evidence."""
+
+    worth: float
+    """The power to which its likelihood counts, as its parts do not err independently."""
+    elsewhere: float
+    """The log likelihood of places that nothing points to."""
+    surprise: float
+    """Log odds against any one place, before there is evidence."""
+    stands: bool
+    """Whether the frame repeats the last ones."""
+
+    def log_likelihood(self, points: Floats, blur: float) -> Floats | None:
+        """At N x 3 points `blur` metres apart around the first; None if it cannot tell there."""
+
+    def search(self, belief: Belief) -> Search:
+        """At a bounded effort."""
+
+    def lasting_errors(self, belief: Belief) -> LastingErrors:
+        """Given how widely single frames have scattered."""
+
+    def noted(self, belief: Belief, fit: float) -> Belief:
+        """With what the sensor keeps of a frame whose log likelihood at the best place is `fit`."""
+
+
+def root_of(covariance: Floats, largest: float) -> Floats:
+    """The symmetric square root, with no axis longer than `largest`."""
+    variances, axes = np.linalg.eigh(covariance)
+    return np.asarray((axes * np.sqrt(variances.clip(0, largest**2))) @ axes.T)
