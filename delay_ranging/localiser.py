@@ -24,6 +24,7 @@ from delay_ranging.tracking.tracker import Tracker
 from delay_ranging.tracking.types import Odometry, Pose, TruePose
 
 RECENT_STAMPS = 8
+USUAL_LEAD = 0.3  # seconds by which odometry may follow the radios' last frame
 TICK = 0.01  # seconds; each tick visits every mobile
 
 
@@ -51,6 +52,8 @@ class Localiser:
         self._tracker = Tracker(site, settings, radio_map)
         self._stamps: deque[float] = deque(maxlen=RECENT_STAMPS)
         self._ticked = -math.inf
+        self._odometry_leads: dict[str, float] = {}
+        self._mobiles = site.mobiles
 
     def push(self, item: Observation | Odometry | TruePose) -> list[Pose]:
         """Take the next item in order of arrival, and return the poses that it completes.
@@ -61,9 +64,10 @@ class Localiser:
             return []
         if isinstance(item, Odometry):
             # Predict each mobile's motion.
-            return self._tracker.push(item) + self._tick(item.stamp, close_frames=True)
+            return self._tracker.push(item) + self._tick_by_odometry(item)
         # Gather the observers' CIRs into frames, extract their paths, cancel the clocks' drift.
         frames = self._front_end.push(item)
+        self._odometry_leads.clear()
         return self._locate(frames) + self._tick(item.reception.stamp)
 
     def _locate(self, frames: Iterable[Frame]) -> list[Pose]:
@@ -88,8 +92,16 @@ class Localiser:
 
     def problems(self) -> dict[str, str]:
         """What looks wrong with odometry, site or map: a sentence for each key, while it lasts."""
-        found = self._time_base.health.problems() if self._time_base else {}
+        found = self._time_base.problems() if self._time_base else {}
         return found | self._tracker.problems()
+
+    def _tick_by_odometry(self, sample: Odometry) -> list[Pose]:
+        """Its clock may be ahead, so it tells only how long the radios have been silent."""
+        if not self._stamps or sample.mobile not in self._mobiles:
+            return []
+        lead = max(sample.stamp - self._stamps[-1], 0.0)
+        lead = self._odometry_leads.setdefault(sample.mobile, lead * (lead > USUAL_LEAD))
+        return self._tick(sample.stamp - lead, close_frames=True)
 
     def _tick(self, stamp: float, *, close_frames: bool = False) -> list[Pose]:
         """Let time pass, which ends long waits and coasts through gaps."""

@@ -10,7 +10,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "delay_ranging"
 # Each may use those before it. Loose modules at the top, such as `errors`, are open to all.
-PURE_LAYERS = ["channel", "clocks", "stream", "ranging", "radio_map", "tracking", "diagnostics"]
+PURE_LAYERS = ["channel", "clocks", "stream", "ranging", "radio_map", "diagnostics", "tracking"]
 PURE_LAYERS += ["mapping"]
 LAYERS = [*PURE_LAYERS, "formats", "radio", "simulation", "evaluation", "planning"]
 ENTRY_POINTS = {PACKAGE / name for name in ("__init__.py", "__main__.py", "localiser.py")}

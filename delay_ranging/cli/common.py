@@ -76,7 +76,7 @@ def checking_odometry(events: Iterable[Item], origin: Path) -> Iterator[Item]:
     check = UnitCheck()
     for event in events:
         if isinstance(event, Odometry):
-            check.add(event)
+            check.add(event.mobile, (event.stamp, event.x, event.y, event.yaw))
         yield event
     for line in check.warnings():
         warn(f"{origin}: {line}")

@@ -41,7 +41,13 @@ def add_arguments(parser: argparse.ArgumentParser, *, poses: bool = True) -> Non
     parser.add_argument(
         "--site", type=Path, required=True, metavar="SITE.yaml", help="beacons and mobiles"
     )
-    parser.add_argument("--node", metavar="NAME", help="the mobile that drove (default: the only)")
+    parser.add_argument(
+        "--node",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="the mobile that drove, once or for each drive (default: the only)",
+    )
     parser.set_defaults(poses=[], sensor_frame=[])
     if poses:
         parser.add_argument(
@@ -82,19 +88,20 @@ def input_paths(args: argparse.Namespace) -> list[Path | str | None]:
     return [*args.recording, args.site, *args.odometry, *args.poses, args.pulse]
 
 
-def driving_mobile(site: Site, args: argparse.Namespace) -> str:
-    """The mobile that `--node` names, or the only one."""
-    mobile: str = args.node or (next(iter(site.mobiles)) if len(site.mobiles) == 1 else "")
-    if mobile not in site.mobiles:
-        known = ", ".join(site.mobiles) or "none"
-        raise InputError(f"{args.site}: give --node, the mobile that drove; there are: {known}")
-    if site.mobiles[mobile].height is None:
-        raise InputError(f"{args.site}: a map is flat, so {mobile!r} needs a `height`")
-    return mobile
+def driving_mobiles(site: Site, args: argparse.Namespace) -> list[str]:
+    """For each drive, the mobile that `--node` names, or the only one."""
+    names = args.node or (list(site.mobiles) if len(site.mobiles) == 1 else [""])
+    for mobile in names:
+        if mobile not in site.mobiles:
+            known = ", ".join(site.mobiles) or "none"
+            raise InputError(f"{args.site}: give --node, the mobile that drove; there are: {known}")
+        if site.mobiles[mobile].height is None:
+            raise InputError(f"{args.site}: a map is flat, so {mobile!r} needs a `height`")
+    return [str(name) for name in _one_each(names, args.recording, "--node", shared=True)]
 
 
 def read_drives(
-    args: argparse.Namespace, site: Site, mobile: str, radio_map: RadioMap | None = None
+    args: argparse.Namespace, site: Site, mobiles: list[str], radio_map: RadioMap | None = None
 ) -> tuple[list[Drive], Pulse | None]:
     """The drives, and the pulse of their paths: `--pulse`, else the map's, else a learned one.
 
@@ -107,6 +114,7 @@ def read_drives(
     sources = [open_source(path, args.topic) for path in args.recording]
     given = zip(
         sources,
+        mobiles,
         _one_each(args.odometry, sources, "--odometry"),
         _one_each(args.poses, sources, "--poses", shared=not all(map(names_file, args.poses))),
         _one_each(args.sensor_frame, sources, "--sensor-frame", shared=True),
@@ -115,22 +123,23 @@ def read_drives(
     tables = [
         (
             source,
+            mobile,
             _odometry(odometry, mobile) if odometry else None,
             read_survey_poses(poses, source, mobile, common.warn, sensor or "") if poses else None,
         )
-        for source, odometry, poses, sensor in given
+        for source, mobile, odometry, poses, sensor in given
     ]
     if args.pulse:
         pulse: Pulse | None = read_pulse(args.pulse)
     else:
         pulse = radio_map.pulse if radio_map else _learned_pulse(sources[0])
     drives = []
-    for source, odometry_rows, pose_rows in tables:
+    for source, mobile, odometry_rows, pose_rows in tables:
         print(f"delay-ranging: reading {source.path}", file=sys.stderr)
         frames, recorded = _read(source, site, mobile, pulse)
         if odometry_rows is None and not args.no_odometry:
             odometry_rows = _own_rows(common.checking_odometry(recorded, source.path), mobile)
-        drives.append(Drive(str(source.path), frames, odometry_rows, pose_rows))
+        drives.append(Drive(str(source.path), frames, odometry_rows, pose_rows, mobile))
     return drives, pulse
 
 
@@ -153,7 +162,7 @@ def _own_rows(samples: Iterable[Odometry], mobile: str) -> Floats | None:
 
 
 def _one_each(
-    values: list[Item], sources: Sequence[Source], option: str, *, shared: bool = False
+    values: list[Item], sources: Sequence[object], option: str, *, shared: bool = False
 ) -> Sequence[Item | None]:
     if len(values) == len(sources) or (shared and len(values) == 1):
         return values * (len(sources) // len(values))

@@ -17,7 +17,8 @@ from delay_ranging.errors import InputError
 COMMANDS = {
     "range": "estimate distances between the transmitters of a recording or bag",
     "track": "track a site's mobiles through a recording or bag",
-    "map": "learn a floor's radio map from a drive, to track on with few beacons",
+    "map": "learn a floor's radio map from a drive, or update one",
+    "check": "hold a drive against a radio map, and say where it no longer fits",
     "plan": "propose or judge the radios' places and a survey route, from a Nav2 floor plan",
     "simulate": "make a recording or bag of a simulated room, with site file and ground truth",
     "capture": "record all the serial ports of a site, without ROS",

@@ -5,10 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from delay_ranging.tracking.belief import Belief
-from delay_ranging.tracking.odometry_audit import JUMPS_KEPT
-from delay_ranging.tracking.odometry_fit import Fault, Model
-from delay_ranging.tracking.travel_direction import BACKWARD_TO_WARN
+from delay_ranging.diagnostics.odometry_audit import JUMPS_KEPT, Audit
+from delay_ranging.diagnostics.odometry_fit import Fault, Model
+from delay_ranging.diagnostics.travel_direction import BACKWARD_TO_WARN
 
 SHOWN_FOR = 5.0  # s after an event
 OFTEN_SLIPPING = 0.35  # share of the last seconds
@@ -16,30 +15,30 @@ JUMPS_WITHIN = 20.0  # s
 
 
 def odometry_problems(
-    name: str, belief: Belief, antenna: complex, lead: float | None
+    name: str, audit: Audit, now: float, antenna: complex, lead: float | None
 ) -> dict[str, str]:
     """Sentences for the user, by a key that stays the same while the trouble lasts.
 
     `lead` is the seconds by which unused odometry comes stamped ahead of the ranges, if it does.
     """
-    found = _problems(name, belief, antenna, lead)
+    found = _problems(name, audit, now, antenna, lead)
     return {f"{name} odometry {key}": text for key, text in found}
 
 
 def _problems(
-    name: str, belief: Belief, antenna: complex, lead: float | None
+    name: str, audit: Audit, now: float, antenna: complex, lead: float | None
 ) -> Iterator[tuple[str, str]]:
-    audit, its = belief.audit, f"the odometry of {name}"
+    its = f"the odometry of {name}"
     if lead is not None:
         yield "clock", _sentence(name, Model(Fault.CLOCK, round(lead, 1)), antenna)
     elif audit.model.fault is not Fault.NONE:
         yield audit.model.fault.name.lower(), _sentence(name, audit.model, antenna)
-    if len(audit.jumps) == JUMPS_KEPT and belief.stamp - audit.jumps[0] < JUMPS_WITHIN:
+    if len(audit.jumps) == JUMPS_KEPT and now - audit.jumps[0] < JUMPS_WITHIN:
         yield (
             "jumps",
             f"{its} keeps jumping; give it in metres and radians, and let only one node publish it",
         )
-    elif audit.jumps and 0 < belief.stamp - audit.jumps[-1] < SHOWN_FOR:
+    elif audit.jumps and 0 < now - audit.jumps[-1] < SHOWN_FOR:
         yield (
             "restart",
             f"{its} restarted or jumped; check its driver, and if the heading is now unknown, "
@@ -67,7 +66,7 @@ def _problems(
             f"{its} has lately not matched the radio's path; unless the robot was carried, check "
             "for slipping wheels, its stamps' clock, and antenna_offset in the site",
         )
-    if belief.stamp - audit.overruled[0] < SHOWN_FOR:
+    if now - audit.overruled[0] < SHOWN_FOR:
         yield (
             "heading",
             f"the heading of {name} proved {math.degrees(audit.overruled[1]):.0f} degrees wrong "

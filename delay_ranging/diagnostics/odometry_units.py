@@ -8,7 +8,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from delay_ranging.limits import MAX_TURN_RATE
-from delay_ranging.tracking.types import Odometry
 
 STEP = 0.09  # seconds between the samples kept; closer stamps are too noisy for a speed
 MAX_KEPT, MAX_MOBILES = 20_000, 256
@@ -23,12 +22,11 @@ class UnitCheck:
     def __init__(self) -> None:
         self._rows: dict[str, list[tuple[float, float, float, float]]] = {}
 
-    def add(self, sample: Odometry) -> None:
-        """Take a sample, which need not be valid."""
-        row = (sample.stamp, sample.x, sample.y, sample.yaw)
-        has_room = sample.mobile in self._rows or len(self._rows) < MAX_MOBILES
+    def add(self, mobile: str, row: tuple[float, float, float, float]) -> None:
+        """Take a sample's stamp, x, y and yaw, which need not be valid."""
+        has_room = mobile in self._rows or len(self._rows) < MAX_MOBILES
         if has_room and all(abs(value) < 1e12 for value in row):
-            rows = self._rows.setdefault(sample.mobile, [])
+            rows = self._rows.setdefault(mobile, [])
             if not rows or (len(rows) < MAX_KEPT and abs(row[0] - rows[-1][0]) >= STEP):
                 rows.append(row)
 

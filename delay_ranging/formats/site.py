@@ -16,11 +16,15 @@ from delay_ranging.site import Mobile, SerialObserver, Site
 
 SITE_VERSION = 1
 SITE_KEYS = ("beacons", "mobiles", "observers", "addresses")
+NOWHERE = (float("nan"),) * 3
 MAX_COORDINATE = 1e8  # metres: room for UTM coordinates
 
 
-def read_site(path: Path | str) -> Site:
-    """Read a site file. Raises `InputError` with the line and the cause."""
+def read_site(path: Path | str, *, unplaced_beacons: bool = False) -> Site:
+    """Read a site file. Raises `InputError` with the line and the cause.
+
+    With `unplaced_beacons`, a beacon may have no position, and then gets NaN.
+    """
     root = load_yaml(path, titled=True)
     if not root.named():
         raise root.error(
@@ -30,10 +34,10 @@ def read_site(path: Path | str) -> Site:
     for key, value in root.named().items():
         if key.lower() == "version" and value.integer(1) > SITE_VERSION:
             raise value.error(f"{value.text()} is newer than {SITE_VERSION}; update delay_ranging")
-    return site_from(root.fields(("version", *SITE_KEYS)))
+    return site_from(root.fields(("version", *SITE_KEYS)), unplaced_beacons)
 
 
-def site_from(fields: Mapping[str, Value]) -> Site:
+def site_from(fields: Mapping[str, Value], unplaced_beacons: bool = False) -> Site:
     """The site that the `SITE_KEYS` among a file's fields describe."""
     beacons = _section(fields, "beacons", MAX_TRANSMITTERS)
     mobiles = _section(fields, "mobiles", MAX_TRANSMITTERS)
@@ -42,7 +46,7 @@ def site_from(fields: Mapping[str, Value]) -> Site:
         if name in beacons:
             raise value.error(f"{quoted(name)} is both a beacon and a mobile")
     return Site(
-        beacons={name: _position(value) for name, value in beacons.items()},
+        beacons={name: NOWHERE if unplaced_beacons and value.is_empty else _position(value) for name, value in beacons.items()},
         mobiles={name: _mobile(value) for name, value in mobiles.items()},
         observers={name: _observer(value) for name, value in observers.items()},
         addresses=_addresses(_section(fields, "addresses", MAX_TRANSMITTERS)),

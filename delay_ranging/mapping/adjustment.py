@@ -22,6 +22,7 @@ KNOWN_YAW_STD = 0.3  # rad; loose, as the direction of travel says more
 POSE_MEMORY = 2.5  # m of route over which a localiser's error lasts
 TAPE_STD = 0.04  # m along each axis, of a beacon's place in the site
 BEACON_SIGHT_STD = 0.06  # m, of a beacon's line of sight: antennas, and the wall behind it
+BIAS_STD = 0.03  # m to which beacons tie a clock to an earlier map
 OUTLIER = 3.0  # standard deviations from which a step, a pose or a beacon's place loses weight
 EARLY = 4.0  # how much further a first path may be early than late before it loses weight
 DAMPING = 3.0  # m that one step may usually move anything
@@ -78,6 +79,8 @@ class Problem(NamedTuple):
     observers: Integers
     beacons: BeaconTies | None = None
     remembered: Remembered | None = None
+    bias: Floats | None = None
+    """What an earlier map says of the observers' constants; NaN if nothing."""
     leniency: float = 0.0
     """Metres to add to the errors of poses and beacons, while the solution is still rough."""
     step_outlier: float = OUTLIER
@@ -144,6 +147,9 @@ def linearised(problem: Problem, solution: Solution, images: Floats) -> tuple[Eq
         _add_beacons(equations, unknowns, problem, solution, images[problem.observers])
     if problem.remembered:
         _add_remembered(equations, unknowns.images, problem.remembered, images)
+    if problem.bias is not None:
+        known = np.isfinite(problem.bias)
+        equations.add((problem.bias - solution.bias)[known], BIAS_STD, (unknowns.bias[known], 1.0))
     for each in (unknowns.images, unknowns.bias, unknowns.beacons, frames):
         equations.add(np.zeros(each.size), DAMPING, (each.ravel(), 1.0))
     return equations, unknowns

@@ -13,7 +13,7 @@ import numpy as np
 from delay_ranging.arrays import Floats
 from delay_ranging.radio_map.arrivals import MapFrame
 from delay_ranging.radio_map.index import MapIndex
-from delay_ranging.radio_map.likelihood import FramePaths, LocalLikelihood
+from delay_ranging.radio_map.likelihood import FramePaths, likelihood_at
 from delay_ranging.radio_map.place_search import stop_scores
 from delay_ranging.radio_map.model import RadioMap
 
@@ -59,9 +59,9 @@ class BeaconSearch:
         places = [stops[:1]]
         values: list[Floats] = [np.zeros(1)]
         for centre in tiles:
-            if near := index.at(centre):
+            if index.at(centre):
                 places.append(centre + _TILE)
-                values.append(LocalLikelihood(paths, near, centre, places[-1]).log_value)
+                values.append(likelihood_at(paths, centre, _TILE))
         self._places = np.concatenate(places) @ np.array([1, 1j])
         self._log_value = np.logaddexp(np.concatenate(values), 0.0)
 

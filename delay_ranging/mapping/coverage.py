@@ -33,10 +33,13 @@ class Coverage:
     """x, y and error, worst first."""
 
 
-def coverage_of(radio_map: RadioMap, on_route: float) -> Coverage:
-    """The landmarks' geometry ranks the places; the error `on_route` is known, and scales it."""
+def coverage_of(radio_map: RadioMap, on_route: float, route: Floats) -> Coverage:
+    """Around the x and y of a route, on which the error is known to be `on_route`.
+
+    The landmarks' geometry ranks the places, and that error gives the scale.
+    """
     index, around = MapIndex(radio_map), np.mgrid[-4:5, -4:5].reshape(2, -1).T
-    cells = (np.round(radio_map.stops.position[:, None, :2] / GRID) + around).reshape(-1, 2)
+    cells = (np.round(route[:, None, :2] / GRID) + around).reshape(-1, 2)
     rows = [
         (*place, _fix_error(place, near), near.position_std, near.away)
         for place in GRID * np.unique(cells, axis=0)

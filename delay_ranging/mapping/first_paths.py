@@ -44,6 +44,7 @@ YAW_DRIFTS = (0.0, 0.008, -0.008, 0.016, -0.016)  # rad/s to start from
 OPENING, GROWTH = 120, 24  # blocks that are fitted from scratch, and then added at a time
 TRIALS = 1500  # places tried for an observer
 REACH = 6.0  # m beyond the route within which they lie
+HELD_STD = 0.05  # m, of an observer that an earlier map has placed
 DISTRUST = 15.0  # factor on the poses' error, while it is tried whether they are to blame
 
 
@@ -62,6 +63,8 @@ class FirstPathFit:
     beacons: BeaconTies | None = None
     held: tuple[Floats, Floats] | None = None
     """Where observers are known to be, and to how many metres; infinite for the others."""
+    known_bias: Floats | None = None
+    """See `Problem.bias`."""
 
     def lateness(self) -> Floats:
         """Metres by which each earliest path trails the line of sight, emission included."""
@@ -96,9 +99,8 @@ class FirstPathFit:
         weight = self.worth * first_path_weight(late, error)
         paths = Assignments(frame, observer, observer, self.first[frame, observer], weight)
         each, leniency = np.arange(len(self.observers)), error - SHARP
-        return Problem(
-            self.motion, timing_std, paths, self._prior(), each, self.beacons, leniency=leniency
-        )
+        problem = Problem(self.motion, timing_std, paths, self._prior(), each, self.beacons)
+        return problem._replace(bias=self.known_bias, leniency=leniency)
 
     def _prior(self) -> tuple[Floats, Floats]:
         """Late paths make an observer seem further off, so it is drawn towards the route."""
@@ -131,6 +133,26 @@ def fit_first_paths(survey: Survey, rng: np.random.Generator) -> FirstPathFit:
     while len(fit.first) < len(first):
         fit = _extended(fit, motion, first, rng)
     release(fit)
+    return fit
+
+
+def continued_fit(survey: Survey, observers: Floats, bias: Floats) -> FirstPathFit:
+    """From given poses, and what an earlier map knows of the observers whose `bias` is not NaN."""
+    motion, first, is_new = thinned(survey.motion), survey.first_paths[::BLOCK], np.isnan(bias)
+    errors = np.zeros((motion.drive.max() + 1, 2))
+    solution = Solution(
+        motion.known.copy(), np.zeros(len(first)), np.nan_to_num(bias), np.zeros(first.shape), errors
+    )
+    held = observers.copy(), np.where(is_new, np.inf, HELD_STD)
+    known = np.where(is_new, np.nan, first)
+    fit = FirstPathFit(motion, known, solution, observers.copy(), held=held, known_bias=bias)
+    solution.emission = best_emission(fit.lateness(), COOLING[8])[0]
+    fit.improve(COOLING[10:])
+    release(fit)
+    fit.first, rng = first, np.random.default_rng(0)
+    for observer in np.flatnonzero(is_new):
+        _seek_observer(fit, observer, rng)
+    fit.improve(COOLING[10:] if is_new.any() else ())
     return fit
 
 
@@ -235,24 +257,28 @@ def _opening(
 def with_better_observers(fit: FirstPathFit, doubtful: Flags, rng: np.random.Generator) -> FirstPathFit:
     """Seek each doubtful observer afresh."""
     for observer in np.flatnonzero(doubtful):
-        rows = np.flatnonzero(np.isfinite(fit.first[:, observer]))
-        if len(rows) < 4:
-            continue
-        rows = rng.permutation(rows)[:OPENING]
-        length = fit.first[rows, observer] - fit.solution.emission[rows]
-        route = fit.motion.places(fit.solution.route)[rows]
-        places = rng.uniform(route.min(axis=0) - REACH, route.max(axis=0) + REACH, (TRIALS, 3))
-        places[:, 2] = np.median(fit.observers[:, 2]) * rng.lognormal(0, HEIGHT_SPREAD, TRIALS)
-        late = length - distances(route, places[:, None])
-        bias = np.quantile(late, [0.1, 0.25, 0.5], axis=1)
-        score = sight_density(late - bias[..., None], 0.3).sum(axis=2)
-        quantile, best = np.unravel_index(score.argmax(), score.shape)
         rival = deepcopy(fit)
-        rival.observers[observer] = places[best]
-        rival.solution.bias[observer] = bias[quantile, best]
-        rival.improve(COOLING[6:])
-        fit = max(fit, rival, key=FirstPathFit.score)
+        if _seek_observer(rival, observer, rng):
+            rival.improve(COOLING[6:])
+            fit = max(fit, rival, key=FirstPathFit.score)
     return fit
+
+
+def _seek_observer(fit: FirstPathFit, observer: int, rng: np.random.Generator) -> bool:
+    """Put it at the best of many places, if it heard enough."""
+    rows = rng.permutation(np.flatnonzero(np.isfinite(fit.first[:, observer])))[:OPENING]
+    if len(rows) < 4:
+        return False
+    length = fit.first[rows, observer] - fit.solution.emission[rows]
+    route = fit.motion.places(fit.solution.route)[rows]
+    places = rng.uniform(route.min(axis=0) - REACH, route.max(axis=0) + REACH, (TRIALS, 3))
+    places[:, 2] = np.median(fit.observers[:, 2]) * rng.lognormal(0, HEIGHT_SPREAD, TRIALS)
+    late = length - distances(route, places[:, None])
+    bias = np.quantile(late, [0.1, 0.25, 0.5], axis=1)
+    score = sight_density(late - bias[..., None], 0.3).sum(axis=2)
+    quantile, best = np.unravel_index(score.argmax(), score.shape)
+    fit.observers[observer], fit.solution.bias[observer] = places[best], bias[quantile, best]
+    return True
 
 
 def _extended(fit: FirstPathFit, motion: Motion, first: Floats, rng: np.random.Generator) -> FirstPathFit:

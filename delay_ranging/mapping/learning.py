@@ -65,6 +65,7 @@ class SurveyFit:
         ]
         if memory:
             memory.name_observers(self.sources)
+        self.clutter: Floats = np.zeros(0)
         self.hide(np.zeros(len(survey.length), bool))
 
     @property
@@ -78,7 +79,7 @@ class SurveyFit:
         self.paths = [ObserverPaths(self.survey, column) for column in range(len(self.sources))]
         self._align()
         self.all_paths = self._density([np.ones(len(paths.level)) for paths in self.paths])
-        self._set_clutter(getattr(self, "clutter", self.all_paths / 2))
+        self._set_clutter(self.clutter if self.clutter.size else self.all_paths / 2)
 
     def improve(self) -> None:
         """One round: seek images, then emission times, then adjust everything."""
@@ -207,6 +208,7 @@ class SurveyFit:
             observers,
             self.first.beacons,
             self._memory.remembered(self.sources) if self._memory else None,
+            self.first.known_bias,
         )
         adjust(problem, self.solution, position)
         for sources, part in zip(self.sources, np.split(position, starts[1:-1]), strict=True):

@@ -69,7 +69,7 @@ def fit_report(
     motion, has_poses = fit.motion, drives[0].poses is not None
     correction = np.hypot(*(fit.solution.route - motion.known)[:, :2].T) * has_poses
     usual_fit, usual_error = float(np.median(held_out.fit)), float(np.median(held_out.error))
-    coverage = coverage_of(radio_map, usual_error)
+    coverage = coverage_of(radio_map, usual_error, radio_map.stops.position)
     warnings = [*timed.warnings, *frame.warnings, *_outvoted(fit, frame.origin, drives, correction)]
     warnings += [
         f"observer {name} hears too little of the drive, and is left out"

@@ -11,7 +11,7 @@ from delay_ranging.grids import ball
 from delay_ranging.mapping.survey import BLOCK, NO_PATH, Solution, Survey
 from delay_ranging.radio_map.arrivals import Arrivals, MapFrame
 from delay_ranging.radio_map.index import MapIndex
-from delay_ranging.radio_map.likelihood import FRAME_WORTH, FramePaths, LocalLikelihood
+from delay_ranging.radio_map.likelihood import FRAME_WORTH, FramePaths, likelihood_at
 from delay_ranging.radio_map.model import RadioMap
 
 EVERY = 8  # blocks, of which one is held out
@@ -43,9 +43,8 @@ def validate(radio_map: RadioMap, survey: Survey, solution: Solution) -> HeldOut
             indices[height] = MapIndex(radio_map, height)
         index, total = indices[height], np.zeros(len(_GRID))
         for row in block:
-            paths, centre = FramePaths(index, _frame(survey, solution, row)), solution.route[row, :2]
-            if paths.names and (near := index.at(centre)):
-                total += LocalLikelihood(paths, near, centre, centre + _GRID).log_value
+            paths = FramePaths(index, _frame(survey, solution, row))
+            total += likelihood_at(paths, solution.route[row, :2], _GRID)
         weight = np.exp(FRAME_WORTH * (total - total.max()))
         error = np.sqrt(weight @ (_GRID**2).sum(axis=1) / weight.sum())
         rows.append((*solution.route[block, :2].mean(axis=0), total.max() / BLOCK, error))

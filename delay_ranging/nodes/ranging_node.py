@@ -154,7 +154,7 @@ class RangingNode(IntakeNode[RangingParameters]):
         for problem, names in troubled.items():
             more = f" (also {', '.join(names[1:])})" if names[1:] else ""
             self.health.warn(problem, f"observer {names[0]} {problem}{more}")
-        for key, problem in (self._time_base.health.problems() if self._time_base else {}).items():
+        for key, problem in (self._time_base.problems() if self._time_base else {}).items():
             self.health.warn(key, problem)
         return values
 

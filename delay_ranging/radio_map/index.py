@@ -21,7 +21,6 @@ SMOOTHING = 1.0  # m at which a stop counts half; what people hid at one is know
 SMOOTHING_PER_METRE = 0.5  # away from the stops
 FARTHEST_STOP = 4.0  # m along a lane, beyond which a stop does not count
 FADING_LENGTH = 3.0  # m over which landmarks give way to others that no drive saw
-SPREAD_PER_METRE = 0.02  # m; a landmark that stands for several images parts from them
 NEW_CLUTTER = 0.15  # share of the paths that even at a stop are not as they were
 CHANGED = 0.1  # probability that an observer's echoes are not those of the map, even at a stop
 SIGHT = (0.15, 0.85)  # least and greatest probability of a line of sight
@@ -53,7 +52,7 @@ class Surroundings:
     """Metres from the nearest stop."""
     mapped: float
     """The share of the paths that the map can be expected to know."""
-    changed: float
+    changed: Floats
     """The probability that it knows none of an observer's."""
     expected_paths: Floats
     """In a CIR, clutter included."""
@@ -108,7 +107,7 @@ class MapIndex:
         cirs = closeness @ self.map.stops.cirs[stops] + 1
         fading = math.exp(-away / FADING_LENGTH)
         mapped = (1 - NEW_CLUTTER) * fading
-        echoes = self._echoes(place, stops, closeness, mapped / cirs, away)
+        echoes = self._echoes(place, stops, closeness, mapped / cirs)
         clutter = mapped * self._unexplained_paths + (1 - mapped) * self.usual_paths
         sight = 0.5 + fading * ((closeness @ self._in_sight[stops] + 0.5) / cirs - 0.5)
         observers = self.map.observer_positions
@@ -117,7 +116,7 @@ class MapIndex:
             echoes,
             away,
             mapped,
-            1 - (1 - CHANGED) * fading,
+            1 - (1 - CHANGED) * fading * (1 - 1 / cirs),
             clutter + np.bincount(echoes.observer, echoes.weight, len(cirs)),
             sight.clip(*SIGHT),
             np.einsum("ni,nij,nj->n", view, self._observer_covariances, view),
@@ -125,7 +124,7 @@ class MapIndex:
         )
 
     def _echoes(
-        self, place: Floats, stops: Integers, closeness: Floats, per_hit: Floats, away: float
+        self, place: Floats, stops: Integers, closeness: Floats, per_hit: Floats
     ) -> Echoes:
         landmarks, seen = self.map.landmarks, self.map.visibility
         counts = self._starts[stops + 1] - self._starts[stops]
@@ -151,6 +150,6 @@ class MapIndex:
         position[:, 2] = np.sqrt((position[:, 2] - self.rise) ** 2 + lift.clip(0))
         view = sensitivity(place, known, distances(place * (1, 1, 0), position))
         variance = np.einsum("ni,nij,nj->n", view, images.covariance, view)
-        variance += landmarks.spread[images.landmark] ** 2 + (SPREAD_PER_METRE * away) ** 2
+        variance += landmarks.spread[images.landmark] ** 2
         observer = landmarks.observer[images.landmark]
         return Echoes(observer, images.landmark, position, weight[kept], level[slot], variance)

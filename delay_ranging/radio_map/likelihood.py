@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from delay_ranging.arrays import Floats
+from delay_ranging.arrays import Floats, Integers
 from delay_ranging.radio_map.arrivals import MOST_PATHS, MapFrame
 from delay_ranging.radio_map.clutter import FIRST_PATH_SPREAD, clutter_classes
 from delay_ranging.radio_map.index import MapIndex, Surroundings
@@ -39,15 +39,27 @@ GATE = 0.6  # m between a path and an image, beyond which they have nothing to d
 _PRIOR = EMISSION_STEP / FIRST_PATH_SPREAD
 
 
-class LinkFits(NamedTuple):
-    """The residuals of one frame at one place, by link."""
+class Sightings(NamedTuple):
+    """The residuals of one frame at one place: one row for each image that it should have shown."""
 
-    echoes: Floats
-    """The log likelihood if its echoes are those of the map."""
-    first_path: Floats
-    """The same if they have changed."""
+    landmark: Integers
     expected: Floats
-    """How many paths the map expects to explain."""
+    """The probability of a path from it."""
+    gain: Floats
+    """The log likelihood that it adds, by explaining the frame's paths."""
+
+
+class _Pairs(NamedTuple):
+    """Of a path and a source that may have sent it. The first paths and observers come last."""
+
+    link: Integers
+    slot: Integers
+    image: Integers
+    source: Floats
+    distance: Floats
+    excess: Floats
+    height: Floats
+    variance: Floats
 
 
 class FramePaths:
@@ -77,113 +89,138 @@ class FramePaths:
 
 
 class LocalLikelihood:
-    """A frame laid against the map at places around a centre, which are x and y in metres."""
+    """A frame laid against the map around a centre, which is x and y in metres."""
 
-    def __init__(
-        self, paths: FramePaths, near: Surroundings, centre: Floats, places: Floats, blur: float = 0
-    ) -> None:
-        """`blur` is metres to add to every error, so that a coarse grid misses no peak."""
-        self._paths, self._near, echoes, links = paths, near, near.echoes, len(paths.names)
+    def __init__(self, paths: FramePaths, near: Surroundings, centre: Floats, reach: float) -> None:
+        """`reach` is the metres from the centre within which the transmitter is thought to be."""
+        self.paths, self.near, self.centre = paths, near, centre[:2]
+        echoes, links = near.echoes, len(paths.names)
         clutter = near.mapped * paths.unexplained + (1 - near.mapped) * paths.usual
         base = np.bincount(paths.link, np.log(clutter / paths.usual))
-        base += paths.index.usual_paths - near.expected_paths[paths.columns]
+        self._base = np.exp(base + paths.index.usual_paths - near.expected_paths[paths.columns])
 
         # Pairs of a path and an image of the same observer; then of first paths and observers.
         path, image = np.nonzero(paths.columns[paths.link, None] == echoes.observer)
         height = echoes.weight[image] / clutter[path]
         height *= bump(paths.level[path] - echoes.level[image], FADING_STD**2)
-        sight, firsts = near.sight[paths.columns], np.flatnonzero(paths.slot == 0)
-        variance = np.r_[echoes.variance[image], near.sight_variance[paths.columns] + SIGHT_STD**2]
-        path, image = np.r_[path, firsts], np.r_[image, len(echoes.weight) + np.arange(links)]
-        height = np.r_[height, near.changed * sight * FIRST_PATH_SPREAD]
+        self._sight = near.sight[paths.columns].astype(np.float32)[:, None, None]
+        self._changed = near.changed[paths.columns, None, None]
+        direct = (near.changed * near.sight)[paths.columns] * FIRST_PATH_SPREAD
+        variance = np.concatenate([echoes.variance[image], near.sight_variance[paths.columns]])
+        variance[-links:] += SIGHT_STD**2
+        path = np.concatenate([path, np.flatnonzero(paths.slot == 0)])
+        image = np.concatenate([image, len(echoes.weight) + np.arange(links)])
+        height, link = np.concatenate([height, direct]), paths.link[path]
         variance += paths.variance[path]
-        link = paths.link[path]
 
-        sources = np.r_[echoes.position, paths.index.observers[paths.columns]] - (*centre[:2], 0)
-        offsets = places[:, :2] - centre[:2]
-        squares, reach = (sources**2).sum(axis=1) + 1e-4, (offsets**2).sum(axis=1)
-        change = np.sqrt(squares[:, None] - 2 * sources[:, :2] @ offsets.T + reach)
-        change -= np.sqrt(squares)[:, None]
-        excess = paths.length[path] - np.sqrt(squares)[image]
+        sources = np.concatenate([echoes.position, paths.index.observers[paths.columns]])
+        sources[:, :2] -= self.centre
+        distance = np.sqrt((sources**2).sum(axis=1) + 1e-4)
+        excess = paths.length[path] - distance[image]
         timing = np.where(paths.timed, paths.timing_std, 0.0)[link]
-        rough = variance + timing**2 + VOTE_STD**2 + reach.max() / 8
+        rough = variance + timing**2 + VOTE_STD**2 + reach**2 / 8
         excess -= _emissions(paths, path, excess, height, rough)[link]
-        is_near = np.abs(excess) < GATE + math.sqrt(reach.max())
-        # What all paths change by goes into the emission time, which keeps its grid short.
-        weight = np.bincount(image, np.log1p(height) * is_near, len(sources)) + 1e-9
-        change -= weight @ change / weight.sum()
+        self._pairs = _Pairs(link, paths.slot[path], image, sources[image, :2], distance[image], excess, height, variance)
+
+    def at(self, places: Floats, blur: float = 0.0) -> Outcome:
+        """`blur` is metres to add to every error, so that a coarse grid misses no peak."""
+        links, offsets = len(self.paths.names), places[:, :2] - self.centre
+        squares = (offsets**2).sum(axis=1)
+        is_near = np.abs(self._pairs.excess) < GATE + math.sqrt(squares.max())
         is_near[-links:] = True
-        path, image, link, excess, height = (
-            each[is_near] for each in (path, image, link, excess, height)
-        )
-        variance = variance[is_near] + blur**2
+        pairs = _Pairs(*(column[is_near] for column in self._pairs))
+        link, slot, _, source, distance, excess, height, variance = pairs
+        change = np.sqrt(distance[:, None] ** 2 - 2 * source @ offsets.T + squares) - distance[:, None]
+        # What all paths change by goes into the emission time, which keeps its grid short.
+        weight = np.log1p(height)
+        residual = (excess[:, None] - change + weight @ change / weight.sum()).astype(np.float32)
+        variance = variance + blur**2
 
         # By pair, emission and place. This array is most of the cost, so `bump` is done in place.
         scale = (1 / np.sqrt(7 * variance)).astype(np.float32)[:, None]
-        residual = (excess[:, None] - change[image]).astype(np.float32)
         bumps = (residual * scale)[:, None] - (EMISSIONS * scale)[..., None]
-        is_late = 0.5 + 0.5 * np.tanh(bumps[-links:] * np.float32(2) + np.float32(1.5))
+        in_time = (1 + TOO_EARLY + (1 - TOO_EARLY) * np.tanh(2 * bumps[-links:] + 1.5)) / 2
         late = np.maximum(residual[-links:, None] - EMISSIONS[:, None], 0)
         bumps *= bumps
         bumps += 1
         bumps *= bumps
         bumps *= bumps
         np.reciprocal(bumps, out=bumps)
-        peak = bump(0.0, variance)
+        peak = bump(0.0, variance).astype(np.float32)
 
-        heights = np.zeros((MOST_PATHS, len(path)), np.float32)
-        heights[paths.slot[path], np.arange(len(path))] = height * peak
-        flat = bumps.reshape(len(path), -1)
+        heights = np.zeros((MOST_PATHS, len(link)), np.float32)
+        heights[slot, np.arange(len(link))] = height * peak
+        flat, echoes = bumps.reshape(len(link), -1), np.empty((links, late[0].size))
         ends = np.searchsorted(link[:-links], np.arange(links + 1)).tolist()
-        sizes = np.bincount(paths.link).tolist()
-        gains = [
-            (heights[:size, a:b] @ flat[a:b] + 1).prod(axis=0, dtype=float)
-            for size, (a, b) in zip(sizes, pairwise(ends), strict=True)
-        ]
-        in_time = TOO_EARLY + (1 - TOO_EARLY) * is_late
-        self._echoes = np.reshape(gains, late.shape) * in_time * np.exp(base)[:, None, None]
-        detour = in_time / (DETOUR * (1 + late / DETOUR) ** 2) * (1 - sight)[:, None, None]
-        direct = bumps[-links:] * (sight * peak[-links:])[:, None, None]
-        self._first_path = FIRST_PATH_SPREAD * (direct + detour)
-        self.log_value = self._marginal()
-        """By place."""
+        for row, (a, b) in enumerate(pairwise(ends)):
+            gains = heights[: slot[b - 1] + 1, a:b] @ flat[a:b]
+            gains += 1
+            # In two halves, each of which single precision can hold.
+            np.multiply(gains[::2].prod(axis=0), gains[1::2].prod(axis=0), echoes[row], dtype=float)
+        echoes = echoes.reshape(late.shape) * in_time * self._base[:, None, None]
+        detour = in_time / (DETOUR * (1 + late / DETOUR) ** 2) * (1 - self._sight)
+        direct = bumps[-links:] * (self._sight * peak[-links:, None, None])
+        ratio = (1 - self._changed) * echoes
+        ratio += self._changed * FIRST_PATH_SPREAD * (direct + detour)
+        return Outcome(self.paths, self.near, pairs._replace(height=height * peak), bumps, ratio)
 
-    def links_at(self, place: int) -> LinkFits:
-        """At one of the places, with the emission time that all links together give."""
-        paths, echoes = self._paths, self._near.echoes
-        joint = self._joint[:, place]
-        emission = np.exp(joint - joint.max())
-        arrival = np.full((len(paths.names), len(EMISSIONS)), _PRIOR)
-        arrival[paths.timed] = emission @ paths.timing_kernel / emission.sum()
-        fits = ((each[..., place] * arrival).sum(axis=1) for each in (self._echoes, self._first_path))
-        expected = np.bincount(echoes.observer, echoes.weight, len(paths.index.columns))
-        return LinkFits(*(np.log(each + WRONG_CIR) for each in fits), expected[paths.columns])
 
-    def _marginal(self) -> Floats:
-        paths, changed, timed = self._paths, self._near.changed, self._paths.timed
-        ratio = (1 - changed) * self._echoes + changed * self._first_path
+class Outcome:
+    """A frame's likelihood at some places."""
+
+    def __init__(
+        self, paths: FramePaths, near: Surroundings, pairs: _Pairs, bumps: Floats, ratio: Floats
+    ) -> None:
+        """`bumps` is by pair and `ratio` by link, and both then by time of arrival and place."""
+        self._paths, self.near, self._pairs = paths, near, pairs
+        self._bumps, self._ratio, timed = bumps, ratio, paths.timed
         alone = _PRIOR * ratio.sum(axis=1)
-        total = np.log(alone[~timed] + WRONG_CIR).sum(axis=0)
         together = paths.timing_kernel @ ratio[timed]
         together += (WRONG_TIMING * alone[timed] + WRONG_CIR)[:, None]
         self._joint = np.log(together).sum(axis=0)
+        self.log_value: Floats = np.log(alone[~timed] + WRONG_CIR).sum(axis=0)
+        """By place."""
         if timed.any():
             peak = self._joint.max(axis=0)
-            total += peak + np.log(_PRIOR * np.exp(self._joint - peak).sum(axis=0))
-        return np.asarray(total)
+            self.log_value += peak + np.log(_PRIOR * np.exp(self._joint - peak).sum(axis=0))
+
+    def sightings(self) -> Sightings:
+        """At the best of the places, with the emission time that all links together give."""
+        paths, echoes, place = self._paths, self.near.echoes, self.log_value.argmax()
+        links, emission = len(paths.names), np.exp(self._joint[:, place] - self._joint.max())
+        arrival = self._ratio[..., place].copy()
+        arrival[paths.timed] *= emission @ paths.timing_kernel
+        link, slot, image = (column[:-links] for column in self._pairs[:3])
+        gain = self._bumps[np.arange(len(link)), arrival.argmax(axis=1)[link], place]
+        gain, path = gain * self._pairs.height[:-links], link * MOST_PATHS + slot
+        total, size = np.bincount(path, gain)[path], len(echoes.weight)
+        gain = np.bincount(image, np.log((1 + total) / (1 + total - gain)), size)
+        heard = (echoes.observer[:, None] == paths.columns).any(axis=1)
+        return Sightings(echoes.landmark[heard], echoes.weight[heard], gain[heard])
+
+
+def likelihood_at(paths: FramePaths, centre: Floats, offsets: Floats, blur: float = 0.0) -> Floats:
+    """The log likelihood at so many metres from a centre; 0 outside the map."""
+    near = paths.index.at(centre)
+    if near is None or not paths.names:
+        return np.zeros(len(offsets))
+    reach = math.sqrt((offsets**2).sum(axis=1).max())
+    return LocalLikelihood(paths, near, centre, reach).at(centre[:2] + offsets[:, :2], blur).log_value
 
 
 def _emissions(
-    paths: FramePaths, path: np.ndarray, excess: Floats, height: Floats, variance: Floats
+    paths: FramePaths, path: Integers, excess: Floats, height: Floats, variance: Floats
 ) -> Floats:
     """By link, the likeliest emission time among those that most pairs vote for."""
     emission, link = np.zeros(len(paths.names)), paths.link[path]
-    for group in (paths.timed, *(np.arange(len(emission)) == np.flatnonzero(~paths.timed)[:, None])):
+    untimed = np.arange(len(emission)) == np.flatnonzero(~paths.timed)[:, None]
+    for group in (paths.timed, *untimed):
         pairs = np.flatnonzero(group[link])
         if not len(pairs):
             continue
         own, heights, variances = excess[pairs], height[pairs], variance[pairs]
-        gaps = (own - _proposals(own, heights)[:, None]).astype(np.float32)
+        proposals = _proposals(own, heights)
+        gaps = (own - proposals[:, None]).astype(np.float32)
         bumps = heights.astype(np.float32) * bump(gaps, variances.astype(np.float32))
         is_first = np.concatenate(([True], path[pairs][1:] != path[pairs][:-1]))
         gains = np.add.reduceat(bumps, np.flatnonzero(is_first), axis=1)

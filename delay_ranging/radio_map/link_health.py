@@ -5,15 +5,17 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
-from statistics import fmean, median
+from statistics import fmean, median, median_high
 
 from delay_ranging.limits import MAX_OBSERVERS
 
-MEMORY = 12  # frames of a link
-LEAST_FRAMES = 7
-MOVED = (0.57, 0.48)  # of the others' agreement, below which a beacon or an observer was moved
+MEMORY = 20  # frames of a link
+LEAST_FRAMES, PERIOD = 7, 0.5  # and s between verdicts
+MOVED = (0.5, 0.7)
+"""Of the other radios' mean and best agreement, below both of which a radio was moved. Other changes
+spare some of its links."""
 ROOM_CHANGED = 0.31  # of the usual link; among many people it is about 0.45
-SILENCE = 10.0  # s
+SILENCE, ALIVE = 10.0, 2.0  # s since an observer was heard
 
 
 class LinkHealth:
@@ -23,6 +25,9 @@ class LinkHealth:
         self._links = links
         self._beacons = sorted({beacon for beacon, _ in links})
         self._observers = sorted({observer for _, observer in links})
+        self._hearing = defaultdict(list)
+        for beacon, observer in links:
+            self._hearing[beacon].append(observer)
         self.restart()
 
     def restart(self) -> None:
@@ -30,6 +35,9 @@ class LinkHealth:
         self.moved_beacons: set[str] = set()
         self.moved_observers: set[str] = set()
         self.room_changed = False
+        self.agreement: dict[str, float] = {}
+        """By beacon and by observer: the mean over its links."""
+        self._judged = -math.inf
         self._agreement: dict[tuple[str, str], tuple[int, float]] = {}
         self._start, self._now = math.inf, -math.inf
         self._sent: dict[str, float] = {}
@@ -48,27 +56,39 @@ class LinkHealth:
 
     def judge(self, beacon: str, agrees: Mapping[str, float]) -> None:
         """Note, by observer, how well a beacon's frame matched the map: 0 to about 1."""
-        for observer, verdict in agrees.items():
+        alive = (o for o in self._hearing[beacon] if self._now - self._received.get(o, -math.inf) < ALIVE)
+        for observer, verdict in (dict.fromkeys(alive, 0.0) | dict(agrees)).items():
             frames, share = self._agreement.get((beacon, observer), (0, 0.0))
             frames = min(frames + 1, MEMORY)
             self._agreement[beacon, observer] = (frames, share + (verdict - share) / frames)
+        if abs(self._now - self._judged) >= PERIOD:
+            self._judged = self._now
+            self._find_moved()
+
+    def _find_moved(self) -> None:
         shares = {link: s for link, (n, s) in self._agreement.items() if n >= LEAST_FRAMES}
         self.moved_beacons, self.moved_observers = set(), set()
         judged = 2 * len(shares) > len(self._links)
         self.room_changed = judged and median(shares.values()) < ROOM_CHANGED
-        if self.room_changed or not judged:
-            return
         # A crowd spoils all links alike, so each radio is set against the others of its kind.
         for end, moved in enumerate((self.moved_beacons, self.moved_observers)):
             by_radio = defaultdict(list)
             for link, share in shares.items():
                 by_radio[link[end]].append(share)
-            ranked = sorted((fmean(own), name) for name, own in by_radio.items())
-            for rank, (mean, name) in enumerate(ranked[:-1]):
-                others = [value for value, _ in (*ranked[:rank], *ranked[rank + 1 :])]
-                if mean >= MOVED[end] * median(others):
-                    break
-                moved.add(name)
+            figures = {name: (fmean(own), max(own)) for name, own in by_radio.items()}
+            self.agreement |= {name: mean for name, (mean, _) in figures.items()}
+            if judged and not self.room_changed and len(figures) > 1:
+                usual = [median_high(column) for column in zip(*figures.values(), strict=True)]
+                moved.update(
+                    name
+                    for name, own in figures.items()
+                    if all(a < share * b for a, share, b in zip(own, MOVED, usual, strict=True))
+                )
+
+    def missing(self, kind: str) -> list[str]:
+        """The map's radios of a kind, "observer" or "beacon", that have long been silent."""
+        names, heard = (self._beacons, self._sent) if kind == "beacon" else (self._observers, self._received)
+        return [n for n in names if self._now - max(heard.get(n, -math.inf), self._start) > SILENCE]
 
     def problems(self) -> dict[str, str]:
         """Sentences for the user, by a key that stays the same while the trouble lasts."""
@@ -76,30 +96,26 @@ class LinkHealth:
         if self.room_changed:
             problems["room changed"] = (
                 "most beacons' paths are not those in the map: the room has changed, or this is "
-                "the map of another floor; map again"
+                "the map of another floor"
             )
         for name in sorted(self.moved_observers):
             problems[f"moved observer {name}"] = (
                 f"observer {name} hears the beacons otherwise than in the map, and is not used: "
-                "was it moved? Put it back, or map again"
+                "was it moved? Put it back, or update the map"
             )
         for name in sorted(self.moved_beacons):
             problems[f"moved beacon {name}"] = (
                 f"the paths of beacon {name} are not those in the map, and it is not used: was it "
-                "moved or covered? Put it back, or map again"
+                "moved or covered? Put it back, or update the map"
             )
-        for kind, names, heard in (
-            ("observer", self._observers, self._received),
-            ("beacon", self._beacons, self._sent),
-        ):
-            for name in names:
-                if self._now - max(heard.get(name, -math.inf), self._start) > SILENCE:
-                    problems[f"missing {kind} {name}"] = (
-                        f"{kind} {name} is in the map but is missing: check its power and its name"
-                    )
+        for kind in ("observer", "beacon"):
+            for name in self.missing(kind):
+                problems[f"missing {kind} {name}"] = (
+                    f"{kind} {name} is in the map but is missing: check its power and its name"
+                )
         for name in sorted(self._received.keys() - set(self._observers)):
-            if self._now - self._received[name] < SILENCE:
+            if self._now - self._received[name] < SILENCE < self._now - self._start:
                 problems[f"new observer {name}"] = (
-                    f"observer {name} is new: the map does not know it; map again to use it"
+                    f"observer {name} is new: the map does not know it; update the map to use it"
                 )
         return problems

@@ -6,7 +6,7 @@ import numpy as np
 
 from delay_ranging.arrays import Floats
 from delay_ranging.grids import moments
-from delay_ranging.radio_map.likelihood import FramePaths, LocalLikelihood
+from delay_ranging.radio_map.likelihood import FramePaths, likelihood_at
 
 FIRST_PATH_STD = 0.8  # m by which a first path differs from that of the nearest stop
 UNHEARD = -2.0  # log likelihood of a CIR where the survey had none
@@ -40,12 +40,9 @@ def likely_stops(paths: FramePaths, turn: int, count: int) -> Floats:
     return np.asarray(stops.position[np.unique(np.searchsorted(share, draws * share[-1])), :2])
 
 
-def best_place_near(paths: FramePaths, centre: Floats) -> tuple[Floats, Floats, float] | None:
+def best_place_near(paths: FramePaths, centre: Floats) -> tuple[Floats, Floats, float]:
     """The likeliest x, y within `RADIUS`, its covariance and its log likelihood."""
-    near = paths.index.at(centre)
-    if near is None:
-        return None
-    log_value = LocalLikelihood(paths, near, centre, centre + _GRID, SPACING / 3).log_value
+    log_value = likelihood_at(paths, centre, _GRID, SPACING / 3)
     offset = _GRID - _GRID[log_value.argmax()]
     weight = np.exp(log_value - log_value.max()) * (np.hypot(*offset.T) < 2.5 * SPACING)
     mean, covariance = moments(_GRID, weight / weight.sum())

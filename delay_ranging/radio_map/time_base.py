@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from delay_ranging.radio_map.aliases import Aliases
 from delay_ranging.radio_map.arrivals import Arrivals, MapFrame, arrivals_of
 from delay_ranging.radio_map.beacon_matching import matches
 from delay_ranging.clocks.offsets import ClockOffsets, Match, Reading
@@ -49,7 +50,7 @@ class TimeBase:
             for beacon, heard in beacon_paths.items()
             for observer, each in heard.items()
         }
-        self.health = LinkHealth(links)
+        self.health, self.aliases = LinkHealth(links), Aliases(observers)
 
     def restart(self) -> None:
         """Forget the clocks, as between two recordings."""
@@ -61,7 +62,8 @@ class TimeBase:
         if is_jump(frame.stamp - self._stamp):
             self.restart()
         self._stamp = frame.stamp
-        self.health.hear(frame.transmitter, frame.stamp, frame.sightings)
+        heard = {self.aliases.name_in_map(name): each for name, each in frame.sightings.items()}
+        self.health.hear(frame.transmitter, frame.stamp, heard)
         if frame.transmitter in self._beacon_paths:
             self._recognise(frame)
             return None
@@ -70,7 +72,7 @@ class TimeBase:
         moved = self.health.moved_observers
         sightings = {
             name: each
-            for name, each in frame.sightings.items()
+            for name, each in heard.items()
             if name in self._columns and name not in moved
         }
         starts = self._clocks.on_common_clock(
@@ -87,6 +89,10 @@ class TimeBase:
         timed = MapFrame(frame.transmitter, frame.stamp, arrivals, len(frame.pairs))
         return timed if arrivals else None
 
+    def problems(self) -> dict[str, str]:
+        """What looks wrong with the radios: a sentence for each key, while it lasts."""
+        return self.aliases.problems() | self.health.problems()
+
     def learned_paths(self) -> BeaconPaths:
         """The beacons' paths with the constants that were learned."""
         lengths = self._clocks.lengths
@@ -100,16 +106,31 @@ class TimeBase:
             for beacon, heard in self._beacon_paths.items()
         }
 
+    def _agreement(self, beacon: str, observer: str, options: Sequence[Match]) -> float:
+        return options[0].score / self._best_scores[beacon, observer] if options else 0.0
+
     def _recognise(self, frame: Frame) -> None:
         beacon, stored = frame.transmitter, self._beacon_paths[frame.transmitter]
-        found, readings = {}, []
-        for name in sorted(frame.sightings.keys() & stored.keys()):
-            paths, time = frame.sightings[name].paths, frame.sightings[name].time
-            options = self._match(stored[name], paths)
-            found[name] = options[0].score / self._best_scores[beacon, name] if options else 0.0
-            if options and time:
+        found, readings, fits = {}, [], {}
+        for now, sighting in sorted(frame.sightings.items()):
+            name, paths = self.aliases.name_in_map(now), sighting.paths
+            options = self._match(stored[name], paths) if name in stored else []
+            fits[now] = self._agreement(beacon, name, options)
+            if name in stored:
+                found[name] = fits[now]
+            elif name in self._columns:
+                del fits[now]
+            if options and sighting.time:
                 column, unknown = self._columns[name], self._unknown.get((beacon, name))
-                readings.append(Reading(column, paths.reception, time, options, unknown))
+                readings.append(Reading(column, paths.reception, sighting.time, options, unknown))
+
+        def fit_as(now: str, name: str) -> float:
+            options = self._match(stored[name], frame.sightings[now].paths)
+            return self._agreement(beacon, name, options)
+
+        if self.aliases.examine(frame.stamp, fits, stored, fit_as):
+            self.restart()
+            return
         trusted = beacon not in self.health.moved_beacons
         wrong = self._clocks.update(readings, trusted=trusted) if readings else set()
         self.health.judge(

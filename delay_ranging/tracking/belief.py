@@ -3,33 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from delay_ranging.arrays import Floats
+from delay_ranging.diagnostics.map_watch import Residuals
 from delay_ranging.radio_map.standstill import Standstill
 from delay_ranging.tracking.hypothesis import Hypothesis
 from delay_ranging.tracking.odometry import Parking
-from delay_ranging.tracking.odometry_audit import Audit
+from delay_ranging.diagnostics.odometry_audit import Audit
 from delay_ranging.tracking.rivals import Rivals
 from delay_ranging.tracking.sensor import LastingErrors
 from delay_ranging.tracking.types import Odometry
 
 INITIAL_YAW_STD = 0.1  # rad, of the setting `initial_yaw`
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Residuals:
-    """How one frame fitted a radio map at the likeliest place."""
-
-    fit: float
-    """Its log likelihood; about 0 if the map is no help."""
-    links: Mapping[str, tuple[float, float]]
-    """By observer: the paths that the map explained, and that it expected to."""
-    away: float
-    """Metres from where any drive went."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -1,4 +1,4 @@
-"""Bayes' rule for Gaussian hypotheses and one frame, with the frame's whole likelihood.
+"""Bayes' rule for one Gaussian hypothesis and one frame, with the frame's whole likelihood.
 
 The likelihood depends on the state only through the apparent position. Its posterior moments come
 from quadrature, and the rest of the state follows by regression (assumed-density filtering).
@@ -8,7 +8,6 @@ Nothing is sampled, so rounding in the input stays rounding in the output.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -18,79 +17,48 @@ from delay_ranging.tracking.hypothesis import BIAS, POSITION, SIZE, Hypothesis
 from delay_ranging.tracking.sensor import Sensor
 
 SIGMAS = 4.2  # standard deviations from a grid's centre to its edge
-RESOLUTION = 0.14  # m between the nodes, unless that takes more than the most cells
-LEAST_CELLS, MOST_CELLS = 3, {2: 9, 3: 5}  # from the centre to the edge, by dimensions
-UNRESOLVED = 0.2  # variance of a posterior, in square cells, below which it gets a finer grid
-
-
-class _Quadrature:
-    """A grid in units of one hypothesis's spread, which can be drawn in around its posterior."""
-
-    def __init__(self, hypothesis: Hypothesis, view: Floats, dimensions: int) -> None:
-        self._prior, self._apparent, self._free = hypothesis, view @ hypothesis.mean, dimensions
-        self._identity = np.eye(dimensions)
-        self._cross = hypothesis.covariance @ view[:dimensions].T
-        covariance = view[:dimensions] @ self._cross + 1e-8 * self._identity
-        self._root = np.linalg.cholesky(covariance)
-        reach = SIGMAS * math.sqrt(covariance.diagonal().max())
-        cells = min(max(math.ceil(reach / RESOLUTION), LEAST_CELLS), MOST_CELLS[dimensions])
-        self.spacing = reach / cells
-        """Metres."""
-        self._step = SIGMAS / cells
-        self._grid = SIGMAS * ball(cells, dimensions)[:, :dimensions]
-        self._nodes, self._frame = self._grid, self._identity
-
-    def points(self) -> Floats:
-        points = np.tile(self._apparent, (len(self._nodes), 1))
-        points[:, : self._free] += self._nodes @ self._root.T
-        return points
-
-    def weigh(self, log_value: Floats) -> None:
-        log_value = log_value - (self._nodes**2).sum(axis=1) / 2
-        peak = log_value.max()
-        weight = np.exp(log_value - peak)
-        volume = (self._step * self._frame.diagonal() / math.sqrt(math.tau)).prod()
-        self.evidence = float(peak + math.log(weight.sum() * volume))
-        self._mean, self._covariance = moments(self._nodes, weight / weight.sum())
-        self._cell = self._step**2 * self._frame @ self._frame.T
-
-    def refine(self) -> bool:
-        if np.linalg.eigvalsh(self._covariance)[0] > UNRESOLVED * self._step**2:
-            return False
-        self._frame = np.linalg.cholesky(self._covariance + self._cell / 2)
-        self._nodes = self._mean + self._grid @ self._frame.T
-        self.spacing *= self._frame.diagonal().max()
-        return True
-
-    def posterior(self) -> Hypothesis:
-        prior, gain = self._prior, self._cross @ np.linalg.inv(self._root).T
-        change = gain @ (self._covariance + 1e-4 * self._cell - self._identity) @ gain.T
-        covariance = prior.covariance + change
-        mean = prior.mean + gain @ self._mean
-        return Hypothesis(mean, (covariance + covariance.T) / 2, prior.heading_found)
+RESOLUTION = 0.14  # m between the nodes, unless that takes more cells than the sensor can afford
+LEAST_CELLS = 3  # from the centre to the edge
+UNRESOLVED = 0.15  # variance of a posterior, in square cells, below which it gets a finer grid
 
 
 def correct(
-    hypotheses: Sequence[Hypothesis], sensor: Sensor, worth: float, scale: Floats, dimensions: int
-) -> list[tuple[Hypothesis, float]] | None:
-    """Each posterior and its log evidence; None where the sensor cannot tell.
+    hypothesis: Hypothesis, sensor: Sensor, worth: float, scale: Floats, dimensions: int
+) -> tuple[Hypothesis, float] | None:
+    """The posterior and the log evidence; None where the sensor cannot tell.
 
-    They must be near each other. The likelihood counts to the power of `worth`, and `scale` takes
-    the bias states to metres.
+    The likelihood counts to the power of `worth`, and `scale` takes the bias states to metres.
     """
+    free, identity = slice(dimensions), np.eye(dimensions)
     view = np.zeros((3, SIZE))
     view[:, POSITION], view[:, BIAS] = np.eye(3), scale
-    grids = due = [_Quadrature(each, view, dimensions) for each in hypotheses]
-    for is_last in (False, True):
-        points = [each.points() for each in due]
-        together = np.concatenate([points[0].mean(axis=0)[None], *points])
-        log_value = sensor.log_likelihood(together, min(each.spacing for each in due))
+    cross = hypothesis.covariance @ view[free].T
+    prior = view[free] @ cross + 1e-8 * identity
+    root, reach = np.linalg.cholesky(prior), SIGMAS * math.sqrt(prior.diagonal().max())
+    cells = min(max(math.ceil(reach / RESOLUTION), LEAST_CELLS), sensor.most_cells)
+
+    # In units of the prior's spread.
+    grid, step = SIGMAS * ball(cells, dimensions)[:, free], SIGMAS / cells
+    mean: Floats = np.zeros(dimensions)
+    frame: Floats = identity
+    for _ in range(2):
+        nodes = mean + grid @ frame.T
+        points = np.tile(view @ hypothesis.mean, (len(nodes), 1))
+        points[:, free] += nodes @ root.T
+        log_value = sensor.log_likelihood(points, reach / cells * frame.diagonal().max())
         if log_value is None:
             return None
-        start = 1
-        for each, own in zip(due, points, strict=True):
-            each.weigh(worth * log_value[start : start + len(own)])
-            start += len(own)
-        if is_last or not (due := [each for each in due if each.refine()]):
+        log_value = worth * log_value - (nodes**2).sum(axis=1) / 2
+        weight = np.exp(log_value - log_value.max())
+        volume = (step * frame.diagonal() / math.sqrt(math.tau)).prod()
+        evidence = float(log_value.max() + math.log(weight.sum() * volume))
+        mean, covariance = moments(nodes, weight / weight.sum())
+        cell = step**2 * frame @ frame.T
+        if np.linalg.eigvalsh(covariance)[0] > UNRESOLVED * step**2:
             break
-    return [(each.posterior(), each.evidence) for each in grids]
+        frame = np.linalg.cholesky(covariance + cell / 2)
+
+    gain = cross @ np.linalg.inv(root).T
+    posterior = hypothesis.covariance + gain @ (covariance + 1e-4 * cell - identity) @ gain.T
+    mean = hypothesis.mean + gain @ mean
+    return Hypothesis(mean, (posterior + posterior.T) / 2, hypothesis.heading_found), evidence

@@ -22,8 +22,8 @@ from delay_ranging.tracking.hypothesis import (
 )
 from delay_ranging.tracking.motion import Move, turn_on_the_spot
 from delay_ranging.tracking.odometry import Step, step_between
-from delay_ranging.tracking.odometry_audit import Heading, examine
-from delay_ranging.tracking.odometry_fit import Reading
+from delay_ranging.diagnostics.odometry_audit import Heading, examine
+from delay_ranging.diagnostics.odometry_fit import Reading
 from delay_ranging.tracking.places import Place
 from delay_ranging.tracking.rivals import given
 from delay_ranging.tracking.sensor import Fix, Sensor
@@ -73,8 +73,10 @@ class Filter:
     def observe(self, belief: Belief, sensor: Sensor | None) -> Belief:
         """Take in a frame, which may have nothing to say."""
         fix, peaks = sensor.search(belief) if sensor else (None, [])
-        if sensor is None or not (belief.leader or peaks):
+        if sensor is None:
             return self._audited(belief, None)
+        if not (belief.leader or peaks):
+            return sensor.noted(belief, sensor.elsewhere)
         elapsed = min(belief.stamp - belief.corrected, 1.0)
         if seen := fix or (None if belief.spread.any() else max(peaks, key=_value, default=None)):
             kept = math.exp(-elapsed / SPREAD_MEMORY) * belief.spread.any()

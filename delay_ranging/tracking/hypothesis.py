@@ -23,11 +23,14 @@ YAW_DRIFT = 14
 """The odometry's error in turn rate, radians per second."""
 TURN_EXCESS = 15
 """The share of each of the odometry's turns that the mobile does not make."""
-SIZE = 16
+CURVATURE = 16
+"""Radians that it turns too far left in a metre, as with wheels of unequal size."""
+SIZE = 17
 
 SPEED_STD = 0.7  # m/s
 SCALE_STD = 0.04
-YAW_DRIFT_STD = 0.01  # rad/s
+YAW_DRIFT_STD = 0.005  # rad/s
+CURVATURE_STD = 0.008  # rad/m
 TURN_EXCESS_STD = 0.015
 KNOWN_YAW_STD = 0.2  # rad
 CREEP_STD = 0.03  # m/s of a mobile that the radio sees stand
@@ -92,7 +95,7 @@ def halted(hypothesis: Hypothesis) -> Hypothesis:
 @cache
 def _first_covariance(dimensions: int) -> Floats:
     free = (np.arange(3) < dimensions).astype(float)
-    odometry = (0.5, 0.5, YAW_DRIFT_STD**2, TURN_EXCESS_STD**2)
+    odometry = (0.5, 0.5, YAW_DRIFT_STD**2, TURN_EXCESS_STD**2, CURVATURE_STD**2)
     return np.diag(np.r_[free, SPEED_STD**2 * free, free, free, odometry])
 
 
@@ -100,7 +103,7 @@ def with_heading(hypothesis: Hypothesis, yaw: float, yaw_std: float) -> Hypothes
     """Replace all knowledge of the heading; an infinite `yaw_std` forgets it."""
     mean, covariance = hypothesis.mean.copy(), hypothesis.covariance.copy()
     covariance[HEADING, :] = covariance[:, HEADING] = 0.0
-    mean[[YAW_DRIFT, TURN_EXCESS]] = 0.0
+    mean[[YAW_DRIFT, TURN_EXCESS, CURVATURE]] = 0.0
     known = yaw_std < 1.0
     if known:
         turn = rotation(yaw)

@@ -2,26 +2,29 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from delay_ranging.arrays import Floats
 from delay_ranging.grids import ball, moments
-from delay_ranging.radio_map.index import Surroundings
-from delay_ranging.radio_map.likelihood import FRAME_WORTH, FramePaths, LocalLikelihood
+from delay_ranging.radio_map.likelihood import FRAME_WORTH, FramePaths, LocalLikelihood, Outcome
 from delay_ranging.radio_map.place_search import best_place_near, likely_stops
 from delay_ranging.radio_map.standstill import Standstill
-from delay_ranging.tracking.belief import Belief, Residuals
+from delay_ranging.tracking.belief import Belief
+from delay_ranging.diagnostics.map_watch import Residuals
 from delay_ranging.tracking.sensor import Fix, LastingErrors, Search, root_of
 
-LOCAL_SHARE, LOCAL_LENGTH = 0.5, 0.15  # of a frame's spread, and m: paths that overlap
-REGIONAL_SHARE, REGIONAL_LENGTH = 0.3, 2.5  # the same for landmarks that are misplaced
+LOCAL_SHARE, LOCAL_LENGTH = 0.3, 0.15  # of a frame's spread, and m: paths that overlap
+REGIONAL_SHARE, REGIONAL_LENGTH = 0.3, 6.0  # the same for landmarks that are misplaced
 SURPRISE = 4.5  # log odds; of the many places on a floor, some fit by chance
 FLOOR = -3.0  # log likelihood below which the map is more likely wrong than the place
 PLACED, POOR_FIT = 1.0, 3.0  # log likelihood
 WIDEST = 8.0  # m that one grid may span from its centre
-FIX_GRID, FIX_EVERY = 0.8 * ball(5, 2), 2  # m around the track, and frames
+FIX_GRID = 0.8 * ball(5, 2)  # m around the track
+FIX_EVERY = 4  # frames; every second one while the odometry is in doubt
+SAME_VIEW = 0.3  # m within which hypotheses share their matches of paths to images
 LEAST_SPREAD = 0.04  # m
 FIRST_SEARCHES, FIRST_FRAMES = 4, 25  # stops around which each of the first frames is tried
 SEARCH_EVERY = 10  # frames, while they fit well; otherwise every one
@@ -30,24 +33,22 @@ SEARCH_EVERY = 10  # frames, while they fit well; otherwise every one
 class MapSensor:
     """A `Sensor`, for an antenna `height` metres above the site's origin."""
 
-    worth, elsewhere, surprise = FRAME_WORTH, 0.0, SURPRISE
+    worth, elsewhere, surprise, most_cells = FRAME_WORTH, 0.0, SURPRISE, 4
 
     def __init__(self, paths: FramePaths, height: float, standstill: Standstill) -> None:
         self._paths, self._height, self._standstill = paths, height, standstill
         self.stands = standstill.stands
-        self._leading: tuple[LocalLikelihood, Surroundings] | None = None
+        self._views: list[LocalLikelihood] = []
+        self._leading: Outcome | None = None
 
-    def log_likelihood(self, points: Floats, blur: float) -> Floats | None:
-        near = self._paths.index.at(points[0])
-        if near is None or np.abs(points - points[0]).max() > WIDEST:
-            return None
-        likelihood = LocalLikelihood(self._paths, near, points[0], points, blur / 4)
-        self._leading = self._leading or (likelihood, near)
-        return np.asarray(np.logaddexp(likelihood.log_value, FLOOR))
+    def log_likelihood(self, points: Floats, spacing: float) -> Floats | None:
+        outcome = self._at(points, spacing / 4)
+        self._leading = self._leading or outcome
+        return outcome and np.logaddexp(outcome.log_value, FLOOR)
 
     def search(self, belief: Belief) -> Search:
         frames, last, fix = belief.map_frames, belief.residuals, None
-        if belief.leader and frames % FIX_EVERY == 0:
+        if belief.leader and frames % (2 if belief.audit.is_in_doubt else FIX_EVERY) == 0:
             fix = self._fix_around(belief.leader.position)
         count = int(last is None or last.fit < POOR_FIT or frames % SEARCH_EVERY == 0)
         count = FIRST_SEARCHES if frames < FIRST_FRAMES else count
@@ -55,7 +56,7 @@ class MapSensor:
         found = (best_place_near(self._paths, stop) for stop in stops)
         peaks = [
             Fix(np.r_[place, self._height], np.pad(covariance, (0, 1)), fit)
-            for place, covariance, fit in filter(None, found)
+            for place, covariance, fit in found
             if fit > POOR_FIT
         ]
         return Search(fix, peaks)
@@ -66,13 +67,11 @@ class MapSensor:
         return LastingErrors(scale, (LOCAL_LENGTH, REGIONAL_LENGTH))
 
     def noted(self, belief: Belief, fit: float) -> Belief:
-        index, links, away = self._paths.index, {}, np.inf
-        if self._leading:
-            likelihood, near = self._leading
-            fits, away = likelihood.links_at(int(likelihood.log_value.argmax())), near.away
-            pairs = zip((fits.echoes - fits.first_path).tolist(), fits.expected.tolist(), strict=True)
-            links = dict(zip(self._paths.names, pairs, strict=True))
+        index, outcome = self._paths.index, self._leading
         near_leader = index.at(belief.leader.position) if belief.leader else None
+        residuals = Residuals(fit, None, math.inf if belief.leader and not near_leader else 0.0)
+        if outcome:
+            residuals = Residuals(fit, outcome.sightings(), outcome.near.away)
         return replace(
             belief,
             placed=belief.stamp if fit > PLACED else belief.placed,
@@ -81,14 +80,22 @@ class MapSensor:
             anchoring=1.0 if fit > PLACED else belief.anchoring,
             map_frames=belief.map_frames + 1,
             standstill=self._standstill,
-            residuals=Residuals(fit, links, away),
+            residuals=residuals,
         )
 
+    def _at(self, points: Floats, blur: float) -> Outcome | None:
+        centre = points[len(points) // 2, :2]
+        reach = math.dist(centre, points[0, :2])
+        view = next((v for v in self._views if math.dist(v.centre, centre) < SAME_VIEW), None)
+        if view is None and (near := self._paths.index.at(centre)):
+            self._views.append(view := LocalLikelihood(self._paths, near, centre, reach))
+        return view.at(points, blur) if view and reach < WIDEST else None
+
     def _fix_around(self, centre: Floats) -> Fix | None:
-        near = self._paths.index.at(centre)
-        if near is None:
+        outcome = self._at(centre + FIX_GRID, 0.0)
+        if outcome is None:
             return None
-        log_value = LocalLikelihood(self._paths, near, centre, centre + FIX_GRID).log_value
+        log_value = outcome.log_value
         weight = np.exp(np.logaddexp(log_value, 0.0) - max(log_value.max(), 0.0))
         mean, covariance = moments(FIX_GRID, weight / weight.sum())
         return Fix(centre + mean, covariance + np.diag([1, 1, 0]) * LEAST_SPREAD**2)

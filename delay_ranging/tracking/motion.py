@@ -11,6 +11,7 @@ import numpy as np
 from delay_ranging.arrays import Floats
 from delay_ranging.tracking.hypothesis import (
     BIAS,
+    CURVATURE,
     HEADING,
     SIZE,
     SPEED_STD,
@@ -29,8 +30,9 @@ from delay_ranging.tracking.settings import TrackerSettings
 BIAS_MEMORY = 60.0  # s over which a place's errors change by themselves, as people move
 ANTENNA_ARM = 0.1  # m of travel that a radian's turn is worth, since antennas have a pattern
 VELOCITY_MEMORY = 5.0  # s over which a velocity fades without odometry
-YAW_DRIFT_MEMORY = 120.0  # s
+YAW_DRIFT_MEMORY = 300.0  # s
 # Odometry's random errors, relative to `odometry_noise`.
+SIDEWAYS_NOISE = 0.5
 YAW_NOISE_PER_METRE = 0.5
 YAW_NOISE_PER_RADIAN = 0.5
 SCALE_NOISE_PER_METRE = 0.1
@@ -71,7 +73,7 @@ def linearised(hypothesis: Hypothesis, move: Move, *, driven: bool) -> tuple[Flo
     travelled = duration * math.hypot(*hypothesis.mean[VELOCITY][2 * driven :].tolist())
     if step and driven:
         travelled += math.hypot(*step.shift) + ANTENNA_ARM * abs(step.turn)
-        _drive(transition, noise, step, duration, settings.odometry_noise)
+        _drive(transition, noise, hypothesis, step, duration, settings.odometry_noise)
         _turn(transition, noise, hypothesis, step, duration, settings.odometry_noise)
     elif step:
         transition[HEADING, HEADING] = rotation(step.turn)
@@ -116,11 +118,21 @@ def _glide(transition: Floats, noise: Floats, axis: int, duration: float, streng
     noise[speed, speed] = strength**2 * duration
 
 
-def _drive(transition: Floats, noise: Floats, step: Step, duration: float, strength: float) -> None:
+def _drive(
+    transition: Floats,
+    noise: Floats,
+    hypothesis: Hypothesis,
+    step: Step,
+    duration: float,
+    strength: float,
+) -> None:
     plane, velocity = slice(2), slice(VELOCITY.start, VELOCITY.start + 2)
     transition[plane, HEADING] = as_product(step.shift)
-    variance = strength**2 * (math.hypot(*step.shift) + ANTENNA_ARM * abs(step.turn))
-    noise[0, 0] = noise[1, 1] = variance + CREEP**2 * duration
+    length, ahead = math.hypot(*step.shift), transition[plane, HEADING] @ hypothesis.mean[HEADING]
+    if length:
+        noise[plane, plane] = strength**2 * (1 - SIDEWAYS_NOISE**2) * ahead[:, None] * ahead / length
+    any_way = strength**2 * (SIDEWAYS_NOISE**2 * length + ANTENNA_ARM * abs(step.turn))
+    noise[plane, plane] += (any_way + CREEP**2 * duration) * np.eye(2)
     if duration > 1e-3:
         transition[velocity, velocity] = 0.0
         transition[velocity, HEADING] = transition[plane, HEADING] / duration
@@ -137,13 +149,12 @@ def _turn(
 ) -> None:
     length = math.hypot(*step.shift)
     drifting = duration if length > 0 or step.turn != 0 else 0.0
-    turn = rotation(
-        step.turn * (1 - hypothesis.mean[TURN_EXCESS]) - drifting * hypothesis.mean[YAW_DRIFT]
-    )
+    errors = [YAW_DRIFT, TURN_EXCESS, CURVATURE]
+    causes = np.array([drifting, step.turn, math.copysign(length, step.shift[0])])
+    turn = rotation(step.turn - causes @ hypothesis.mean[errors])
     along, across = as_product(turn @ hypothesis.mean[HEADING]).T
     transition[HEADING, HEADING] = turn
-    transition[HEADING, YAW_DRIFT] = -drifting * across
-    transition[HEADING, TURN_EXCESS] = -step.turn * across
+    transition[HEADING, errors] = -across[:, None] * causes
     yaw_noise = YAW_NOISE_PER_METRE**2 * length + YAW_NOISE_PER_RADIAN**2 * abs(step.turn)
     scale_noise = SCALE_NOISE_PER_METRE**2 * length
     noise[HEADING, HEADING] = strength**2 * (

@@ -20,7 +20,8 @@ from delay_ranging.tracking.motion import Move, predict, with_any_velocity
 from delay_ranging.tracking.sensor import Sensor
 
 SLIP_RATE, GRIP_RATE = 1 / 3000, 1 / 2  # a second: at which wheels cease to tell, and tell again
-MOST_CONTRAST = 2.0  # log odds that one frame can give either account
+USUAL_GAIN, MOST_GAIN = 1.0, 3.0
+"""Log likelihood by which a frame's lasting errors may favour free motion, and any frame at most."""
 SAME_PLACE = 2.0  # squared Mahalanobis distance
 SAME_SIZE = 16.0  # ratio of variances; a far wider place stands for "anywhere around"
 
@@ -75,14 +76,15 @@ class Place:
         accounts = [self.main, self.slipping] if self.slipping else [self.main]
         if sensor.stands:
             accounts[-1] = halted(accounts[-1])
-        results = correct(accounts, sensor, worth, scale, dimensions)
-        if results is None:
+        results = [found for each in accounts if (found := correct(each, sensor, worth, scale, dimensions))]
+        if not results:
             return self, sensor.elsewhere
         (main, driven), (slipping, free) = results[0], results[-1]
         main = settle_heading(main)
         if not self.slipping:
             return self.restarted(main), driven / worth
-        odds = self.slip * math.exp(min(max(free - driven, -MOST_CONTRAST), MOST_CONTRAST))
+        gain = min(max(free - driven - USUAL_GAIN, -MOST_GAIN), MOST_GAIN)
+        odds = self.slip * math.exp(gain)
         slip = min(odds / (odds + 1 - self.slip), 1 - 1e-6)
         fit = ((1 - slip) * driven + slip * free) / worth
         return Place(main, slipping, slip, self.record, self.look), fit

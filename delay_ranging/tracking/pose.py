@@ -38,7 +38,7 @@ def pose_of(name: str, belief: Belief, antenna: complex) -> Pose:
         unsure_offset = ESTIMATED_OFFSET_SHARE * audit.model.antenna
     position = view @ leader.mean
     shares, elsewhere = belief.rivals.probabilities()
-    added = belief.inherited + abs(unsure_offset) ** 2 / 2
+    added = max(belief.inherited - MIN_STD**2, 0.0) + abs(unsure_offset) ** 2 / 2
     added += elsewhere * belief.extent * (elsewhere > NEGLIGIBLE)
     covariance = view @ leader.covariance @ view.T + MIN_STD**2 * np.eye(3) + added * _PLANE
     for share, place in zip(shares[1:], places[1:], strict=True):

@@ -43,9 +43,10 @@ class RangeSensor:
         self._ranges, self._height, self._elapsed = ranges, height, min(elapsed, 1.0)
         self._is_near = math.isfinite(ranges[0].curve.reach)
         self._fix: Fix | None = None
+        self.most_cells = 5 if height is None else 9
         self.elsewhere = sum(float(each.curve.likelihood.log_value[-1]) for each in ranges)
 
-    def log_likelihood(self, points: Floats, blur: float) -> Floats:
+    def log_likelihood(self, points: Floats, spacing: float) -> Floats:
         return log_likelihood(self._ranges, points)
 
     def search(self, belief: Belief) -> Search:
@@ -66,7 +67,8 @@ class RangeSensor:
         return LastingErrors(np.concatenate([local, regional], axis=1), (length, REGIONAL_LENGTH))
 
     def noted(self, belief: Belief, fit: float) -> Belief:
-        assert belief.leader
+        if not belief.leader:
+            return belief
         drop = misfit(self._ranges, belief.leader.position)
         return replace(
             belief,

@@ -54,11 +54,13 @@ class Sensor(Protocol):
     """The log likelihood of places that nothing points to."""
     surprise: float
     """Log odds against any one place, before there is evidence."""
+    most_cells: int
+    """From the centre of a grid to its edge, that it can afford."""
     stands: bool
     """Whether the frame repeats the last ones."""
 
-    def log_likelihood(self, points: Floats, blur: float) -> Floats | None:
-        """At N x 3 points `blur` metres apart around the first; None if it cannot tell there."""
+    def log_likelihood(self, points: Floats, spacing: float) -> Floats | None:
+        """On a grid of N x 3 points, `spacing` metres apart; None if it cannot tell there."""
 
     def search(self, belief: Belief) -> Search:
         """At a bounded effort."""

@@ -10,11 +10,11 @@ from __future__ import annotations
 import math
 from bisect import bisect_left, bisect_right
 from collections import deque
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from delay_ranging.diagnostics.map_watch import MapWatch
 from delay_ranging.limits import MAX_TRANSMITTERS
 from delay_ranging.radio_map.arrivals import MapFrame
 from delay_ranging.radio_map.index import MapIndex
@@ -37,7 +37,7 @@ from delay_ranging.tracking.pose import pose_of
 from delay_ranging.tracking.range_curves import AnchorRange, most_telling
 from delay_ranging.tracking.range_sensor import RangeSensor
 from delay_ranging.tracking.settings import TrackerSettings
-from delay_ranging.tracking.types import InitialPose, Odometry, Pose
+from delay_ranging.tracking.types import InitialPose, Odometry, Pose, TrackState
 
 FIRST_COAST = 0.15  # s after a frame
 COAST_PERIOD = 0.1  # s
@@ -70,6 +70,7 @@ class Track:
         mobile: Mobile,
         settings: TrackerSettings,
         locate: Locate,
+        watch: MapWatch,
         index: MapIndex | None = None,
     ) -> None:
         self.name = name
@@ -77,13 +78,16 @@ class Track:
         if index:
             mobile = replace(mobile, height=index.height)
         self._filter, self._index = Filter(mobile, settings), index
-        self.on_frame: Callable[[Belief], None] = lambda _: None
-        """Is given the belief after each new frame."""
+        self._watch = watch
         self._settings = settings
         self._locate = locate
         yaw = settings.initial_yaw
         self._initial_yaw = None if yaw is None else InitialYaw(yaw)
         self.restart()
+
+    def use_map(self, index: MapIndex, watch: MapWatch) -> None:
+        """From the next frame on; it must be in the same frame as the last one."""
+        self._index, self._watch = index, watch
 
     def restart(self) -> None:
         """Forget everything but the odometry."""
@@ -212,7 +216,9 @@ class Track:
         pose = self._publish(belief, poses)
         if frame.stamp > self._newest_filtered():
             self._trail.append(_whereabouts(belief, pose))
-            self.on_frame(belief)
+            if belief.residuals and (belief.corrected == belief.stamp or not pose):
+                position = pose.position if pose and pose.state is not TrackState.LOST else None
+                self._watch.note(self.name, belief.stamp, belief.residuals, position)
 
     def _observe(self, belief: Belief, frame: RangeBatch) -> Belief:
         """Ranges come from the same paths and say far less, so they serve only off the map."""

@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 
+from delay_ranging.diagnostics.map_watch import MapWatch, displaced_beacons, site_problems
 from delay_ranging.errors import InputError
 from delay_ranging.radio_map.arrivals import MapFrame, check_frame
 from delay_ranging.radio_map.index import MapIndex
@@ -62,10 +63,12 @@ class Tracker:
         settings = settings or TrackerSettings()
         self.statistics = TrackerStatistics()
         self._beacons = {name: np.array(place, float) for name, place in site.beacons.items()}
-        self._site, self._map = site, radio_map
+        self._site, self._has_map = site, radio_map is not None
+        self._displaced = displaced_beacons(radio_map, site.beacons) if radio_map else {}
+        self.map_watch = MapWatch()
         index = cache(lambda height: radio_map and MapIndex(radio_map, height))
         self._tracks = {
-            name: Track(name, mobile, settings, self._locate, index(mobile.height))
+            name: Track(name, mobile, settings, self._locate, self.map_watch, index(mobile.height))
             for name, mobile in site.mobiles.items()
         }
         self._behind = behind = settings.late_window + JUMP_MARGIN
@@ -94,12 +97,12 @@ class Tracker:
         if isinstance(item, MapFrame):
             check_frame(item)
             self.statistics.map_frames += 1
-            return self._collect(self._admit(item, None) if self._map else [])
+            return self._collect(self._admit(item, None) if self._has_map else [])
         return self._collect(self._push_range(item))
 
     def problems(self) -> dict[str, str]:
         """What looks wrong with odometry, site or map: a sentence for each key, while it lasts."""
-        found: dict[str, str] = {}
+        found = site_problems(self._displaced) | self.map_watch.problems()
         for name, track in self._tracks.items():
             site = self._site_checks[name].problems()
             found |= site
@@ -107,7 +110,7 @@ class Tracker:
                 continue  # no odometry can match such a site
             antenna = complex(*self._site.mobiles[name].antenna_offset)
             lead = self._stamp_watches[name].lead(self.newest_stamp)
-            found |= odometry_problems(name, track.belief, antenna, lead)
+            found |= odometry_problems(name, track.belief.audit, track.belief.stamp, antenna, lead)
         return found
 
     def advance(self, now: float) -> list[Pose]:
@@ -125,6 +128,13 @@ class Tracker:
         track = self._tracks[initial.mobile]
         track.place(initial, self._now if math.isfinite(self.newest_stamp) else now)
         return self._collect([track])
+
+    def use_map(self, radio_map: RadioMap) -> None:
+        """Go on with a later version of the map that the tracker was given."""
+        index = cache(lambda height: MapIndex(radio_map, height))
+        self._displaced, self.map_watch = displaced_beacons(radio_map, self._site.beacons), MapWatch()
+        for name, track in self._tracks.items():
+            track.use_map(index(self._site.mobiles[name].height), self.map_watch)
 
     def flush(self) -> list[Pose]:
         """End of input: the poses of frames that were still waiting."""
@@ -196,9 +206,11 @@ class Tracker:
         if frame is None:
             self._count_unused(track, stamp)
             return []
+        if other in self._displaced:
+            curve = None  # either place may be the wrong one
         if curve is not None and other in self._beacons:
             frame.beacons.append(AnchorRange(self._beacons[other], curve))
-            if self._map is None:
+            if not self._has_map:
                 self._site_checks[name].add(other, stamp, item.estimate)
         elif curve is not None:
             other_stamp = stamp - item.reference_age

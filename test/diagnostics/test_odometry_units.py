@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from delay_ranging.diagnostics.odometry_units import UnitCheck
-from delay_ranging.tracking.types import Odometry
 
 
 @pytest.mark.parametrize("wraps", [False, True])

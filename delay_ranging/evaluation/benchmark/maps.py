@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import fields, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from delay_ranging.channel.types import Cir
 from delay_ranging.mapping.builder import build_map
 from delay_ranging.mapping.drives import Drive
-from delay_ranging.radio_map.model import RadioMap
+from delay_ranging.radio_map.model import RadioMap, joined
 from delay_ranging.simulation.scenario import Scenario
 from delay_ranging.simulation.simulator import simulate
 from delay_ranging.stream.front_end import FrontEnd
@@ -41,24 +40,18 @@ def surveyed(scenario: Scenario) -> RadioMap:
 
 def enlarged(radio_map: RadioMap, rooms: int) -> RadioMap:
     """With scaled copies beside it, which stand in for the survey of so many rooms."""
-    images, stops, seen = radio_map.images, radio_map.stops, radio_map.visibility
+    images, stops, seen = radio_map.landmarks, radio_map.stops, radio_map.visibility
     copies = []
     for room in range(rooms):
         scale, shift = 1 + GROWTH * room, np.array([ROOM_SPACING * room, 0, 0])
-        places = {"position": scale * stops.position + shift[:2]}
+        places = {"position": scale * stops.position + shift}
         first_stop, first_image = room * len(stops.position), room * len(images.position)
         copies.append(
             (
                 replace(images, position=scale * images.position + shift),
                 replace(stops, first_path=scale * stops.first_path, **places),
-                replace(seen, stop=seen.stop + first_stop, image=seen.image + first_image),
+                replace(seen, stop=seen.stop + first_stop, landmark=seen.landmark + first_image),
             )
         )
-    images, stops, seen = map(_joined, zip(*copies, strict=True))
-    return replace(radio_map, images=images, stops=stops, visibility=seen)
-
-
-def _joined(tables: tuple[Any, ...]) -> Any:
-    names = (field.name for field in fields(tables[0]))
-    columns = {name: np.concatenate([getattr(each, name) for each in tables]) for name in names}
-    return replace(tables[0], **columns)
+    images, stops, seen = (joined(*tables) for tables in zip(*copies, strict=True))
+    return replace(radio_map, landmarks=images, stops=stops, visibility=seen)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from delay_ranging.tracking.odometry_fit import Stretch
+from delay_ranging.diagnostics.odometry_fit import Stretch
 
 BACKWARD_RATIO = 4.0  # of the distances backwards and forwards, from which the sign is in doubt
 BACKWARD_TO_DOUBT, BACKWARD_TO_WARN = 0.2, 2.5  # m

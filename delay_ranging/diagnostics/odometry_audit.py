@@ -1,6 +1,6 @@
 """Which lasting fault, if any, a mobile's odometry has.
 
-The filter itself tells when the wheels are not being followed (see `places`). Only then are the last
+The filter itself tells when the wheels are not being followed (see `tracking.places`). Only then are the last
 seconds of odometry and radio fixes laid onto each other under each kind of fault, and one that
 clearly explains them is adopted. Recovery is the same test, with sound odometry as the rival.
 """
@@ -13,9 +13,8 @@ from bisect import bisect_left
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from delay_ranging.tracking.odometry import wrap_angle
-from delay_ranging.tracking.odometry_fit import STANDING, Fault, Fit, Model, Reading, Stretch
-from delay_ranging.tracking.travel_direction import Direction
+from delay_ranging.diagnostics.odometry_fit import STANDING, Fault, Fit, Model, Reading, Stretch
+from delay_ranging.diagnostics.travel_direction import Direction
 
 READING_PERIOD, AUDIT_PERIOD = 0.19, 0.55  # s
 WINDOWS = (3.0, 8.0, 20.0)  # s
@@ -75,6 +74,12 @@ class Audit:
     jumps: tuple[float, ...] = ()
     """When the odometry last jumped or restarted."""
 
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether there is a fault, or a reason to look for one."""
+        is_recent = self.slipped + SUSPECT_FOR > self.examined
+        return is_recent or self.model.fault is not Fault.NONE
+
     def afresh(self) -> Audit:
         """For a track that starts over. Faults of the odometry last; being carried does not."""
         passing = self.model.fault in (Fault.FROZEN, Fault.SPINNING, Fault.UNEXPLAINED)
@@ -115,12 +120,12 @@ def examine(audit: Audit, antenna: complex, held: Heading | None) -> tuple[Audit
     last = audit.readings[-1]
     if last.stamp - audit.examined < AUDIT_PERIOD:
         return audit, None
-    is_sound = audit.model.fault is Fault.NONE and last.stamp - audit.slipped > SUSPECT_FOR
+    is_sound = not replace(audit, examined=last.stamp).is_in_doubt
     spans = WINDOWS[1:2] if is_sound else WINDOWS
     windows = {len(each): each for each in (_since(audit.readings, last.stamp - w) for w in spans)}
     stretches = [Stretch(readings, antenna) for readings in windows.values()]
     direction = audit.direction.in_view_of(stretches[:2][-1])
-    if held and audit.turn is not None and abs(wrap_angle(held.turn - audit.turn)) > math.pi / 2:
+    if held and audit.turn is not None and abs(math.remainder(held.turn - audit.turn, math.tau)) > math.pi / 2:
         direction = Direction(yaw_factor=direction.yaw_factor)  # forwards is in question again
     turn = held.turn if held else audit.turn
     audit = replace(audit, examined=last.stamp, direction=direction, turn=turn)
@@ -193,7 +198,7 @@ def _with_heading_checked(
     for stretch, fit in tested:
         found = _heading_of(fit, stretch)
         if held and found.variance < MAX_HEADING_STD**2:
-            error = abs(wrap_angle(found.turn - held.turn))
+            error = abs(math.remainder(found.turn - held.turn, math.tau))
             limit = max(WRONG_HEADING, OVERRULING_SCORE * math.sqrt(found.variance))
             if error > limit and fit.cost < EXPLAINED * stretch.fixes:
                 return replace(audit, overruled=(audit.examined, error), slipping=0.0), found
