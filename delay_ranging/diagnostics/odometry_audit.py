@@ -33,6 +33,7 @@ RECOVERY_TURN = 0.6  # rad that odometry must have turned soundly after an unexp
 FIXES_PER_ERROR, FIXES_PER_METRE = 3.0, 25.0  # that err alike: at least, and for their spread
 MAX_HEADING_STD = 0.25  # rad, for a stretch to tell the heading
 WRONG_HEADING, OVERRULING_SCORE = 0.3, 4.0  # rad, and standard deviations
+HEADING_WITHIN = 1.5  # m of driving that show it, if the odometry is sound
 JUMPS_KEPT = 4
 
 
@@ -66,6 +67,10 @@ class Audit:
     """When the filter last had doubts about the wheels."""
     slipping: float = 0.0
     """The share of the last seconds in which it has not followed them."""
+    unoriented: float = 0.0
+    """Metres that the wheels have run without a heading."""
+    on_trial: float = 0.0
+    """Metres still to drive before a given heading is proven."""
     direction: Direction = field(default_factory=Direction)
     turn: float | None = None
     """From the odometry's frame to the map's when it was last known, radians."""
@@ -75,10 +80,15 @@ class Audit:
     """When the odometry last jumped or restarted."""
 
     @property
+    def has_slipped(self) -> bool:
+        """Lately."""
+        return self.slipped + SUSPECT_FOR > self.examined
+
+    @property
     def is_in_doubt(self) -> bool:
         """Whether there is a fault, or a reason to look for one."""
-        is_recent = self.slipped + SUSPECT_FOR > self.examined
-        return is_recent or self.model.fault is not Fault.NONE
+        lacks_proof = self.unoriented > HEADING_WITHIN or self.on_trial > 0
+        return self.has_slipped or lacks_proof or self.model.fault is not Fault.NONE
 
     def afresh(self) -> Audit:
         """For a track that starts over. Faults of the odometry last; being carried does not."""
@@ -92,9 +102,9 @@ class Audit:
     def with_heading_given(self, stands: bool = True) -> Audit:
         """A user has said which way the mobile faces, and that `stands` or no longer does."""
         direction = replace(self.direction, forward=math.inf if stands else 0.0)
-        return replace(self, turn=None, direction=direction)
+        return replace(self, turn=None, direction=direction, on_trial=HEADING_WITHIN * stands)
 
-    def with_reading(self, reading: Reading, slip: float) -> Audit:
+    def with_reading(self, reading: Reading, slip: float, has_heading: bool) -> Audit:
         """Keep a reading if one is due, with the probability that the wheels slip.
 
         One without a fix waits longer for a better.
@@ -110,6 +120,8 @@ class Audit:
             self,
             readings=readings,
             direction=self.direction.after(ahead),
+            unoriented=(not has_heading) * (self.unoriented + abs(ahead)),
+            on_trial=max(self.on_trial - abs(ahead), 0.0),
             slipped=reading.stamp if slip > SLIPPING else self.slipped,
             slipping=slip + (self.slipping - slip) * math.exp((last.stamp - reading.stamp) / SLIP_MEMORY),
         )

@@ -12,7 +12,7 @@ import numpy as np
 from delay_ranging.arrays import Floats, Integers
 from delay_ranging.radio_map.clutter import paths_per_cir
 from delay_ranging.radio_map.geometry import directions, distances
-from delay_ranging.radio_map.landmarks import images_of, lines_of_sight, sensitivity
+from delay_ranging.radio_map.landmarks import Images, images_of, lines_of_sight, sensitivity
 from delay_ranging.radio_map.model import RadioMap, joined, rows_of
 
 MAPPED_REACH = 4.0  # m from the nearest stop up to which the map says anything
@@ -41,6 +41,10 @@ class Echoes:
     level: Floats
     variance: Floats
     """Of a path's length, square metres."""
+    probability: Floats
+    """That its landmark is here, and not on another side of the lane."""
+    twin: Floats
+    """The position of the likeliest of those others."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -139,17 +143,29 @@ class MapIndex:
         heard = np.unique(landmarks.observer[visible[share > LEAST_SEEN]]).tolist() or [0]
         images = joined(*map(self._images, heard))
         images = rows_of(images, np.isin(images.landmark, visible))
-        slot = np.searchsorted(visible, images.landmark)
-        weight = share[slot] * images.probability
-        kept = weight > LEAST_SEEN
-        images, slot = rows_of(images, kept), slot[kept]
-
         known, step = landmarks.position[images.landmark], images.shift[:, :3]
         position = known + step
         lift = images.shift[:, 3] - (step**2).sum(axis=1)
         position[:, 2] = np.sqrt((position[:, 2] - self.rise) ** 2 + lift.clip(0))
+        twin = position[_twins(images)]
+        slot = np.searchsorted(visible, images.landmark)
+        weight = share[slot] * images.probability
+        kept = weight > LEAST_SEEN
+        images, slot, known, position = rows_of(images, kept), slot[kept], known[kept], position[kept]
         view = sensitivity(place, known, distances(place * (1, 1, 0), position))
         variance = np.einsum("ni,nij,nj->n", view, images.covariance, view)
         variance += landmarks.spread[images.landmark] ** 2
         observer = landmarks.observer[images.landmark]
-        return Echoes(observer, images.landmark, position, weight[kept], level[slot], variance)
+        columns = position, weight[kept], level[slot], variance, images.probability, twin[kept]
+        return Echoes(observer, images.landmark, *columns)
+
+
+def _twins(images: Images) -> Integers:
+    """For each, the row of its landmark's likeliest other image; its own if there is none."""
+    order = np.lexsort((-images.probability, images.landmark))
+    _, first, group, count = np.unique(
+        images.landmark[order], return_index=True, return_inverse=True, return_counts=True
+    )
+    is_first, twins = np.arange(len(order)) == first[group], np.empty(len(order), int)
+    twins[order] = order[first[group] + (is_first & (count[group] > 1))]
+    return twins

@@ -28,6 +28,8 @@ STEPS = 5
 MISFIT_DEGREES = 6.0
 """Of Student's t: one landmark may stand for two images, which makes any place fit badly."""
 LEAST_SHARE = 0.08
+LANE_WIDTHS = (2.0, 1.0, 0.5, 0.3, 0.3)  # m, in the steps of finding the main one
+CHANCE_SHARE, LEAST_PROOF = 0.35, 12.0  # of the CIRs, and paths beyond that
 SAME_HEIGHT = 0.1  # m
 IN_SIGHT = 0.25  # m by which a first path may trail the straight line, and be taken for it
 OBSERVER_STD = 0.5  # m, of an observer's place and clock where no line of sight bears them out
@@ -81,6 +83,8 @@ def images_of(radio_map: RadioMap, observer: int, height: float) -> Images:
     entries, count = np.flatnonzero(own[seen.landmark]), int(own.sum())
     position, row = radio_map.landmarks.position[own], (own.cumsum() - 1)[seen.landmark[entries]]
     places, weight = radio_map.stops.position[seen.stop[entries]], worth(radio_map, entries)
+    cirs = radio_map.stops.cirs[seen.stop[entries], observer]
+    weight = weight * _credible(row, places, weight, seen.hits[entries] - CHANCE_SHARE * cirs, count)
     view = sensitivity(places, position[row], distances(places, position[row]))
     weighted = view * weight[:, None]
     information = sums(row, weighted[:, :, None] * view[:, None], count)
@@ -104,6 +108,23 @@ def images_of(radio_map: RadioMap, observer: int, height: float) -> Images:
     if abs(height) > SAME_HEIGHT:
         group += 2 * (position[:, 2:] + shift[..., 2] > 0)
     return _merged(np.flatnonzero(own), group, probability, shift, covariance)
+
+
+def _credible(row: Integers, places: Floats, weight: Floats, hits: Floats, count: int) -> Floats:
+    """By entry, given its hits beyond chance: whether it may have a say in a landmark's side.
+
+    Paths are dense, so a landmark picks some up by chance wherever the drive went. Those always bear
+    out the side that it happens to be on. Entries off its main lane count only if together they are
+    more than that.
+    """
+    own = weight * weight
+    for width in LANE_WIDTHS:
+        centre, across = lanes(row, places, own, count)
+        aside = ((places - centre[row]) * across[row]).sum(axis=1)
+        own = weight * weight / (1 + (aside / width) ** 2) ** 2
+    is_aside = np.abs(aside) > LANE_WIDTHS[-1]
+    proof = np.bincount(row, is_aside * hits.clip(0), count)
+    return np.asarray(~is_aside | (proof[row] > LEAST_PROOF))
 
 
 def _fitted(

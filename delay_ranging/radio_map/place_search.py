@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from delay_ranging.arrays import Floats
@@ -11,6 +13,7 @@ from delay_ranging.radio_map.likelihood import FramePaths, likelihood_at
 FIRST_PATH_STD = 0.8  # m by which a first path differs from that of the nearest stop
 UNHEARD = -2.0  # log likelihood of a CIR where the survey had none
 SHARPNESS = 2.0  # of the draw, as the scores forgive too much
+OFF_ROUTE = 1.5  # m from a stop, at most, to the centre of a grid
 GOLDEN_RATIO = 1.618034
 SPACING, RADIUS = 0.25, 1.3  # m, of the grid around a stop
 _AXIS = np.arange(-5, 6) * SPACING
@@ -33,11 +36,14 @@ def stop_scores(paths: FramePaths) -> Floats:
 
 
 def likely_stops(paths: FramePaths, turn: int, count: int) -> Floats:
-    """The x, y of stops drawn by their scores; other ones for each `turn`."""
+    """The x, y of places around stops that are drawn by their scores; others for each `turn`."""
     score, stops = stop_scores(paths), paths.index.map.stops
     share = np.cumsum(np.exp(SHARPNESS * (score - score.max())))
     draws = (np.arange(count) + turn * GOLDEN_RATIO % 1) / count
-    return np.asarray(stops.position[np.unique(np.searchsorted(share, draws * share[-1])), :2])
+    number = turn * count + np.arange(count)
+    aside = OFF_ROUTE * (number * math.sqrt(2) % 1) * np.exp(1j * math.tau * GOLDEN_RATIO * number)
+    places = stops.position[np.searchsorted(share, draws * share[-1]), :2]
+    return np.asarray(places + np.c_[aside.real, aside.imag])
 
 
 def best_place_near(paths: FramePaths, centre: Floats) -> tuple[Floats, Floats, float]:

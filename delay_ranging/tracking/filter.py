@@ -64,7 +64,7 @@ class Filter:
         return replace(
             belief,
             stamp=stamp,
-            rivals=belief.rivals.changed(lambda place: place.moved(move)),
+            rivals=belief.rivals.changed(lambda place: place.moved(move, belief.audit.has_slipped)),
             odometry=odometry or belief.odometry,
             parking=parking,
             travelled=belief.travelled + _travelled(belief, move),
@@ -94,8 +94,8 @@ class Filter:
         rivals = belief.rivals.judged(
             corrected, found, sensor.elsewhere, sensor.surprise, elapsed, travelled, self.dimensions
         )
-        if not (corrected and rivals.places[0].main is corrected[0][0].main):
-            # The fixes so far were those around another place, which is no fault of the odometry.
+        if corrected and rivals.places[0].main is not corrected[0][0].main and sensor.surprise:
+            # The fixes so far were around another place, which is no fault of the odometry.
             belief, fix = replace(belief, audit=replace(belief.audit, readings=())), None
         belief = replace(
             belief, rivals=rivals, lasting=lasting, corrected=belief.stamp, travelled=0.0
@@ -132,7 +132,7 @@ class Filter:
             place = complex(*fix.position[:2].tolist())
             variance = float(fix.covariance[:2, :2].trace() + (belief.lasting.scale[:2] ** 2).sum()) / 2
         reading = Reading(belief.stamp, complex(odometry.x, odometry.y), odometry.yaw, place, variance)
-        audit = belief.audit.with_reading(reading, belief.rivals.places[0].slip)
+        audit = belief.audit.with_reading(reading, belief.rivals.places[0].slip, leader.heading_found)
         yaw, yaw_variance = leader.yaw()
         held = Heading(yaw - odometry.yaw, yaw_variance) if leader.heading_found else None
         audit, heading = examine(audit, self.antenna, held)

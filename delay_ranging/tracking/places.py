@@ -22,7 +22,7 @@ from delay_ranging.tracking.sensor import Sensor
 SLIP_RATE, GRIP_RATE = 1 / 3000, 1 / 2  # a second: at which wheels cease to tell, and tell again
 USUAL_GAIN, MOST_GAIN = 1.0, 3.0
 """Log likelihood by which a frame's lasting errors may favour free motion, and any frame at most."""
-SAME_PLACE = 2.0  # squared Mahalanobis distance
+SAME_PLACE = 4.0  # squared Mahalanobis distance
 SAME_SIZE = 16.0  # ratio of variances; a far wider place stands for "anywhere around"
 
 
@@ -55,11 +55,11 @@ class Place:
         """With one account only."""
         return Place(hypothesis, record=self.record, look=self.look)
 
-    def moved(self, move: Move) -> Place:
-        """Predicted."""
+    def moved(self, move: Move, has_slipped: bool) -> Place:
+        """Predicted. Wheels that have slipped lately may well do so again."""
         if move.step is None:
             return self.restarted(predict(self.estimate, move, driven=False))
-        slips = -math.expm1(-SLIP_RATE * move.duration) * (1 - self.slip)
+        slips = -math.expm1(-(GRIP_RATE if has_slipped else SLIP_RATE) * move.duration) * (1 - self.slip)
         grips = -math.expm1(-GRIP_RATE * move.duration) * self.slip
         slip = self.slip + slips - grips
         main, slipping = self.main, with_any_velocity(self.main)

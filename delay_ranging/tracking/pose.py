@@ -13,6 +13,7 @@ import numpy as np
 
 from delay_ranging.tracking.belief import Belief
 from delay_ranging.tracking.hypothesis import HEADING, SIZE, VELOCITY, as_product
+from delay_ranging.tracking.places import overlap
 from delay_ranging.tracking.types import Pose, TrackState
 
 MIN_STD = 0.017  # m and m/s; an antenna's own centre is no surer
@@ -29,7 +30,6 @@ def pose_of(name: str, belief: Belief, antenna: complex) -> Pose:
     leader = places[0].estimate
     yaw, yaw_variance = leader.yaw()
     has_heading = belief.has_odometry and not audit.direction.hides_heading
-    yaw_known = has_heading and leader.heading_found and yaw_variance < MAX_YAW_STD**2
 
     view = np.eye(3, SIZE)
     unsure_offset = antenna = antenna + audit.model.antenna
@@ -43,8 +43,13 @@ def pose_of(name: str, belief: Belief, antenna: complex) -> Pose:
     covariance = view @ leader.covariance @ view.T + MIN_STD**2 * np.eye(3) + added * _PLANE
     for share, place in zip(shares[1:], places[1:], strict=True):
         if share > NEGLIGIBLE:
-            gap = view @ place.estimate.mean - position
-            covariance += share * (view @ place.estimate.covariance @ view.T + gap[:, None] * gap)
+            rival = place.estimate
+            gap = view @ rival.mean - position
+            covariance += share * (view @ rival.covariance @ view.T + gap[:, None] * gap)
+            elsewhere += share * (not overlap(leader, rival, 2))
+            if rival.heading_found:
+                yaw_variance += share * math.remainder(rival.yaw()[0] - yaw, math.tau) ** 2
+    yaw_known = has_heading and leader.heading_found and yaw_variance < MAX_YAW_STD**2
 
     state = TrackState.TRACKING if belief.placed == belief.stamp else TrackState.COASTING
     return Pose(
@@ -56,7 +61,7 @@ def pose_of(name: str, belief: Belief, antenna: complex) -> Pose:
         velocity_covariance=leader.covariance[VELOCITY, VELOCITY] + MIN_STD**2 * np.eye(3),
         yaw=yaw if yaw_known else None,
         yaw_variance=yaw_variance + 1e-5 if yaw_known else math.inf,
-        state=TrackState.LOST if 1 - shares[0] > LOST else state,
+        state=TrackState.LOST if elsewhere > LOST else state,
         odometry=belief.odometry if belief.odometry_arrives else None,
         odometry_trusted=audit.model.is_usable,
     )

@@ -12,7 +12,7 @@ from delay_ranging.arrays import Floats
 from delay_ranging.errors import InputError
 from delay_ranging.limits import MAX_TRANSMITTERS
 from delay_ranging.ranging.types import Range
-from delay_ranging.tracking.evidence import curve_of
+from delay_ranging.tracking.range_curves import curve_of
 
 RADIUS_BOUNDS = (0.1, 10.0)  # m
 SURE = 0.9

@@ -20,6 +20,7 @@ LOCAL_SHARES, LOCAL_WIDTHS = (0.55, 1.1), (0.38, 0.55)  # of a frame's spread, b
 LOCAL_LENGTH, LENGTH_PER_VARIANCE = 0.35, 10.0  # m, and m for each square metre of spread
 NARROW, MOST_REGIONAL, REGIONAL_LENGTH = 0.3, 0.7, 15.0  # m
 WIDTH_MEMORY, MISFIT_MEMORY = 20.0, 1.0  # s
+WRONG_FRAME = -20.0  # log odds that all ranges of a frame point to another place
 MAX_SPREAD = 1.5  # m
 EXTENT = 5.0  # m along each axis, of where a mobile may be that no beacon places
 MAX_PEAKS = 3
@@ -43,11 +44,12 @@ class RangeSensor:
         self._ranges, self._height, self._elapsed = ranges, height, min(elapsed, 1.0)
         self._is_near = math.isfinite(ranges[0].curve.reach)
         self._fix: Fix | None = None
+        self._floor = -math.inf
         self.most_cells = 5 if height is None else 9
         self.elsewhere = sum(float(each.curve.likelihood.log_value[-1]) for each in ranges)
 
     def log_likelihood(self, points: Floats, spacing: float) -> Floats:
-        return log_likelihood(self._ranges, points)
+        return np.asarray(np.logaddexp(log_likelihood(self._ranges, points), self._floor))
 
     def search(self, belief: Belief) -> Search:
         if not self._is_near:
@@ -55,6 +57,7 @@ class RangeSensor:
         start, dimensions = _starting_point(self._ranges, self._height), 2 + (self._height is None)
         centre = start.anchor if self._height is None else np.r_[start.anchor[:2], self._height]
         self._fix, peaks = _trilaterate(self._ranges, centre, start.curve.reach, dimensions)
+        self._floor = peaks[0].log_value + WRONG_FRAME
         vague = self._fix.covariance.trace() > dimensions * MAX_SPREAD**2
         return Search(self._fix, [] if vague and not belief.leader else peaks)
 

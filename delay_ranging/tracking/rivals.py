@@ -17,6 +17,8 @@ MOST_PLACES = 5
 LOOK_WORTH = 0.8  # log odds for each unit of a look's log likelihood
 LOOK_MEMORY = 1.5  # s
 LOOK_LENGTH = 1.0  # m
+FIRST_LOOK = 0.5  # share of a look that the frame is in which a place is found
+SAME_HEADING = 0.3  # rad
 WORST_LOOK = -20.0
 CARRIED = -12.0  # log odds that a mobile was carried off unnoticed
 USER_ERRS = -8.0  # log odds that a given pose is wrong
@@ -63,29 +65,31 @@ class Rivals:
         passed since the last frame.
         """
         best = max([elsewhere, *(fit for _, fit in (*corrected, *found))])
+        elapsed = min(elapsed, LOOK_MEMORY / 5)  # one frame is never a whole look
         age = self.age + elapsed
         share, looks = elapsed / min(age, LOOK_MEMORY), LOOK_WORTH * travelled / LOOK_LENGTH
 
         def after(each: Place | Rivals, fit: float) -> tuple[float, float]:
             look = max(fit - best, WORST_LOOK)
-            return each.record + looks * look, each.look + min(share, 1) * (look - each.look)
+            return each.record + looks * look, each.look + share * (look - each.look)
 
         places = [Place(p.main, p.slipping, p.slip, *after(p, fit)) for p, fit in corrected]
         record, look = after(self, elsewhere)
         carried = max((each.record for each in places), default=-math.inf) + CARRIED
-        known = [each.estimate for each, _ in corrected]
+        known, is_sure = [each.estimate for each, _ in corrected], record <= carried
         for hypothesis, fit in found:
-            near = [(p, e) for p, e in zip(places, known, strict=False) if overlap(e, hypothesis, dimensions)]
-            if all(is_far_wider(estimate, hypothesis) for _, estimate in near):
-                origin = max([record, *(each.record for each, _ in near)])
-                new = Place(hypothesis, None, 0.0, max(origin - surprise, carried), fit - best)
-                if (
-                    not corrected
-                    or fit > corrected[0][1] + GAINING
-                    or _log_odds(new) > _log_odds(places[0]) + NEGLIGIBLE
-                ):
-                    places.append(new)
-        kept = _fittest(places, dimensions)
+            near = [p for p, e in zip(places, known, strict=False) if overlap(e, hypothesis, dimensions)]
+            if any(_stands_for(each.estimate, hypothesis, is_sure) for each in near):
+                continue
+            # It was carried there, or has been there all along: unseen, or within a wider place.
+            origins = [(carried, 0.0), (record - surprise, look)]
+            origins += [(each.record - surprise, each.look) for each in near]
+            start, seen = max(origins, key=lambda origin: origin[0] + LOOK_WORTH * origin[1])
+            new = Place(hypothesis, None, 0.0, start, seen + FIRST_LOOK * (fit - best - seen))
+            settled = start + LOOK_WORTH * (fit - best)
+            if not corrected or fit > corrected[0][1] + GAINING or settled > _log_odds(places[0]) + NEGLIGIBLE:
+                places.append(new if corrected else replace(new, look=fit - best))
+        kept = _fittest(places, is_sure, dimensions)
         if not kept:
             return Rivals()
         zero = kept[0].record
@@ -102,15 +106,22 @@ def _log_odds(each: Place | Rivals) -> float:
     return each.record + LOOK_WORTH * each.look
 
 
-def _fittest(places: Sequence[Place], dimensions: int) -> list[Place]:
+def _stands_for(one: Hypothesis, other: Hypothesis, is_sure: bool) -> bool:
+    """Of two at one position. Until the track is sure, a heading may have come from a wrong place."""
+    if is_far_wider(one, other):
+        return False
+    if one.heading_found and other.heading_found:
+        return abs(math.remainder(one.yaw()[0] - other.yaw()[0], math.tau)) < SAME_HEADING
+    return one.heading_found == other.heading_found or (one.heading_found and is_sure)
+
+
+def _fittest(places: Sequence[Place], is_sure: bool, dimensions: int) -> list[Place]:
     ranked, kept = sorted(places, key=_log_odds, reverse=True), list[Place]()
     for each in ranked:
         if len(kept) == MOST_PLACES or _log_odds(each) < _log_odds(ranked[0]) + CARRIED - GAINING:
             break
-        if not any(
-            overlap(each.estimate, other.estimate, dimensions)
-            and not is_far_wider(other.estimate, each.estimate)
-            for other in kept
-        ):
+        own = each.estimate
+        others = (other.estimate for other in kept)
+        if not any(overlap(own, o, dimensions) and _stands_for(o, own, is_sure) for o in others):
             kept.append(each)
     return kept

@@ -26,6 +26,6 @@ def test_wrong_units_are_named_and_right_ones_are_not(
         place += (time > 5) * 0.02 * speed * np.exp(1j * yaw)
         yaw = math.remainder(yaw, math.tau) if wraps else yaw
         stamp = time + rng.uniform(0, 0.015)
-        check.add(Odometry("r", stamp, length * place.real, length * place.imag, angle * yaw))
-    check.add(Odometry("r", 21.0, math.nan, 0.0, math.inf))
+        check.add("r", (stamp, length * place.real, length * place.imag, angle * yaw))
+    check.add("r", (21.0, math.nan, 0.0, math.inf))
     assert [line.split()[-1] for line in check.warnings()] == words
