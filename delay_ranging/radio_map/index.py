@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
 from delay_ranging.arrays import Floats, Integers
 from delay_ranging.radio_map.clutter import paths_per_cir
-from delay_ranging.radio_map.geometry import directions, distances
-from delay_ranging.radio_map.landmarks import Images, images_of, lines_of_sight, sensitivity
+from delay_ranging.radio_map.geometry import directions, distances, lanes, mirrored
+from delay_ranging.radio_map.landmarks import images_of, lines_of_sight, sensitivity
 from delay_ranging.radio_map.model import RadioMap, joined, rows_of
 
 MAPPED_REACH = 4.0  # m from the nearest stop up to which the map says anything
@@ -24,7 +24,13 @@ FADING_LENGTH = 3.0  # m over which landmarks give way to others that no drive s
 NEW_CLUTTER = 0.15  # share of the paths that even at a stop are not as they were
 CHANGED = 0.1  # probability that an observer's echoes are not those of the map, even at a stop
 SIGHT = (0.15, 0.85)  # least and greatest probability of a line of sight
-LEAST_SEEN = 0.04  # share of the CIRs in which an image must be expected, to be worth its cost
+LEAST_SEEN = 0.18
+"""Share of the CIRs in which a landmark must be expected. Rarer ones were mostly fitted to chance."""
+LEAST_WEIGHT = 0.025  # the same for each of its images, to be worth its cost
+WRONG_SIDE = 0.25
+"""Probability that a landmark belongs on the other side of a lone lane, whatever its entries say:
+paths are dense, and those that it picked up by chance bear out the side that it happens to be on."""
+LANE_LENGTH, LANE_WIDTH = 1.0, 0.3  # m of stops that give a lane, and over which they are no line
 _BUCKET = math.hypot(MAPPED_REACH, FARTHEST_STOP)
 
 
@@ -41,10 +47,6 @@ class Echoes:
     level: Floats
     variance: Floats
     """Of a path's length, square metres."""
-    probability: Floats
-    """That its landmark is here, and not on another side of the lane."""
-    twin: Floats
-    """The position of the likeliest of those others."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -112,6 +114,7 @@ class MapIndex:
         fading = math.exp(-away / FADING_LENGTH)
         mapped = (1 - NEW_CLUTTER) * fading
         echoes = self._echoes(place, stops, closeness, mapped / cirs)
+        echoes = _on_both_sides(echoes, self.map.stops.position[stops], along)
         clutter = mapped * self._unexplained_paths + (1 - mapped) * self.usual_paths
         sight = 0.5 + fading * ((closeness @ self._in_sight[stops] + 0.5) / cirs - 0.5)
         observers = self.map.observer_positions
@@ -142,30 +145,30 @@ class MapIndex:
         share = total * per_hit[landmarks.observer[visible]]
         heard = np.unique(landmarks.observer[visible[share > LEAST_SEEN]]).tolist() or [0]
         images = joined(*map(self._images, heard))
-        images = rows_of(images, np.isin(images.landmark, visible))
+        images = rows_of(images, np.isin(images.landmark, visible[share > LEAST_SEEN]))
         known, step = landmarks.position[images.landmark], images.shift[:, :3]
         position = known + step
         lift = images.shift[:, 3] - (step**2).sum(axis=1)
         position[:, 2] = np.sqrt((position[:, 2] - self.rise) ** 2 + lift.clip(0))
-        twin = position[_twins(images)]
         slot = np.searchsorted(visible, images.landmark)
         weight = share[slot] * images.probability
-        kept = weight > LEAST_SEEN
+        kept = weight > LEAST_WEIGHT
         images, slot, known, position = rows_of(images, kept), slot[kept], known[kept], position[kept]
         view = sensitivity(place, known, distances(place * (1, 1, 0), position))
         variance = np.einsum("ni,nij,nj->n", view, images.covariance, view)
         variance += landmarks.spread[images.landmark] ** 2
         observer = landmarks.observer[images.landmark]
-        columns = position, weight[kept], level[slot], variance, images.probability, twin[kept]
+        columns = position, weight[kept], level[slot], variance
         return Echoes(observer, images.landmark, *columns)
 
 
-def _twins(images: Images) -> Integers:
-    """For each, the row of its landmark's likeliest other image; its own if there is none."""
-    order = np.lexsort((-images.probability, images.landmark))
-    _, first, group, count = np.unique(
-        images.landmark[order], return_index=True, return_inverse=True, return_counts=True
-    )
-    is_first, twins = np.arange(len(order)) == first[group], np.empty(len(order), int)
-    twins[order] = order[first[group] + (is_first & (count[group] > 1))]
-    return twins
+def _on_both_sides(echoes: Echoes, stops: Floats, along: Floats) -> Echoes:
+    """With mirror images across the lane of these stops, which lie so many square metres along it."""
+    close = np.exp(-along / LANE_LENGTH**2)
+    (centre,), (across,) = lanes(np.zeros(len(stops), int), stops, close, 1)
+    width = close @ ((stops - centre) @ across) ** 2 / close.sum()
+    share = WRONG_SIDE / (1 + width / LANE_WIDTH**2)
+    position = mirrored(echoes.position, centre, across)
+    moved = share * echoes.weight * (share * echoes.weight > LEAST_WEIGHT)
+    twins = rows_of(replace(echoes, position=position, weight=moved), moved > 0)
+    return joined(replace(echoes, weight=echoes.weight - moved), twins)

@@ -35,8 +35,6 @@ WRONG_TIMING, WRONG_CIR = 0.05, 0.02  # probabilities
 PROPOSALS = 8  # emission times that are tried
 VOTE_STEP, VOTE_REACH, VOTE_STD = 0.08, 50.0, 0.12  # m
 VOTE_KERNEL = np.array([0.3, 0.8, 1.0, 0.8, 0.3])
-SIDE_SHARE = 0.6  # of that cost, which is not made up by chance matches of the wrong side
-SIDES_APART = 0.2  # m by which two lengths must differ, for a path to fit only one
 GATE = 0.6  # m between a path and an image, beyond which they have nothing to do with each other
 _PRIOR = EMISSION_STEP / FIRST_PATH_SPREAD
 
@@ -122,10 +120,6 @@ class LocalLikelihood:
         timing = np.where(paths.timed, paths.timing_std, 0.0)[link]
         rough = variance + timing**2 + VOTE_STD**2 + reach**2 / 8
         excess -= _emissions(paths, path, excess, height, rough)[link]
-        open_side = (echoes.probability < 1) & (echoes.observer[:, None] == paths.columns).any(axis=1)
-        self._sides = np.array([echoes.position[open_side], echoes.twin[open_side]])
-        self._sides[..., :2] -= self.centre
-        self._side_cost = -(SIDE_SHARE * echoes.weight * np.log(echoes.probability))[open_side]
         self._pairs = _Pairs(link, paths.slot[path], image, sources[image, :2], distance[image], excess, height, variance)
 
     def at(self, places: Floats, blur: float = 0.0) -> Outcome:
@@ -168,22 +162,7 @@ class LocalLikelihood:
         direct = bumps[-links:] * (self._sight * peak[-links:, None, None])
         ratio = (1 - self._changed) * echoes
         ratio += self._changed * FIRST_PATH_SPREAD * (direct + detour)
-        outcome = Outcome(self.paths, self.near, pairs._replace(height=height * peak), bumps, ratio)
-        outcome.log_value += self._paid_already(offsets, squares)
-        return outcome
-
-    def _paid_already(self, offsets: Floats, squares: Floats) -> Floats:
-        """What not knowing the landmarks' sides costs a frame at each place, on average.
-
-        On the lane, where both sides give the same length, it costs nothing. Off it, a track would
-        pay once for each landmark. Frames are multiplied, so each gets that cost back, or they
-        would draw every track onto the lane.
-        """
-        sides = self._sides
-        lengths = (sides**2).sum(axis=2, keepdims=True) - 2 * sides[..., :2] @ offsets.T + squares
-        gap = np.sqrt(np.abs(lengths[0])) - np.sqrt(np.abs(lengths[1]))
-        gap *= gap
-        return np.asarray(self._side_cost @ (gap / (gap + SIDES_APART**2)))
+        return Outcome(self.paths, self.near, pairs._replace(height=height * peak), bumps, ratio)
 
 
 class Outcome:

@@ -49,10 +49,8 @@ class Belief:
     extent: float = 0.0
     """The same for all the places where it could be."""
 
-    misfit: float = 0.5
-    """Running mean of how badly ranges agree with the track; 0.5 if as they promise."""
     width: tuple[float, float] = (0.0, 0.0)
-    """A slow running mean of the logarithm of their fixes' width, and its share of a full memory."""
+    """A slow running mean of the logarithm of range fixes' width, and its share of a full memory."""
     anchoring: float = 0.0
     """How directly beacons place the mobile; see `network`."""
 
@@ -75,8 +73,3 @@ class Belief:
     def has_odometry(self) -> bool:
         """Whether odometry is arriving, and trusted."""
         return self.odometry_arrives and self.audit.model.is_usable
-
-
-def blend(mean: float, value: float, age: float) -> float:
-    """The next running mean, after `age` times its memory."""
-    return value + (mean - value) * math.exp(-age)

@@ -31,7 +31,8 @@ from delay_ranging.tracking.settings import TrackerSettings
 from delay_ranging.tracking.types import InitialPose, Odometry
 
 FRAME_SPACING = 0.08  # s; frames closer than this repeat each other's errors
-SPREAD_MEMORY = 0.6  # s
+PARKED_SPEED = 0.05  # m/s
+SPREAD_MEMORY = 0.3  # s
 UNSEEN_TURN_RATE = 0.5  # rad/s at which a mobile may have turned while its odometry restarted
 SILENCE_TOLERANCE = 0.5  # m by which odometry may miss the track after a pause, and still join up
 
@@ -82,8 +83,9 @@ class Filter:
             kept = math.exp(-elapsed / SPREAD_MEMORY) * belief.spread.any()
             belief = replace(belief, spread=kept * belief.spread + (1 - kept) * seen.covariance)
         lasting, worth = sensor.lasting_errors(belief), sensor.worth * min(elapsed / FRAME_SPACING, 1)
+        is_parked = belief.travelled < PARKED_SPEED * elapsed
         corrected = [
-            each.corrected(sensor, worth, lasting.scale, self.dimensions)
+            each.corrected(sensor, worth, lasting.scale, self.dimensions, is_parked)
             for each in belief.rivals.places
         ]
         found = [

@@ -29,7 +29,7 @@ SIZE = 17
 
 SPEED_STD = 0.7  # m/s
 SCALE_STD = 0.04
-YAW_DRIFT_STD = 0.005  # rad/s
+YAW_DRIFT_STD = 0.007  # rad/s
 CURVATURE_STD = 0.008  # rad/m
 TURN_EXCESS_STD = 0.015
 KNOWN_YAW_STD = 0.2  # rad

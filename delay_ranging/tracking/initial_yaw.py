@@ -7,6 +7,7 @@ from bisect import insort
 from dataclasses import replace
 from functools import partial
 
+from delay_ranging.diagnostics.odometry_audit import HEADING_WITHIN
 from delay_ranging.tracking.belief import INITIAL_YAW_STD, Belief
 from delay_ranging.tracking.hypothesis import VELOCITY, with_heading
 from delay_ranging.tracking.odometry import is_near_origin, wrap_angle
@@ -56,8 +57,10 @@ class InitialYaw:
             lambda place: place if place.main.heading_found else place.changed(turn)
         )
         # Later rivals may be a robot that was carried away, and turned.
-        over = settled or math.isfinite(belief.audit.overruled[0])
-        audit = belief.audit.with_heading_given(not math.isfinite(belief.audit.overruled[0]))
+        audit = belief.audit
+        if math.isfinite(audit.direction.forward):
+            audit = audit.with_heading_given()
+        over = settled or audit.on_trial < HEADING_WITHIN - 5 * MOVED
         return replace(belief, rivals=rivals, audit=audit, under_way=over)
 
     def _joined_late(self, stamp: float) -> bool:

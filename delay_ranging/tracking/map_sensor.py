@@ -17,8 +17,7 @@ from delay_ranging.diagnostics.map_watch import Residuals
 from delay_ranging.tracking.sensor import Fix, LastingErrors, Search, root_of
 
 LOCAL_SHARE, LOCAL_LENGTH = 0.3, 0.15  # of a frame's spread, and m: paths that overlap
-REGIONAL_SHARE, REGIONAL_LENGTH = 0.3, 6.0  # the same for landmarks that are misplaced
-VAGUE = 1e9
+REGIONAL_SHARE, REGIONAL_LENGTH = 0.25, 6.0  # the same for landmarks that are misplaced
 SURPRISE = 4.5  # log odds; of the many places on a floor, some fit by chance
 FLOOR = -3.0  # log likelihood below which the map is more likely wrong than the place
 PLACED, POOR_FIT = 1.0, 3.0  # log likelihood
@@ -64,7 +63,7 @@ class MapSensor:
 
     def lasting_errors(self, belief: Belief) -> LastingErrors:
         root = root_of(belief.spread, 1.0)
-        scale = np.concatenate([LOCAL_SHARE * root, REGIONAL_SHARE * root + belief.spread / VAGUE], axis=1)
+        scale = np.concatenate([LOCAL_SHARE * root, REGIONAL_SHARE * root], axis=1)
         return LastingErrors(scale, (LOCAL_LENGTH, REGIONAL_LENGTH))
 
     def noted(self, belief: Belief, fit: float) -> Belief:

@@ -22,6 +22,7 @@ from delay_ranging.tracking.sensor import Sensor
 SLIP_RATE, GRIP_RATE = 1 / 3000, 1 / 2  # a second: at which wheels cease to tell, and tell again
 USUAL_GAIN, MOST_GAIN = 1.0, 3.0
 """Log likelihood by which a frame's lasting errors may favour free motion, and any frame at most."""
+REPEAT_WORTH = 0.15  # of a frame from where the last one was sent, whose outliers it repeats
 SAME_PLACE = 4.0  # squared Mahalanobis distance
 SAME_SIZE = 16.0  # ratio of variances; a far wider place stands for "anywhere around"
 
@@ -70,19 +71,24 @@ class Place:
         return Place(main, slipping, slip, self.record, self.look)
 
     def corrected(
-        self, sensor: Sensor, worth: float, scale: Floats, dimensions: int
+        self, sensor: Sensor, worth: float, scale: Floats, dimensions: int, is_parked: bool
     ) -> tuple[Place, float]:
-        """After a frame, and that frame's log likelihood; for the arguments see `correct`."""
-        accounts = [self.main, self.slipping] if self.slipping else [self.main]
+        """After a frame, and that frame's log likelihood; for the arguments see `correct`.
+
+        `is_parked` is the odometry's word.
+        """
+        main, slipping = self.main, self.slipping
+        repeats = is_parked if slipping else sensor.stands
         if sensor.stands:
-            accounts[-1] = halted(accounts[-1])
-        results = [found for each in accounts if (found := correct(each, sensor, worth, scale, dimensions))]
-        if not results:
+            main, slipping = (main, halted(slipping)) if slipping else (halted(main), None)
+        share = REPEAT_WORTH if repeats else 1.0
+        if not (result := correct(main, sensor, share * worth, scale, dimensions)):
             return self, sensor.elsewhere
-        (main, driven), (slipping, free) = results[0], results[-1]
+        main, driven = result[0], result[1] / share
         main = settle_heading(main)
-        if not self.slipping:
+        if not (result := slipping and correct(slipping, sensor, worth, scale, dimensions)):
             return self.restarted(main), driven / worth
+        slipping, free = result
         gain = min(max(free - driven - USUAL_GAIN, -MOST_GAIN), MOST_GAIN)
         odds = self.slip * math.exp(gain)
         slip = min(odds / (odds + 1 - self.slip), 1 - 1e-6)

@@ -41,6 +41,11 @@ def pose_of(name: str, belief: Belief, antenna: complex) -> Pose:
     added = max(belief.inherited - MIN_STD**2, 0.0) + abs(unsure_offset) ** 2 / 2
     added += elsewhere * belief.extent * (elsewhere > NEGLIGIBLE)
     covariance = view @ leader.covariance @ view.T + MIN_STD**2 * np.eye(3) + added * _PLANE
+    if not (belief.has_odometry and leader.heading_found):
+        # Smooth motion alone cannot tell a lasting error from a move, though it soon seems to.
+        scale = belief.lasting.scale
+        variances, axes = np.linalg.eigh(scale @ scale.T - covariance)
+        covariance += (axes * variances.clip(0)) @ axes.T
     for share, place in zip(shares[1:], places[1:], strict=True):
         if share > NEGLIGIBLE:
             rival = place.estimate

@@ -114,14 +114,6 @@ def log_likelihood(ranges: Sequence[AnchorRange], points: Floats) -> Floats:
     return np.asarray(np.log(np.array([1 - STRETCH_SHARE, STRETCH_SHARE]) @ np.exp(total)))
 
 
-def misfit(ranges: Sequence[AnchorRange], position: Floats) -> float:
-    """How far below its peak a near range is at `position`, in natural logarithms on average."""
-    near = [each for each in ranges if each.curve.reach < TRUSTED_REACH] or ranges[:1]
-    place = position.tolist()
-    drops = (each.curve.likelihood.log_at(math.dist(place, each.anchor.tolist())) for each in near)
-    return max(-float(sum(drops)) / len(near), 0.0)
-
-
 def _curve(distance: Floats, log_value: Floats) -> Curve:
     plausible = np.flatnonzero(log_value > -NEAR_ODDS)[-1]
     reach = math.inf if plausible == len(distance) - 1 else float(distance[plausible + 1])

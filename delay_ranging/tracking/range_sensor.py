@@ -10,16 +10,16 @@ import numpy as np
 
 from delay_ranging.arrays import Floats
 from delay_ranging.grids import ball, moments
-from delay_ranging.tracking.belief import Belief, blend
-from delay_ranging.tracking.range_curves import AnchorRange, log_likelihood, misfit
+from delay_ranging.tracking.belief import Belief
+from delay_ranging.tracking.range_curves import AnchorRange, log_likelihood
 from delay_ranging.tracking.sensor import Fix, LastingErrors, Search, root_of
 
 # Among close beacons a fix is narrow, and its errors change from step to step. Where beacons hang
 # on walls and racks it is wide, and the ranges err alike for metres on end.
-LOCAL_SHARES, LOCAL_WIDTHS = (0.55, 1.1), (0.38, 0.55)  # of a frame's spread, by m of usual width
+LOCAL_SHARES, LOCAL_WIDTHS = (0.5, 1.1), (0.38, 0.55)  # of a frame's spread, by m of usual width
 LOCAL_LENGTH, LENGTH_PER_VARIANCE = 0.35, 10.0  # m, and m for each square metre of spread
 NARROW, MOST_REGIONAL, REGIONAL_LENGTH = 0.3, 0.7, 15.0  # m
-WIDTH_MEMORY, MISFIT_MEMORY = 20.0, 1.0  # s
+WIDTH_MEMORY = 20.0  # s
 WRONG_FRAME = -20.0  # log odds that all ranges of a frame point to another place
 MAX_SPREAD = 1.5  # m
 EXTENT = 5.0  # m along each axis, of where a mobile may be that no beacon places
@@ -72,12 +72,10 @@ class RangeSensor:
     def noted(self, belief: Belief, fit: float) -> Belief:
         if not belief.leader:
             return belief
-        drop = misfit(self._ranges, belief.leader.position)
         return replace(
             belief,
             placed=belief.stamp if self._is_near else belief.placed,
             extent=EXTENT**2,
-            misfit=blend(belief.misfit, drop, self._elapsed / MISFIT_MEMORY),
             width=self._usual_width(belief),
             residuals=None,
         )

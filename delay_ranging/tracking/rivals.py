@@ -18,6 +18,7 @@ LOOK_WORTH = 0.8  # log odds for each unit of a look's log likelihood
 LOOK_MEMORY = 1.5  # s
 LOOK_LENGTH = 1.0  # m
 FIRST_LOOK = 0.5  # share of a look that the frame is in which a place is found
+TURNED = 3.0  # log odds against a heading being wrong, until the track is sure
 SAME_HEADING = 0.3  # rad
 WORST_LOOK = -20.0
 CARRIED = -12.0  # log odds that a mobile was carried off unnoticed
@@ -83,7 +84,7 @@ class Rivals:
                 continue
             # It was carried there, or has been there all along: unseen, or within a wider place.
             origins = [(carried, 0.0), (record - surprise, look)]
-            origins += [(each.record - surprise, each.look) for each in near]
+            origins += [(each.record - max(surprise, TURNED), each.look) for each in near]
             start, seen = max(origins, key=lambda origin: origin[0] + LOOK_WORTH * origin[1])
             new = Place(hypothesis, None, 0.0, start, seen + FIRST_LOOK * (fit - best - seen))
             settled = start + LOOK_WORTH * (fit - best)
