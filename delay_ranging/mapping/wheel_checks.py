@@ -14,6 +14,7 @@ from delay_ranging.radio_map.standstill import Standstill
 
 STILL, RUNNING = 0.005, 0.25  # m/s and rad/s of the wheels; in between, the radio cannot tell
 LASTING = 1.5  # s
+CARRIED = 0.25  # m
 MARGIN = 3  # frames
 
 
@@ -27,10 +28,24 @@ def contradicted(odometry: Trajectory, frames: Sequence[MapFrame]) -> Flags:
     wheels = odometry.at(stamps)
     speed, turn_rate = (np.abs(np.gradient(each, stamps)) for each in (wheels.place, wheels.yaw))
     unfit = np.zeros(len(frames), bool)
-    for wrong in (~stands & (speed + turn_rate < STILL), stands & (speed > RUNNING)):
-        for run in runs(wrong & odometry.covers(stamps)):
-            unfit[run] |= np.ptp(stamps[run]) > LASTING
+    covered = odometry.covers(stamps)
+    for run in runs(stands & (speed > RUNNING) & covered):
+        unfit[run] |= np.ptp(stamps[run]) > LASTING
+    # People keep a standing robot's paths from repeating, so it must also have got somewhere.
+    for run in runs(~stands & (speed + turn_rate < STILL) & covered):
+        unfit[run] |= np.ptp(stamps[run]) > LASTING and _shift(frames[run]) > CARRIED
     return np.asarray(binary_dilation(unfit, iterations=MARGIN))
+
+
+def _shift(frames: Sequence[MapFrame]) -> float:
+    """Metres by which the usual observer's first path changes against the others'."""
+    names = sorted({name for frame in frames for name in frame.arrivals})
+    first = np.ma.masked_invalid(
+        [[f.arrivals[n].length[0] if n in f.arrivals else np.nan for n in names] for f in frames]
+    )
+    first -= np.ma.median(first - np.ma.median(first - first[:, :1], axis=0), axis=1)[:, None]
+    early, late = (np.ma.median(part, axis=0) for part in (first[: 2 * MARGIN], first[-2 * MARGIN :]))
+    return float(np.median(np.abs(late - early).filled(0.0)))
 
 
 def odometry_warnings(name: str, stamps: Floats, unfit: Flags) -> Iterator[str]:

@@ -78,7 +78,7 @@ class Place:
         `is_parked` is the odometry's word.
         """
         main, slipping = self.main, self.slipping
-        repeats = is_parked if slipping else sensor.stands
+        repeats = is_parked and main.heading_found if slipping else sensor.stands
         if sensor.stands:
             main, slipping = (main, halted(slipping)) if slipping else (halted(main), None)
         share = REPEAT_WORTH if repeats else 1.0

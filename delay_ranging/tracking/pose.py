@@ -53,7 +53,7 @@ def pose_of(name: str, belief: Belief, antenna: complex) -> Pose:
             covariance += share * (view @ rival.covariance @ view.T + gap[:, None] * gap)
             elsewhere += share * (not overlap(leader, rival, 2))
             if rival.heading_found:
-                yaw_variance += share * math.remainder(rival.yaw()[0] - yaw, math.tau) ** 2
+                yaw_variance += share * (1 - place.slip) * math.remainder(rival.yaw()[0] - yaw, math.tau) ** 2
     yaw_known = has_heading and leader.heading_found and yaw_variance < MAX_YAW_STD**2
 
     state = TrackState.TRACKING if belief.placed == belief.stamp else TrackState.COASTING

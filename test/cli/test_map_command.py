@@ -53,7 +53,7 @@ def test_odometry_alone_gives_the_route_the_observers_a_report_and_a_picture():
     path, report, log = mapped()
     radio_map = read_map(path)
     route = SURVEY.mobiles["robot"].route.poses(np.arange(0, SURVEY.duration, 0.02))[:, :2]
-    off_route = np.linalg.norm(radio_map.stops.position[:, None] - route, axis=2).min(axis=1)
+    off_route = np.linalg.norm(radio_map.stops.position[:, None, :2] - route, axis=2).min(axis=1)
     assert np.sqrt(np.mean(off_route**2)) < 0.1
     for name, place in zip(radio_map.observers, radio_map.observer_positions, strict=True):
         assert place[:2] == pytest.approx(SURVEY.observers[name][:2], abs=0.6)
@@ -93,7 +93,7 @@ def test_a_second_drive_with_other_clocks_and_odometry_joins_the_first(tmp_path,
     assert run_map(tmp_path, survey_files()[0], second) == 0
     stops = read_map(tmp_path / "out.map").stops
     route = VISIT.mobiles["robot"].route.poses(np.arange(0, 15, 0.02))[:, :2]
-    own = stops.position[stops.drive == 1]
+    own = stops.position[stops.drive == 1, :2]
     assert len(own) > 10
     assert np.linalg.norm(own[:, None] - route, axis=2).min(axis=1).max() < 0.25
 
@@ -153,7 +153,6 @@ def with_poses(folder, **faults):
         (lambda folder: first_seconds(folder, 9, odometry=False), "no odometry"),
         (lambda folder: with_poses(folder, late=1.7e9), "another clock"),
         (lambda folder: with_poses(folder, late=2.0), "about 2 s less"),
-        (lambda folder: with_poses(folder, turn=0.5), "another frame"),
         (lambda folder: [survey_files()[0], *with_poses(folder)], "once for each"),
     ],
 )

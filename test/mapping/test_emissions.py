@@ -6,7 +6,8 @@ import pytest
 from delay_ranging.radio_map.arrivals import Arrivals, MapFrame
 from delay_ranging.mapping.emissions import with_steady_emissions
 from delay_ranging.mapping.keyframes import Trajectory, keyframes
-from delay_ranging.mapping.survey import distances, survey_of
+from delay_ranging.mapping.survey import survey_of
+from delay_ranging.radio_map.geometry import distances
 
 OBSERVERS = ("a", "b", "c", "d")
 
@@ -21,7 +22,7 @@ def survey_and_emissions(seed):
     levels = rng.uniform(-2.5, -0.5, images.shape[:2])
     frames, emissions = [], []
     for place in route.place[rows]:
-        lengths, arrivals = distances(np.array([place.real, place.imag]), images), {}
+        lengths, arrivals = distances(np.array([place.real, place.imag, 0]), images), {}
         for name, length, level in zip(OBSERVERS, lengths, levels, strict=True):
             seen = [each for each in np.argsort(length) if rng.uniform() > 0.3]
             noisy = length[seen] + rng.normal(0, 0.03, len(seen))

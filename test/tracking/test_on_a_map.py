@@ -13,6 +13,7 @@ from delay_ranging.channel.types import Paths
 from delay_ranging.formats.events import stamp_of
 from delay_ranging.formats.map_file import read_map
 from delay_ranging.radio_map.arrivals import Arrivals, MapFrame
+from delay_ranging.radio_map.model import rows_of
 from delay_ranging.simulation import simulate
 from delay_ranging.simulation.driving import Route
 from delay_ranging.simulation.room import Room
@@ -151,13 +152,8 @@ def test_leaving_the_mapped_area_is_named_and_the_covariance_grows():
     kept = west[seen.stop]
     part = replace(
         radio_map,
-        stops=type(stops)(*(column[west] for column in vars(stops).values())),
-        visibility=type(seen)(
-            (np.cumsum(west) - 1)[seen.stop[kept]],
-            seen.image[kept],
-            seen.hits[kept],
-            seen.level[kept],
-        ),
+        stops=rows_of(stops, west),
+        visibility=replace(rows_of(seen, kept), stop=(np.cumsum(west) - 1)[seen.stop[kept]]),
     )
     scenario = visit(21, mobiles={"robot": driving((2, 6), (2, 2.2), (10, 2.2))})
     poses, problems = track(simulate(scenario), radio_map=part)
