@@ -26,7 +26,7 @@ def draw_floor_plan(axes: Axes, plan: FloorPlan) -> None:
     corner = complex(plan.places(rows[0] - 0.5, columns[0] - 0.5))
     to_map = Affine2D().scale(step * plan.resolution).rotate(plan.yaw)
     to_map.translate(corner.real, corner.imag)
-    height, width = shades.shape
+    height, width = len(shades), len(shades[0])
     earlier = axes.dataLim.frozen()
     image = axes.imshow(
         shades,

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import yaml
 from numpy.typing import NDArray
-from PIL import Image
+from PIL import Image, UnidentifiedImageError
 
 from delay_ranging.arrays import Flags
 from delay_ranging.errors import InputError
@@ -54,7 +54,8 @@ def read_floor_plan(path: Path | str) -> FloorPlan:
     is_occupied = (occupancy >= np.float32(occupied_above)) & ~is_free
 
     image = _image_path(keys["image"], path)
-    shades, opaque = (pixels[::-1] for pixels in _read_image(image))
+    shades, opaque = _read_image(image)
+    shades, opaque = shades[::-1], opaque[::-1]
     free, occupied = is_free[shades] & opaque, is_occupied[shades] & opaque
     grey = free & (shades == UNKNOWN)
     unexplored = grey if grey.any() and (free & (shades >= FREE)).any() else None
@@ -65,6 +66,7 @@ def floor_plan_files(plan: FloorPlan, stem: str) -> dict[str, bytes]:
     """The names and contents of a map's two files. What is unexplored becomes unknown."""
     shades = np.full(plan.free.shape, UNKNOWN, np.uint8)
     shades[plan.explored], shades[plan.occupied] = FREE, OCCUPIED
+    rows, columns = len(shades), len(shades[0])
     keys = {
         "image": f"{stem}.pgm",
         "mode": "trinary",
@@ -76,7 +78,7 @@ def floor_plan_files(plan: FloorPlan, stem: str) -> dict[str, bytes]:
     }
     return {
         f"{stem}.yaml": yaml.safe_dump(keys, default_flow_style=None, sort_keys=False).encode(),
-        f"{stem}.pgm": b"P5\n%d %d\n255\n" % shades.shape[::-1] + shades[::-1].tobytes(),
+        f"{stem}.pgm": b"P5\n%d %d\n255\n" % (columns, rows) + shades[::-1].tobytes(),
     }
 
 
@@ -114,7 +116,7 @@ def _read_image(path: Path) -> tuple[Shades, Flags]:
         raise
     except Image.DecompressionBombError:
         raise InputError(f"{path}: has more than {MAX_PIXELS} pixels; crop it") from None
-    except Image.UnidentifiedImageError:
+    except UnidentifiedImageError:
         raise InputError(f"{path}: is not a PGM, PNG or BMP image") from None
     except (OSError, ValueError, SyntaxError) as error:
         cause = getattr(error, "strerror", None) or error

@@ -70,7 +70,8 @@ class Forecaster:
             rays = trace(self._room, np.array(observer), places[near])
             level = np.abs(FIELD_RADIO.received(rays) / FIELD_RADIO.noise_std) ** 2
             order = np.lexsort((-level, rays.position))
-            rank = np.arange(len(order)) - np.searchsorted(*[rays.position[order]] * 2)
+            ordered = rays.position[order]
+            rank = np.arange(len(order)) - np.searchsorted(ordered, ordered)
             kept = order[rank < PATHS]
             rays, where = rays.select(kept), (near[rays.position[kept]], rank[rank < PATHS])
             power[where], length[where] = level[kept], rays.length
@@ -92,4 +93,4 @@ def expected_error(information: Floats) -> Floats:
 
 def at_height(places: Complexes | Sequence[complex], height: float) -> Floats:
     """Rows of x, y and z in metres."""
-    return np.c_[np.real(places), np.imag(places), np.full(len(places), height)]
+    return np.column_stack([np.real(places), np.imag(places), np.full(len(places), height)])

@@ -15,7 +15,7 @@ def rim(cells: Flags) -> Complexes:
     padded = np.pad(cells, 1)
     row, column = np.unravel_index(padded.argmax(), padded.shape)
     start = cell, heading = complex(column, row), 1 + 0j
-    points = []
+    points: list[complex] = []
     while not points or (cell, heading) != start:
         outward = -1j * heading
         points.append(cell + outward / 2)
@@ -26,7 +26,7 @@ def rim(cells: Flags) -> Complexes:
             cell = ahead
         else:
             heading *= 1j
-    return np.array(points) - (1 + 1j)
+    return np.asarray(np.array(points) - (1 + 1j))
 
 
 def straightened(ring: Complexes, tolerance: float) -> Complexes:

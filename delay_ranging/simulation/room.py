@@ -54,7 +54,8 @@ class Obstacle:
 
     def covers(self, points: Floats, margin: float = 0.0) -> Flags:
         """Whether points (rows of x, y, ...) are over it, or nearer to that than `margin`."""
-        near, turns = _seen_from(points, *np.array(_edges(self.corners)).T, margin)
+        start, edge = np.array(_edges(self.corners)).T
+        near, turns = _seen_from(points, start, edge, margin)
         return np.asarray(near | (np.abs(turns.sum(axis=1)) >= 0.75))
 
 

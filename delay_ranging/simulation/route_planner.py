@@ -56,7 +56,7 @@ class RoutePlanner:
     def is_roomy(self) -> Flags:
         """Which of `places` are clear enough to be goals."""
         clearance = self.clearance(self.places)
-        return np.asarray(clearance >= min(GOAL_CLEARANCE, np.median(clearance)))
+        return np.asarray(clearance >= min(GOAL_CLEARANCE, float(np.median(clearance))))
 
     def clearance(self, places: Complexes) -> Floats:
         """Metres to the nearest cell that is not free."""
@@ -109,7 +109,8 @@ class RoutePlanner:
         Every second goal is one of `favourites`, if there are any. `height` is the antenna's.
         """
         goals = self.places[self.is_roomy]
-        corners, stops, spent = [complex(rng.choice(goals))], {}, 0.0
+        corners, spent = [complex(rng.choice(goals))], 0.0
+        stops: dict[int, Stop] = {}
         while spent < seconds:
             choices = np.array(favourites) if len(stops) % 2 and len(favourites) else goals
             away = np.abs(choices - corners[-1])
@@ -123,7 +124,7 @@ class RoutePlanner:
         return Route([(c.real, c.imag, height) for c in corners], speed, wait=2.0, stops=stops)
 
     def _cost(self, places: Complexes) -> Floats:
-        return 1 + WALL_COST * np.maximum(1 - self.clearance(places) / COMFORT, 0) ** 2
+        return np.asarray(1 + WALL_COST * np.maximum(1 - self.clearance(places) / COMFORT, 0) ** 2)
 
     def _straightened(self, way: Complexes, remaining: Floats) -> list[complex]:
         """Corners but the last. A straight line replaces any stretch that it is as good as."""
