@@ -36,3 +36,5 @@ class Site:
     observers: Mapping[str, SerialObserver] = field(default_factory=dict)
     addresses: Mapping[int, str] = field(default_factory=dict)
     """Transmitter names by IEEE 802.15.4 source address."""
+    docks: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)
+    """Metres x and y, and radians of yaw, of a docked robot's base frame in the map frame."""

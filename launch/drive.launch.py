@@ -13,7 +13,9 @@ from delay_ranging.simulation.live import chosen_mobile, start_pose
 from delay_ranging.simulation.scenario import load_scenario, scenario_path
 
 FOR_NAVIGATION = [
-    Argument("setup", "direct", "Who broadcasts map -> odom: direct (tracking) or ekf."),
+    Argument("setup", "direct", "Who broadcasts map -> odom: direct (tracking), ekf or amcl."),
+    Argument("reseed", "", "With setup:=amcl, give a lost AMCL our pose again; by default false."),
+    Argument("pose_file", "", "File that keeps the last pose across restarts and power cuts."),
     Argument("odom_topic", "odom", "The robot's wheel odometry."),
     Argument("rviz", "false", "Open RViz."),
     *common.ESTIMATION_ARGUMENTS,
@@ -25,7 +27,7 @@ ARGUMENTS = [
     Argument("nav2", "true", "Start Nav2, unless another simulator is followed."),
     Argument("nav2_params_file", "", "Parameter file laid over config/nav2.yaml."),
     Argument("follow", "", "TOPIC[:PART] of a robot's true pose in another simulator, as Gazebo."),
-    Argument("initial_yaw", "", "Heading at the start in radians; known if our robot is driven."),
+    Argument("initial_yaw", "", "Heading at the start in radians; by default our robot's own."),
     Argument("duration", "", "Simulated seconds after which everything stops; by default never."),
     *FOR_NAVIGATION,
 ]
@@ -48,7 +50,9 @@ def plan(values: Values) -> list[Process]:
 
     given = {argument.name: values.text(argument.name) for argument in FOR_NAVIGATION}
     yaw = math.remainder(start_pose(scenario.mobiles[mobile].route)[2], math.tau)
-    given["initial_yaw"] = values.text("initial_yaw") or ("" if follows else str(yaw))
+    # Without it, AMCL or a remembered pose can be seen to find the heading.
+    is_known = not (follows or values.text("setup") == "amcl" or values.text("pose_file"))
+    given["initial_yaw"] = values.text("initial_yaw") or (str(yaw) if is_known else "")
     localisation = planned_processes("navigation", {**given, "site": str(site), "mobile": mobile})
 
     parameters = {
@@ -62,7 +66,20 @@ def plan(values: Values) -> list[Process]:
     odometry = {f"{topic_token(mobile)}/odom": values.text("odom_topic")}
     simulator = values.node("simulator", parameters, remappings=odometry, ends_launch=True)
     nav2 = _nav2(values) if values.flag("nav2") and not follows else []
-    return [simulator, *localisation, *nav2]
+    amcl = _amcl(values) if values.text("setup") == "amcl" and not follows else []
+    return [simulator, *localisation, *amcl, *nav2]
+
+
+def _amcl(values: Values) -> list[Process]:
+    """With Nav2's defaults, and a manager of its own, as the costmaps wait for its transform."""
+    files = [file for file in [values.path("nav2_params_file")] if file]
+    manager = {"autostart": True, "node_names": ["amcl"]}
+    return [
+        values.other_node(
+            "nav2_amcl", "amcl", {"base_frame_id": "base_link"}, parameter_files=files
+        ),
+        values.other_node("nav2_lifecycle_manager", "lifecycle_manager", manager, "amcl_manager"),
+    ]
 
 
 def _nav2(values: Values) -> list[Process]:

@@ -1,4 +1,4 @@
-"""Ranging and tracking in AMCL's place, with exactly one owner of map -> odom."""
+"""Ranging and tracking in AMCL's place or beside it, with exactly one owner of map -> odom."""
 
 from __future__ import annotations
 
@@ -19,7 +19,9 @@ EKF_STATES, EKF_YAW = 15, 5  # the size of robot_localization's state, and the i
 ARGUMENTS = [
     Argument("site", None, "Site file with the beacons, in the map frame, and the mobiles."),
     Argument("mobile", "", "The mobile that navigates; needed if the site has several."),
-    Argument("setup", "direct", "Who broadcasts map -> odom: direct (tracking) or ekf."),
+    Argument("setup", "direct", "Who broadcasts map -> odom: direct (tracking), ekf or amcl."),
+    Argument("reseed", "", "With setup:=amcl, give a lost AMCL our pose again; by default false."),
+    Argument("pose_file", "", "File that keeps the last pose across restarts and power cuts."),
     Argument("odom_topic", "odom", "The robot's wheel odometry."),
     Argument("initial_yaw", "", "Heading at the start in radians; else it is found by driving."),
     Argument("map_frame", "map", "The frame of the site and the map."),
@@ -40,14 +42,19 @@ def plan(values: Values) -> list[Process]:
     site = values.path("site")
     assert site is not None
     mobile = _mobile(values, site)
-    if values.text("setup") not in ("direct", "ekf"):
-        raise InputError(f"setup:= must be direct or ekf, not {values.text('setup')!r}")
-    direct = values.text("setup") == "direct"
+    if (setup := values.text("setup")) not in ("direct", "ekf", "amcl"):
+        raise InputError(f"setup:= must be direct, ekf or amcl, not {setup!r}")
+    reseeds = values.flag("reseed") if values.text("reseed") else None
+    if reseeds and setup != "amcl":
+        raise InputError("reseed:= needs setup:=amcl")
     tracking = {
         "site": site,
         "mobiles": [mobile],
         "radio_map": values.path("radio_map"),
-        "tf_broadcast": direct,
+        "tf_broadcast": setup == "direct",
+        "watch_amcl": setup == "amcl",
+        "reseed_amcl": reseeds,
+        "pose_file": values.path("pose_file", exists=False),
         "initial_yaw": values.number("initial_yaw"),
         **{name: values.text(name) or None for name in ("map_frame", "odom_frame", "base_frame")},
     }
@@ -55,7 +62,7 @@ def plan(values: Values) -> list[Process]:
     processes: list[Process] = [values.node("tracking", tracking, remappings=topics)]
     if values.flag("ranging"):
         processes += common.estimation(values, None, ranging={"site": site, "mobiles": [mobile]})
-    if not direct:
+    if setup == "ekf":
         processes.append(_ekf(values, mobile))
     if map_file := values.path("map"):
         server = {"yaml_filename": str(map_file), "frame_id": _frame(values, "map_frame")}

@@ -11,6 +11,7 @@ ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "delay_ranging"
 # Each may use those before it. Loose modules at the top, such as `errors`, are open to all.
 PURE_LAYERS = ["channel", "clocks", "stream", "ranging", "mapping", "tracking"]
+PURE_LAYERS += ["navigation"]
 LAYERS = [*PURE_LAYERS, "formats", "radio", "simulation", "evaluation", "planning"]
 ENTRY_POINTS = {PACKAGE / name for name in ("__init__.py", "__main__.py", "localiser.py")}
 FRONT_ENDS = ["nodes", "cli"]

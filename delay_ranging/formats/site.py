@@ -1,7 +1,8 @@
-"""Site files: the beacons, mobiles, observers and radio addresses of an installation."""
+"""Site files: the beacons, mobiles, observers, radio addresses and docks of an installation."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from delay_ranging.limits import MAX_OBSERVERS, MAX_TRANSMITTERS
 from delay_ranging.site import Mobile, SerialObserver, Site
 
 SITE_VERSION = 1
-SITE_KEYS = ("beacons", "mobiles", "observers", "addresses")
+SITE_KEYS = ("beacons", "mobiles", "observers", "addresses", "docks")
 MAX_COORDINATE = 1e8  # metres: room for UTM coordinates
 
 
@@ -46,7 +47,17 @@ def site_from(fields: Mapping[str, Value]) -> Site:
         mobiles={name: _mobile(value) for name, value in mobiles.items()},
         observers={name: _observer(value) for name, value in observers.items()},
         addresses=_addresses(_section(fields, "addresses", MAX_TRANSMITTERS)),
+        docks={n: pose_from(v) for n, v in _section(fields, "docks", MAX_TRANSMITTERS).items()},
     )
+
+
+def pose_from(value: Value) -> tuple[float, float, float]:
+    """Metres x and y, and radians of yaw, from a list or from keys of those names."""
+    x, y, yaw = _three(value, ("x", "y", "yaw"), "x and y in metres and a yaw in radians")
+    _check_coordinates(value, x, y)
+    if abs(yaw) > math.tau + 0.01:
+        raise value.error(f"the yaw must be in radians; {yaw:g}° is {math.radians(yaw):.3f}")
+    return x, y, yaw
 
 
 def write_site(path: Path | str, site: Site, inputs: Inputs = ()) -> None:
@@ -62,6 +73,10 @@ def site_text(site: Site) -> str:
         "mobiles": {name: _mobile_keys(mobile) for name, mobile in site.mobiles.items()},
         "observers": {name: dict(vars(observer)) for name, observer in site.observers.items()},
         "addresses": {f"0x{address:04X}": name for address, name in site.addresses.items()},
+        "docks": {
+            name: dict(zip(("x", "y", "yaw"), map(float, pose), strict=True))
+            for name, pose in site.docks.items()
+        },
     }
     document = {"version": SITE_VERSION} | {key: value for key, value in sections.items() if value}
     return yaml.safe_dump(document, default_flow_style=None, sort_keys=False, allow_unicode=True)
@@ -75,16 +90,23 @@ def _section(fields: Mapping[str, Value], key: str, limit: int) -> dict[str, Val
 
 
 def _position(value: Value) -> tuple[float, float, float]:
-    if value.is_mapping:
-        axes = value.fields(("x", "y", "z"), required=("x", "y", "z"))
-        x, y, z = (axes[axis].number() for axis in "xyz")
-    elif value.is_list:
-        x, y, z = value.numbers(3)
-    else:
-        raise value.error("expected a position in metres, as in [0.0, 1.5, 1.2]")
-    if max(abs(x), abs(y), abs(z)) > MAX_COORDINATE:
-        raise value.error(f"coordinates must lie within {MAX_COORDINATE:g} m of the origin")
+    x, y, z = _three(value, ("x", "y", "z"), "a position in metres")
+    _check_coordinates(value, x, y, z)
     return x, y, z
+
+
+def _three(value: Value, names: tuple[str, str, str], what: str) -> tuple[float, ...]:
+    if value.is_mapping:
+        keys = value.fields(names, required=names)
+        return tuple(keys[name].number() for name in names)
+    if value.is_list:
+        return value.numbers(3)
+    raise value.error(f"expected {what}, as in [0.0, 1.5, 1.2]")
+
+
+def _check_coordinates(value: Value, *metres: float) -> None:
+    if max(map(abs, metres)) > MAX_COORDINATE:
+        raise value.error(f"coordinates must lie within {MAX_COORDINATE:g} m of the origin")
 
 
 def _mobile(value: Value) -> Mobile:

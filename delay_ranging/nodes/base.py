@@ -158,6 +158,12 @@ class BaseNode(Node, Generic[P]):
         self._inputs.append(source)
         self._releases.append(lambda: self.destroy_subscription(source.subscription))
 
+    def client(self, service_type: Any, service: str) -> Any:
+        """A client of another node's service."""
+        client = self.create_client(service_type, service)
+        self._releases.append(lambda: self.destroy_client(client))
+        return client
+
     def every(self, period: float, callback: Callable[[], object], *, steady: bool = False) -> Any:
         """A timer of `period` seconds on the node's clock, or in real time if `steady`."""
 
@@ -181,7 +187,7 @@ class BaseNode(Node, Generic[P]):
         self.health.warn(f"refused {origin}", f"refused input from {origin}: {error}")
 
     def _release(self) -> None:
-        """Destroy all that `advertise`, `subscribe`, `every` and `deferred` have made."""
+        """Destroy all that `advertise`, `subscribe`, `client`, `every` and `deferred` have made."""
         self._inputs.clear()
         while self._releases:
             self._releases.pop()()

@@ -52,8 +52,11 @@ class ManagedNode(BaseNode[P], LifecycleNode):
                     raise self._failure
 
     def on_configure(self, state: Any) -> TransitionCallbackReturn:
-        self.parameters = self._read_parameters()
-        return self._enter("inactive", self.configure)
+        def configure() -> None:
+            self.parameters = self._read_parameters()  # which may contradict each other
+            self.configure()
+
+        return self._enter("inactive", configure)
 
     def on_activate(self, state: Any) -> TransitionCallbackReturn:
         return self._enter("active", self.activate)

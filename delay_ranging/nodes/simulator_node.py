@@ -39,6 +39,7 @@ class SimulatorParameters(SourceParameters):
     robot_radius: float = parameter(
         0.18, "How near a driven robot's centre gets to walls and obstacles [m].", (0.01, 10)
     )
+    laser_range: float = parameter(12.0, "How far a driven robot's laser sees [m].", (0.1, 1000))
 
 
 class SimulatorNode(SourceNode[SimulatorParameters]):
@@ -62,7 +63,9 @@ class SimulatorNode(SourceNode[SimulatorParameters]):
         if given.drive:
             name = chosen_mobile(scenario, given.mobile)
             self.outlets.outgoing.keep_plain_frames(name)
-            self._driven = DrivenSchedule(self, scenario, name, given.robot_radius)
+            self._driven = DrivenSchedule(
+                self, scenario, name, given.robot_radius, given.laser_range
+            )
 
     def on_published(self, event: Event, message: Any) -> None:
         if self._driven:

@@ -49,6 +49,10 @@ class Route:
         """Seconds that one tour takes."""
         return float(self._tour[0][-1])
 
+    def as_driven(self, x: float, y: float, yaw: float) -> tuple[float, float, float]:
+        """A present pose without the moves that the wheels did not make; a route has none."""
+        return x, y, yaw
+
     def poses(self, times: Floats) -> Floats:
         """Rows of x, y, z and yaw at times in seconds; the yaw is not wrapped."""
         knots, poses = self._tour

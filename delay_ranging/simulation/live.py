@@ -10,6 +10,7 @@ import numpy as np
 from delay_ranging.arrays import Floats
 from delay_ranging.errors import InputError
 from delay_ranging.formats.events import Event
+from delay_ranging.navigation.planar import Planar
 from delay_ranging.simulation.driving import Route
 from delay_ranging.simulation.scenario import Scenario
 from delay_ranging.simulation.simulator import blocks
@@ -39,6 +40,14 @@ class _Trail(Route):
 
     rows: list[tuple[float, float, float, float, float]] = field(default_factory=list)
     """Seconds, x, y, z and yaw."""
+    lifts: list[tuple[Planar, Planar]] = field(default_factory=list)
+    """The pose at which it was last set down, and the same as driven; empty if it never was."""
+
+    def as_driven(self, x: float, y: float, yaw: float) -> tuple[float, float, float]:
+        for set_down, driven in self.lifts:
+            place, yaw = driven.carried(set_down, Planar(complex(x, y), yaw))
+            x, y = place.real, place.imag
+        return x, y, yaw
 
     def poses(self, times: Floats) -> Floats:
         knots, x, y, z, yaw = np.array(self.rows).T
@@ -65,6 +74,15 @@ class LiveSimulation:
     def is_over(self) -> bool:
         """Whether the scenario's duration has been simulated."""
         return self._steps * STEP >= self._duration
+
+    def carry(self, x: float, y: float, yaw: float) -> None:
+        """Between steps, set the base down elsewhere without its odometry noticing."""
+        time, old_x, old_y, z, old_yaw = self._trail.rows[-1]
+        driven = self._trail.as_driven(old_x, old_y, old_yaw)
+        self._trail.lifts[:] = [
+            (Planar(complex(x, y), yaw), Planar(complex(*driven[:2]), driven[2]))
+        ]
+        self._trail.rows[:] = [(time, x, y, z, yaw)]
 
     def advance(self, time: float, x: float, y: float, yaw: float) -> list[Event]:
         """Take the base's pose, later than the one before, and return the events up to it."""

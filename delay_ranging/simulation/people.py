@@ -44,6 +44,11 @@ class Crowd:
             if tour
         ]
 
+    @classmethod
+    def of(cls, people: People, room: Room, seed: int) -> Crowd:
+        """The same for all sensors of a scenario with this seed."""
+        return cls(people, room, np.random.default_rng([seed, 3]))
+
     def __len__(self) -> int:
         return len(self._routes)
 

@@ -52,6 +52,13 @@ class Robot:
         self._velocity, self._turn_rate = complex(forward, left) / excess, turn_rate / excess
         self._valid_for = COMMAND_TIMEOUT
 
+    def carry(self, x: float, y: float, yaw: float) -> None:
+        """Set it down at another pose, which must be free."""
+        place = complex(x, y)
+        if not (math.hypot(x, y, yaw) < 1e9 and self._is_free(place, place)):
+            raise InputError(f"the robot does not fit at [{x:.3g}, {y:.3g}]")
+        self._place, self._yaw = place, yaw
+
     def move(self, seconds: float) -> None:
         """Drive on. At a wall it can still turn, and back away."""
         seconds = min(seconds, self._valid_for)

@@ -84,7 +84,8 @@ class _Wheels:
             for time, x, y, z, yaw in np.c_[times, mobile.route.poses(times)].tolist():
                 yield TruePose(name, time, x, y, z, math.remainder(yaw, math.tau))
                 if name in self._reckoning:
-                    yield Odometry(name, time, *self._reckoning[name].follow(time, x, y, yaw))
+                    driven = mobile.route.as_driven(x, y, yaw)
+                    yield Odometry(name, time, *self._reckoning[name].follow(time, *driven))
 
 
 class _End(NamedTuple):
@@ -140,9 +141,7 @@ class _Network:
         }
         self._edges = np.random.default_rng([scenario.seed, 8])
         self._latest: dict[tuple[str, str], tuple[tuple[_End, _End], Channel]] = {}
-        self._crowd = Crowd(
-            scenario.people, scenario.room, np.random.default_rng([scenario.seed, 3])
-        )
+        self._crowd = Crowd.of(scenario.people, scenario.room, scenario.seed)
 
     def observations(self, start: float, stop: float) -> Iterator[tuple[float, Observation]]:
         """Each with the seconds at which it reaches the host."""

@@ -64,6 +64,8 @@ def test_names_stay_as_typed(tmp_path):
         ("1.2]", "1.2", "not valid YAML"),
         ("beacons", "version: 2\nfloors: 3\nbeacons", "newer than 1"),
         ("mobiles", "addresses: {door: 1}\nmobiles", "expected an address"),
+        ("mobiles", "docks: {east: [1, 2, 90]}\nmobiles", "docks.east: .* radians; 90° is 1.571"),
+        ("mobiles", "docks: {east: {x: 1, y: 2}}\nmobiles", "'yaw' is missing"),
         ("{height: 1.25}", "&self {<<: *self}", "merges itself"),
         ("1.25", "[" * 5000, "nested more than"),
         ("robot", '"\\ud800"', "not UTF-8"),
@@ -91,6 +93,7 @@ def test_a_legacy_code_page_harms_only_names(tmp_path):
 def test_what_is_written_reads_back(tmp_path_factory, name, place):
     path = tmp_path_factory.getbasetemp() / "site.yaml"
     mobiles = {f"{name}m": Mobile(place[0], (0.5, 0.0)), "drone": Mobile()}
-    site = Site({name: place}, mobiles, {name: SerialObserver("COM3")}, {2**63: name})
+    docks = {name: (*place[:2], -1.5)}
+    site = Site({name: place}, mobiles, {name: SerialObserver("COM3")}, {2**63: name}, docks)
     write_site(path, site)
     assert read_site(path) == site

@@ -18,6 +18,7 @@ from geometry_msgs.msg import (
 from nav_msgs.msg import OccupancyGrid, Odometry
 from office_runs import OFFICE, assert_poses_are_true, stamp
 from ros_harness import set_stamp
+from sensor_msgs.msg import LaserScan
 from tf2_msgs.msg import TFMessage
 from tracking_bench import PATIENT, planar
 
@@ -89,6 +90,7 @@ def test_stamped_commands_drive_it_up_to_a_wall(ros, tmp_path):
         ros.listen(PoseStamped, "cart/ground_truth"),
         ros.listen(Odometry, "cart/odom"),
     )
+    scans = ros.listen(LaserScan, "scan")
     commands, forward = ros.publisher(TwistStamped, "cmd_vel"), TwistStamped()
     forward.twist.linear.x = 0.5
     ros.node.create_timer(0.05, lambda: commands.publish(forward))
@@ -96,6 +98,12 @@ def test_stamped_commands_drive_it_up_to_a_wall(ros, tmp_path):
     ros.wait_until(lambda: truths and truths[-1].pose.position.x > 8.8, "the truth at the wall")
     assert max(each.pose.position.x for each in truths) <= 9 - 0.18
     assert (odometry[-1].header.frame_id, odometry[-1].child_frame_id) == ("odom", "base_link")
+    scan, carried = scans[-1], PoseStamped()
+    ahead = round(-scan.angle_min / scan.angle_increment)
+    assert (scan.header.frame_id, scan.ranges[ahead]) == ("base_link", pytest.approx(0.2, abs=0.1))
+    carried.pose.position.x, carried.pose.position.y = 7.0, 5.5
+    ros.publisher(PoseStamped, "carry_to").publish(carried)
+    ros.wait_until(lambda: scans[-1].ranges[ahead] > 1, "a scan from further back")
 
 
 def true_odometry(time, shift):

@@ -79,6 +79,8 @@ def with_every_topic(name, folder):
     if name == "simulator":
         (folder / "mpcs.yaml").write_text("output: mpcs")
         return [sim_time, {"scenario": str(folder / "mpcs.yaml"), "drive": True}]
+    if name == "tracking":
+        return [{**on_map, "tf_broadcast": True}, {"site": site, "watch_amcl": True}]
     if name == "player":
         paths = simulate(replace(office_runs.OFFICE, duration=0.1, output="mpcs"))
         write_events(folder / "cirs.npz", office_runs.events()[:20])
@@ -87,7 +89,6 @@ def with_every_topic(name, folder):
     return [
         {
             "ranging": on_map,
-            "tracking": {**on_map, "tf_broadcast": True, "proximity_radius": 1},
             "observer": {"port": str(folder / "unplugged")},
             "recorder": {"bag": str(folder / "bag"), "topics": "none"},
         }.get(name, {})

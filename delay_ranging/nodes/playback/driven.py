@@ -1,4 +1,4 @@
-"""The simulator's robot under `cmd_vel`, with the transform and the map that navigation needs."""
+"""The simulator's robot under `cmd_vel`, with the transform, map and scans for navigation."""
 
 from __future__ import annotations
 
@@ -8,18 +8,21 @@ from collections import deque
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import TransformStamped, Twist, TwistStamped
+from geometry_msgs.msg import PoseStamped, TransformStamped, Twist, TwistStamped
 from nav_msgs.msg import OccupancyGrid
+from sensor_msgs.msg import LaserScan
 
 from delay_ranging.errors import InputError
 from delay_ranging.formats.events import Event, stamp_of
+from delay_ranging.nodes import quaternions
 from delay_ranging.nodes.base import BaseNode
 from delay_ranging.nodes.playback.any_type import AnyTypeSubscription
+from delay_ranging.simulation import laser
 from delay_ranging.simulation.live import STEP, LiveSimulation
 from delay_ranging.simulation.robot import Robot, occupancy
 from delay_ranging.simulation.room import Room
 from delay_ranging.simulation.scenario import Scenario
-from delay_ranging.tracking.types import Odometry
+from delay_ranging.tracking.types import Odometry, TruePose
 
 OCCUPIED = 100
 
@@ -29,7 +32,10 @@ class DrivenSchedule:
 
     start = 0.0
 
-    def __init__(self, node: BaseNode[Any], scenario: Scenario, name: str, radius: float) -> None:
+    def __init__(
+        self, node: BaseNode[Any], scenario: Scenario, name: str, radius: float, laser_range: float
+    ) -> None:
+        """`radius` and `laser_range` are in metres."""
         from tf2_msgs.msg import TFMessage  # not among the ROS wheels, so only on demand
 
         if scenario.mobiles[name].odometry is None:
@@ -41,6 +47,13 @@ class DrivenSchedule:
         self._tf_message, self._tf = TFMessage, node.advertise(TFMessage, "/tf")
         node.advertise(OccupancyGrid, "map", latched=True).publish(_map_message(scenario.room))
         AnyTypeSubscription(node, (Twist, TwistStamped), "cmd_vel", self._on_command, depth=1)
+        self._laser, self._scans = (
+            laser.Laser(scenario, laser_range),
+            node.advertise(LaserScan, "scan"),
+        )
+        self._truth: TruePose | None = None
+        self._scanned = -math.inf
+        node.subscribe(PoseStamped, "carry_to", self._on_carry, expected=False, stamped=False)
 
     @property
     def due(self) -> float:
@@ -60,12 +73,31 @@ class DrivenSchedule:
         return None
 
     def broadcast(self, event: Event, message: Any) -> None:
-        """Send `odom` to `base_link` along with the robot's odometry message."""
-        if isinstance(event, Odometry) and event.mobile == self._name:
+        """Send `odom` to `base_link`, and any scan that is due, with the robot's odometry."""
+        if isinstance(event, TruePose) and event.name == self._name:
+            self._truth = event  # it comes just before the odometry of the same instant
+        elif isinstance(event, Odometry) and event.mobile == self._name:
             stamped = TransformStamped(header=message.header, child_frame_id=message.child_frame_id)
             stamped.transform.translation.x, stamped.transform.translation.y = event.x, event.y
             stamped.transform.rotation = message.pose.pose.orientation
             self._tf.publish(self._tf_message(transforms=[stamped]))
+            is_due = event.stamp - self._scanned > 0.99 / laser.RATE
+            if self._truth and is_due and self._scans.get_subscription_count():
+                self._scanned = event.stamp
+                self._scans.publish(self._scan(self._truth, message))
+
+    def _scan(self, truth: TruePose, odometry: Any) -> LaserScan:
+        scan = LaserScan(range_min=laser.NEAREST, range_max=self._laser.reach)
+        scan.header.stamp, scan.header.frame_id = odometry.header.stamp, odometry.child_frame_id
+        scan.angle_min, scan.angle_max = laser.ANGLES[[0, -1]].tolist()
+        scan.angle_increment, scan.scan_time = math.tau / laser.BEAMS, 1 / laser.RATE
+        scan.ranges = array.array("f", self._laser.scan(truth.stamp, truth.x, truth.y, truth.yaw))
+        return scan
+
+    def _on_carry(self, message: PoseStamped) -> None:
+        place, yaw = message.pose.position, quaternions.to_yaw(message.pose.orientation)
+        self._robot.carry(place.x, place.y, yaw or 0.0)
+        self._simulation.carry(*self._robot.pose)
 
     def _on_command(self, message: Twist | TwistStamped) -> None:
         twist = getattr(message, "twist", message)

@@ -34,7 +34,7 @@ class Departure:
             is_recent = abs(time.time() - self._path.stat().st_mtime) < VALID_FOR
             self.has_left = is_recent and self._path.read_text() == self._text
 
-    def note(self, sample: Odometry) -> None:
+    def note_odometry(self, sample: Odometry) -> None:
         """Take each odometry sample. Without a writable ROS home, there is no note."""
         first = self._first.setdefault(sample.mobile, sample)
         change = (sample.x - first.x, sample.y - first.y, wrap_angle(sample.yaw - first.yaw))

@@ -27,9 +27,11 @@ from delay_ranging.nodes.managed import ManagedNode
 from delay_ranging.nodes.map_messages import MAP_FRAMES_TOPIC, map_frame_from
 from delay_ranging.nodes.running import run
 from delay_ranging.nodes.tracking_node import pose_messages as messages
+from delay_ranging.nodes.tracking_node.amcl_link import AmclLink
 from delay_ranging.nodes.tracking_node.departure import Departure
 from delay_ranging.nodes.tracking_node.markers import Scene
 from delay_ranging.nodes.tracking_node.mobile_output import MobileOutput
+from delay_ranging.nodes.tracking_node.starts import Starts
 from delay_ranging.nodes.tracking_node.tracking_parameters import TrackingParameters
 from delay_ranging.ranging.types import Range
 from delay_ranging.site import Site
@@ -56,6 +58,7 @@ class TrackingNode(ManagedNode[TrackingParameters]):
     def __init__(self, *, may_respawn: bool = False, **options: Any) -> None:
         """`may_respawn` says that the node has a process of its own, which a launch may restart."""
         self._may_respawn = may_respawn
+        self._starts: Starts | None = None
         super().__init__("tracking", TrackingParameters, **options)
 
     def configure(self) -> None:
@@ -72,7 +75,16 @@ class TrackingNode(ManagedNode[TrackingParameters]):
         self._reported_counts = asdict(self._tracker.statistics)
         self._ticked = (self.now(), time.monotonic())
         self._interleaver = Interleaver()
+        self._amcl = AmclLink(self, self._site) if self.parameters.watch_amcl else None
+        self.close()
         self._forget()
+        if self.parameters.pose_file or self._site.docks:
+            self._starts = Starts(self, self._site)
+
+    def close(self) -> None:
+        if self._starts:
+            self._starts.close()
+            self._starts = None
 
     def activate(self) -> None:
         self._beacons_drawn = time.monotonic()
@@ -89,6 +101,8 @@ class TrackingNode(ManagedNode[TrackingParameters]):
 
             self._tf_message, self._tf = TFMessage, self.advertise(TFMessage, "/tf")
             self.every(1 / self.parameters.tf_rate, self._broadcast)
+        if self._amcl:
+            self._amcl.connect()
 
         listen = partial(subscribe, PoseWithCovarianceStamped, expected=False, stamped=False)
         listen("initialpose", partial(self._on_initial_pose, None))
@@ -123,8 +137,14 @@ class TrackingNode(ManagedNode[TrackingParameters]):
         for name, mobile in self._mobiles.items():
             own, problem = mobile.diagnose(self._stamp_now, settled)
             values |= {f"{name}: {key}": value for key, value in own.items()}
+            if problem and self._starts and (refusal := self._starts.refusal(name)):
+                problem += f" ({refusal})"
             if problem and self._phase == "active" and (tracks or self.parameters.tf_broadcast):
                 self.health.warn(f"mobile {name}", f"{name}: {problem}")
+        if self._starts:
+            self._starts.diagnose()
+        if self._amcl and self._phase == "active":
+            values |= self._amcl.diagnose(self._stamp_now)
         return values
 
     def _settings(self) -> TrackerSettings:
@@ -156,8 +176,8 @@ class TrackingNode(ManagedNode[TrackingParameters]):
     def _forget(self) -> None:
         self._stamp_now, self._first_stamp = -math.inf, math.inf
         self._scene = Scene(self._site, self.parameters.map_frame)
-        for mobile in self._mobiles.values():
-            mobile.forget()
+        for part in filter(None, (*self._mobiles.values(), self._amcl, self._starts)):
+            part.forget()
 
     def _on_range(self, message: RangeEstimate) -> None:
         if not all(0 < len(name) <= MAX_NAME_LENGTH for name in (message.a, message.b)):
@@ -200,12 +220,15 @@ class TrackingNode(ManagedNode[TrackingParameters]):
     def _on_odometry(self, name: str, message: Odometry) -> None:
         sample = odometry_from(message, name)
         poses = self._tracker.push(sample)
-        if self._departure:
-            self._departure.note(sample)
+        for part in (self._departure, self._amcl, self._starts):
+            if part:
+                part.note_odometry(sample)
         self._mobiles[name].note_frames(message)
         self._publish(poses)
 
     def _on_initial_pose(self, name: str | None, message: PoseWithCovarianceStamped) -> None:
+        if self._amcl and self._amcl.is_own(message):
+            return
         if name is None and len(self._mobiles) != 1:
             raise InputError("there are several mobiles; publish on <mobile>/initialpose instead")
         name = next(iter(self._mobiles)) if name is None else name
@@ -226,11 +249,20 @@ class TrackingNode(ManagedNode[TrackingParameters]):
         if math.isfinite(self._stamp_now):
             self._publish(self._tracker.advance(self._stamp_now))
             self._publish_verdicts(self._proximity.advance(self._stamp_now))
+        if self._starts:
+            self._starts.save()
 
     def _publish(self, poses: Iterable[Pose]) -> None:
+        starts = []
         for pose in poses:
             self._mobiles[pose.mobile].publish(pose)
             self._scene.add_pose(pose)
+            if self._amcl:
+                self._amcl.take(pose)
+            if self._starts and (initial := self._starts.take(pose)):
+                starts.append(initial)
+        for initial in starts:
+            self._publish(self._tracker.place(initial, self._stamp_now))
 
     def _publish_verdicts(self, verdicts: Iterable[Proximity]) -> None:
         for verdict in verdicts:

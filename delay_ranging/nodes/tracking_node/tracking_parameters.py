@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from delay_ranging.errors import InputError
 from delay_ranging.nodes.managed import ManagedParameters
 from delay_ranging.nodes.parameters import parameter
 from delay_ranging.tracking.proximity import RADIUS_BOUNDS
@@ -36,8 +37,17 @@ class TrackingParameters(ManagedParameters):
     )
     transform_tolerance: float = parameter(1.0, "How far transforms are post-dated [s].", (0, 10))
 
+    watch_amcl: bool = parameter(False, "Give AMCL its first pose, and say when it is lost.")
+    reseed_amcl: bool = parameter(False, "With watch_amcl, give a lost AMCL our pose again.")
+    amcl_tolerance: float = parameter(
+        0.5, "AMCL is never called lost for a smaller gap to our position [m].", (0.1, 100.0)
+    )
+
     initial_yaw: float = parameter(
         math.nan, "Heading at the start; NaN if unknown [rad].", BOUNDS["initial_yaw"]
+    )
+    pose_file: str = parameter(
+        "", "File that keeps the last pose across restarts and power cuts; empty for none."
     )
     acceleration_noise: float = parameter(
         TrackerSettings.acceleration_noise,
@@ -79,6 +89,8 @@ class TrackingParameters(ManagedParameters):
         # tf2 refuses the leading slash that frames had in ROS 1.
         for name in ("map_frame", "odom_frame", "base_frame"):
             object.__setattr__(self, name, getattr(self, name).lstrip("/"))
+        if self.watch_amcl and self.tf_broadcast:
+            raise InputError("watch_amcl leaves map to odom to AMCL, so tf_broadcast must be false")
 
     def tracker_settings(self) -> TrackerSettings:
         """The part that concerns the filter."""
