@@ -48,7 +48,7 @@ def read_places(path: Path | str) -> Places:
 
 def _from_yaml(path: Path | str) -> Places:
     root = load_yaml(path, titled=True)
-    others = ("version", "mobiles", "addresses")  # of a site file
+    others = ("version", "mobiles", "addresses", "docks")  # of a site file
     keys = root.fields(("observers", "beacons", *others))
     observers, beacons = (
         site_from({"beacons": keys[key]}).beacons if key in keys else {}
