@@ -30,6 +30,7 @@ except ImportError:  # Humble
 P = TypeVar("P")
 
 DIAGNOSTICS_PERIOD = 1.0  # seconds
+PROBLEM_PREFIX = "problem: "  # of a diagnostic value that names a current problem for programs
 SILENT_AFTER = 5.0  # seconds without any expected input
 FIRST_INPUT_WITHIN = 15.0  # seconds; the other nodes must start, and be discovered, before it
 
@@ -274,6 +275,7 @@ class BaseNode(Node, Generic[P]):
             values[f"{source.subscription.topic_name} [Hz]"] = f"{rate:.1f}"
             source.count_reported = source.count
         problems = self.health.problems()
+        values |= {PROBLEM_PREFIX + key: "true" for key in self.health.problem_keys()}
         level = DiagnosticStatus.WARN if problems else DiagnosticStatus.OK
         status = DiagnosticStatus(
             name=self.get_fully_qualified_name(),

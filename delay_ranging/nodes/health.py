@@ -64,9 +64,10 @@ class Health:
 
     def problems(self) -> list[tuple[str, bool]]:
         """The message of each problem seen lately, and whether it is an error."""
+        current = (self._problems[key] for key in self.problem_keys())
+        return [(problem.message, problem.is_error) for problem in current]
+
+    def problem_keys(self) -> list[str]:
+        """Of the problems seen lately."""
         now = self._clock()
-        return [
-            (problem.message, problem.is_error)
-            for problem in self._problems.values()
-            if now - problem.seen < SHOWN_FOR
-        ]
+        return [key for key, problem in self._problems.items() if now - problem.seen < SHOWN_FOR]

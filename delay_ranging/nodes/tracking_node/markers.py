@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Iterable
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
-from builtin_interfaces.msg import Duration
-from geometry_msgs.msg import Point, Vector3
-from std_msgs.msg import ColorRGBA
+from geometry_msgs.msg import Point
 from visualization_msgs.msg import Marker, MarkerArray
 
-from delay_ranging.nodes import quaternions
+from delay_ranging.nodes import drawing, quaternions
+from delay_ranging.nodes.drawing import BLUE, GREEN, RED, SKY, YELLOW, lifetime, point
 from delay_ranging.ranging.types import Range, Status
 from delay_ranging.site import Site
 from delay_ranging.tracking.types import Pose, TrackState
@@ -23,16 +22,8 @@ PATH_SPACING = 0.1  # m
 RANGES_SHOWN = 6
 RANGE_AGE = 0.5  # s
 CHI_SQUARE_95 = 5.991
-LIFETIME = Duration(sec=2)
-
-BLUE = ColorRGBA(r=0.0, g=0.45, b=0.7, a=1.0)
-SKY = ColorRGBA(r=0.35, g=0.7, b=0.9, a=0.7)
-WHITE = ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0)
-STATE_COLOURS = {
-    TrackState.TRACKING: ColorRGBA(r=0.0, g=0.62, b=0.45, a=0.7),
-    TrackState.COASTING: ColorRGBA(r=0.94, g=0.89, b=0.26, a=0.7),
-    TrackState.LOST: ColorRGBA(r=0.84, g=0.37, b=0.0, a=0.7),
-}
+LIFETIME = lifetime(2.0)
+STATE_COLOURS = {TrackState.TRACKING: GREEN, TrackState.COASTING: YELLOW, TrackState.LOST: RED}
 _CIRCLE = np.exp(2j * np.pi * np.arange(33) / 32)
 
 
@@ -41,7 +32,8 @@ class Scene:
 
     def __init__(self, site: Site, map_frame: str) -> None:
         self._site = site
-        self._map_frame = map_frame
+        self._marker = partial(drawing.marker, map_frame)
+        self._label = partial(drawing.label, map_frame)
         self._poses: dict[str, Pose] = {}
         self._paths: dict[str, deque[Point]] = {}
         self._ranges: dict[str, dict[str, tuple[float, float]]] = {n: {} for n in site.mobiles}
@@ -59,12 +51,12 @@ class Scene:
         path = self._paths.setdefault(pose.mobile, deque(maxlen=PATH_POINTS))
         place = pose.position.tolist()
         if not path or math.dist(place, (path[-1].x, path[-1].y, path[-1].z)) > PATH_SPACING:
-            path.append(_point(place))
+            path.append(point(place))
 
     def beacons(self) -> list[Marker]:
         """The markers that never change."""
         spheres = self._marker("beacons", 0, Marker.SPHERE_LIST, BLUE, 0.15)
-        spheres.points = [_point(place) for place in self._site.beacons.values()]
+        spheres.points = [point(place) for place in self._site.beacons.values()]
         labels = [
             self._label("beacon names", index, name, place)
             for index, (name, place) in enumerate(self._site.beacons.items())
@@ -89,7 +81,7 @@ class Scene:
         )
         variances, axes = np.linalg.eigh(pose.covariance[:2, :2])
         marker.scale.x, marker.scale.y = (2 * np.sqrt(CHI_SQUARE_95 * variances)).tolist()
-        marker.pose.position = _point(pose.position.tolist())
+        marker.pose.position = point(pose.position.tolist())
         marker.pose.orientation = quaternions.from_yaw(math.atan2(axes[1, 0], axes[0, 0]))
         return marker
 
@@ -111,25 +103,7 @@ class Scene:
         for distance, beacon in recent[:RANGES_SHOWN]:
             x, y, z = self._site.beacons[beacon]
             radius = math.sqrt(max(distance**2 - (z - height) ** 2, 0.0))
-            ring = [_point((p.real, p.imag, height)) for p in complex(x, y) + radius * _CIRCLE]
-            points += [point for segment in pairwise(ring) for point in segment]
+            ring = [point((p.real, p.imag, height)) for p in complex(x, y) + radius * _CIRCLE]
+            points += [end for segment in pairwise(ring) for end in segment]
         marker.points = points
         return marker if points else None
-
-    def _label(self, group: str, index: int, text: str, place: Iterable[float]) -> Marker:
-        marker = self._marker(group, index, Marker.TEXT_VIEW_FACING, WHITE, 0.15)
-        marker.text = text
-        marker.pose.position = _point(place)
-        marker.pose.position.y += 0.2
-        return marker
-
-    def _marker(self, group: str, index: int, shape: int, colour: ColorRGBA, size: float) -> Marker:
-        marker = Marker(ns=group, id=index, type=shape, color=colour)
-        marker.header.frame_id = self._map_frame
-        marker.scale = Vector3(x=size, y=size, z=size)
-        return marker
-
-
-def _point(place: Iterable[float]) -> Point:
-    x, y, z = map(float, place)
-    return Point(x=x, y=y, z=z)
