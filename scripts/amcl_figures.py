@@ -1,10 +1,10 @@
 #!/usr/bin/env python3
 """Measure `setup:=amcl` beside the real nav2_amcl, which must be installed.
 
-    scripts/run python3 scripts/amcl_figures.py SCENARIO --radio-map MAP --minutes 30 --trials 12
+    scripts/run python3 scripts/amcl_figures.py SCENARIO --radio-map MAP --trials 12
 
 The robot follows the scenario's route on its true pose, so nothing that is measured steers it.
-After the sound driving it is carried to another part of the route, or slips along it, in turn.
+It is carried to another part of the route, or slips along it, in turn.
 """
 
 import argparse
@@ -28,7 +28,7 @@ from delay_ranging.simulation.route_planner import points_along
 from delay_ranging.simulation.scenario import Scenario, load_scenario, scenario_path
 
 RIGHT, RIGHT_YAW = 0.3, 0.2  # m and rad within which AMCL's transform counts as right
-TRIAL = 25.0  # s; it must stay right to the end
+TRIAL = 16.0  # s; it must stay right to the end
 STEP, AHEAD = 0.05, 8  # m between the route's points, and how many on the robot aims
 TRIALS = ("kidnap", "slip", "kidnap, parked", "slip, parked")
 
@@ -124,18 +124,9 @@ class Course:
 
 
 def measure(course: Course, launch: subprocess.Popen, args: argparse.Namespace) -> None:
-    course.report("start, parked", *course.run(15.0, launch))
+    course.report("start, parked", *course.run(8.0, launch))
     course.drives = True
-    course.report("first drive", *course.run(15.0, launch))
-    if args.minutes:
-        start, rows = course.run(60 * args.minutes, launch)
-        print(
-            f"{args.minutes:g} minutes of driving: AMCL {np.sqrt(np.mean(rows[:, 1] ** 2)):.3f} m "
-            f"RMS, {rows[:, 1].max():.2f} m at worst"
-        )
-        for time in (time for time in course.alarms if time > start):
-            before = rows[(rows[:, 0] > time - 2) & (rows[:, 0] <= time), 1:].mean(axis=0)
-            print(f"  alarm at {time:.0f} s, AMCL truly off by {before.round(2)} m and rad")
+    course.report("first drive", *course.run(8.0, launch))
     rng = np.random.default_rng(args.seed)
     for trial in range(args.trials):
         kind, place = TRIALS[trial % len(TRIALS)], course.truth.place
@@ -150,7 +141,7 @@ def measure(course: Course, launch: subprocess.Popen, args: argparse.Namespace) 
             course.carry(int(index), rng.uniform(-math.pi, math.pi))
         course.report(kind, *course.run(TRIAL, launch))
         course.drives = True
-        course.run(12.0, launch)
+        course.run(6.0, launch)
 
 
 def main() -> None:
@@ -158,7 +149,6 @@ def main() -> None:
     parser.add_argument("scenario")
     parser.add_argument("arguments", nargs="*", metavar="NAME:=VALUE", help="for drive.launch.py")
     parser.add_argument("--radio-map", default="")
-    parser.add_argument("--minutes", type=float, default=30.0, help="of sound driving")
     parser.add_argument("--trials", type=int, default=12)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_intermixed_args()

@@ -52,7 +52,9 @@ def main() -> None:
         poses = [pose for event in simulate(start) for pose in localiser.push(event)]
         for move in MOVES:
             for turn in np.arange(DIRECTIONS) * math.tau / DIRECTIONS:
-                place = complex(x, y) + cmath.rect(move, turn) + complex(*rng.normal(0, NOTED_STD, 2))
+                place = (
+                    complex(x, y) + cmath.rect(move, turn) + complex(*rng.normal(0, NOTED_STD, 2))
+                )
                 times[move].append(taken_after(poses, start.site.mobiles[name], Planar(place, yaw)))
     for move, seconds in times.items():
         print(

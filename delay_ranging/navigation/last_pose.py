@@ -60,7 +60,7 @@ class PoseKeeper:
             if note is None:
                 return
             now = note.pose.carried(note.odometry, odometry)
-        if note is None:
+        if note is None or abs(odometry.place - note.odometry.place) > SAME_FRAME:
             self.note, self._noted = LastPose(now, odometry), pose.stamp
             return
         way = note.pose.carried(note.odometry, odometry).place - note.pose.place

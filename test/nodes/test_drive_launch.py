@@ -77,6 +77,7 @@ def test_a_controller_reaches_its_goal_on_our_localisation(ros, patient):
     cells = np.reshape(maps[0].data, (info.height, info.width))
     assert (info.width * info.resolution, cells[0, 0]) == pytest.approx((9.2, 100))
     assert cells[info.height // 2, info.width // 2] == 0
+    assert -1 in cells  # inside the furniture
     assert launch.stop() == 0
 
 

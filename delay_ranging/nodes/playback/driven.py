@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseStamped, TransformStamped, Twist, TwistStamped
 from nav_msgs.msg import OccupancyGrid
+from scipy import ndimage
 from sensor_msgs.msg import LaserScan
 
 from delay_ranging.errors import InputError
@@ -24,7 +25,8 @@ from delay_ranging.simulation.room import Room
 from delay_ranging.simulation.scenario import Scenario
 from delay_ranging.tracking.types import Odometry, TruePose
 
-OCCUPIED = 100
+OCCUPIED, UNKNOWN = 100, -1
+WALL_CELLS = 2
 
 
 class DrivenSchedule:
@@ -45,7 +47,7 @@ class DrivenSchedule:
         self._simulation = LiveSimulation(scenario, name)
         self._waiting = deque(self._simulation.advance(0.0, *self._robot.pose))
         self._tf_message, self._tf = TFMessage, node.advertise(TFMessage, "/tf")
-        node.advertise(OccupancyGrid, "map", latched=True).publish(_map_message(scenario.room))
+        node.advertise(OccupancyGrid, "map", latched=True).publish(map_message(scenario.room))
         AnyTypeSubscription(node, (Twist, TwistStamped), "cmd_vel", self._on_command, depth=1)
         self._laser, self._scans = (
             laser.Laser(scenario, laser_range),
@@ -84,15 +86,7 @@ class DrivenSchedule:
             is_due = event.stamp - self._scanned > 0.99 / laser.RATE
             if self._truth and is_due and self._scans.get_subscription_count():
                 self._scanned = event.stamp
-                self._scans.publish(self._scan(self._truth, message))
-
-    def _scan(self, truth: TruePose, odometry: Any) -> LaserScan:
-        scan = LaserScan(range_min=laser.NEAREST, range_max=self._laser.reach)
-        scan.header.stamp, scan.header.frame_id = odometry.header.stamp, odometry.child_frame_id
-        scan.angle_min, scan.angle_max = laser.ANGLES[[0, -1]].tolist()
-        scan.angle_increment, scan.scan_time = math.tau / laser.BEAMS, 1 / laser.RATE
-        scan.ranges = array.array("f", self._laser.scan(truth.stamp, truth.x, truth.y, truth.yaw))
-        return scan
+                self._scans.publish(scan_message(self._laser, self._truth, stamped))
 
     def _on_carry(self, message: PoseStamped) -> None:
         place, yaw = message.pose.position, quaternions.to_yaw(message.pose.orientation)
@@ -105,11 +99,24 @@ class DrivenSchedule:
         self._node.health.count("commands")
 
 
-def _map_message(room: Room) -> OccupancyGrid:
+def scan_message(scanner: laser.Laser, truth: TruePose, base: TransformStamped) -> LaserScan:
+    """From the child frame of `base`, and with its stamp."""
+    scan = LaserScan(range_min=laser.NEAREST, range_max=scanner.reach)
+    scan.header.stamp, scan.header.frame_id = base.header.stamp, base.child_frame_id
+    scan.angle_min, scan.angle_max = laser.ANGLES[[0, -1]].tolist()
+    scan.angle_increment, scan.scan_time = math.tau / laser.BEAMS, 1 / laser.RATE
+    scan.ranges = array.array("f", scanner.scan(truth.stamp, truth.x, truth.y, truth.yaw))
+    return scan
+
+
+def map_message(room: Room) -> OccupancyGrid:
+    """As SLAM would draw it. Were things solid, AMCL would take any beam into them for a hit."""
     grid, message = occupancy(room), OccupancyGrid()
     message.header.frame_id = "map"
     message.info.resolution = grid.resolution
     message.info.height, message.info.width = grid.occupied.shape
     message.info.origin.position.x, message.info.origin.position.y = grid.origin
-    message.data = array.array("b", (OCCUPIED * grid.occupied).astype(np.int8).tobytes())
+    is_hidden = ndimage.binary_erosion(grid.occupied, np.ones((3, 3), bool), WALL_CELLS)
+    cells = np.where(is_hidden, UNKNOWN, OCCUPIED * grid.occupied)
+    message.data = array.array("b", cells.astype(np.int8).tobytes())
     return message

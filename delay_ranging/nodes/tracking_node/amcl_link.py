@@ -96,7 +96,7 @@ class AmclLink:
         elif is_due and not self._publishers:
             topic = self._node.resolve_topic_name("amcl_pose")
             warn("amcl", f"nobody publishes {topic}; is AMCL running, in this namespace?")
-        elif is_due and not opinion.has_their_pose and self._sent:
+        elif is_due and not opinion.has_their_pose and len(self._sent) > 1:
             warn("amcl", "AMCL does not answer its first pose; is it active, with map and scans?")
         elif is_due and not opinion.is_checking(now):
             warn("amcl", "AMCL goes unchecked: that needs odometry and a sure radio position")
@@ -140,14 +140,7 @@ class AmclLink:
         self._publishers, self._has_spoken = found, False
 
     def _send(self, seed: Seed) -> None:
-        message, place = PoseWithCovarianceStamped(), seed.pose.place
-        set_stamp(message.header.stamp, seed.stamp)
-        message.header.frame_id = self._parameters.map_frame
-        message.pose.pose.position.x, message.pose.pose.position.y = place.real, place.imag
-        message.pose.pose.orientation = quaternions.from_yaw(seed.pose.yaw)
-        covariance = np.zeros((6, 6))
-        covariance[:2, :2], covariance[5, 5] = seed.covariance, seed.yaw_variance
-        message.pose.covariance = covariance.ravel()
+        message, place = seed_message(seed, self._parameters.map_frame), seed.pose.place
         self._sent.append(_mark(message))
         self._seeds.publish(message)
         self._updates_owed = 0 if seed.has_heading else UPDATES_FOR_HEADING
@@ -157,6 +150,19 @@ class AmclLink:
             self._node.get_logger().info(
                 f"seeded AMCL at ({place.real:.2f}, {place.imag:.2f}){rest}"
             )
+
+
+def seed_message(seed: Seed, map_frame: str) -> PoseWithCovarianceStamped:
+    """For `initialpose`."""
+    message, place = PoseWithCovarianceStamped(), seed.pose.place
+    set_stamp(message.header.stamp, seed.stamp)
+    message.header.frame_id = map_frame
+    message.pose.pose.position.x, message.pose.pose.position.y = place.real, place.imag
+    message.pose.pose.orientation = quaternions.from_yaw(seed.pose.yaw)
+    covariance = np.zeros((6, 6))
+    covariance[:2, :2], covariance[5, 5] = seed.covariance, seed.yaw_variance
+    message.pose.covariance = covariance.ravel()
+    return message
 
 
 def _mark(message: PoseWithCovarianceStamped) -> tuple[float, float, float]:

@@ -36,8 +36,8 @@ class Starts:
         self._begin(self._saved)
 
     def forget(self) -> None:
-        """Time has jumped, so the robot may be anywhere."""
-        self._begin({})
+        """Time has jumped and the tracker starts afresh, which is as good as a restart."""
+        self._begin(self._notes())
 
     def note_odometry(self, sample: Odometry) -> None:
         """Take each sample."""
@@ -57,11 +57,8 @@ class Starts:
         """Have the file written if it is out of date, unless that is under way."""
         if self._path is None or (self._writing and not self._writing.done()):
             return
-        poses = {name: last for name, last in self._saved.items() if name not in self._keepers}
-        for name, keeper in self._keepers.items():
-            if last := keeper.note or self._resumers[name].last:
-                poses[name] = last
-        if poses != self._saved:
+        others = {name: last for name, last in self._saved.items() if name not in self._keepers}
+        if (poses := others | self._notes()) != self._saved:
             self._saved, self._writing = poses, self._writer.submit(self._write, self._path, poses)
 
     def close(self) -> None:
@@ -81,6 +78,10 @@ class Starts:
     def refusal(self, mobile: str) -> str:
         """Why neither its last pose nor a dock gives it a heading; empty if there is none."""
         return self._resumers[mobile].refusal
+
+    def _notes(self) -> dict[str, LastPose]:
+        notes = {n: keeper.note or self._resumers[n].last for n, keeper in self._keepers.items()}
+        return {name: note for name, note in notes.items() if note}
 
     def _begin(self, saved: dict[str, LastPose]) -> None:
         mobiles, docks = self._site.mobiles, self._site.docks
