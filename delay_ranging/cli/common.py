@@ -8,10 +8,10 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TypeVar
 
+from delay_ranging.diagnostics.odometry_units import UnitCheck
 from delay_ranging.formats.events import Event, Source
 from delay_ranging.formats.output import is_standard_output
 from delay_ranging.formats.sources import STORAGES, open_source
-from delay_ranging.diagnostics.odometry_units import UnitCheck
 from delay_ranging.tracking.types import Odometry
 
 Item = TypeVar("Item")

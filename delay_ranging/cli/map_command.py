@@ -23,7 +23,7 @@ from delay_ranging.formats.site import read_site, write_site
 from delay_ranging.mapping.builder import build_map
 from delay_ranging.mapping.coverage import Coverage
 from delay_ranging.mapping.drives import Drive
-from delay_ranging.mapping.update import Refusal, update_map
+from delay_ranging.mapping.update import RefusalError, update_map
 from delay_ranging.radio_map.model import RadioMap
 from delay_ranging.site import Site
 
@@ -77,7 +77,7 @@ def run(args: argparse.Namespace) -> int:
     _say("fitting the route and the observers' mirror images")
     try:
         result = _updated(old, drives, site) if old else _surveyed(drives, site)
-    except Refusal as refusal:
+    except RefusalError as refusal:
         return _refuse([f"the update is refused: {refusal}"], args.output)
     for line in result.warnings:
         common.warn(line)
@@ -99,7 +99,9 @@ def _surveyed(drives: list[Drive], site: Site) -> _Result:
     radio_map, report = build_map(drives, site, drives[0].mobile, _progress)
     summary = list(map_summary.of_survey(radio_map, report, drives))
     fits_site = report.in_site_frame
-    return _Result(radio_map, report.coverage, summary, report.warnings, report.failures, {}, fits_site)
+    return _Result(
+        radio_map, report.coverage, summary, report.warnings, report.failures, {}, fits_site
+    )
 
 
 def _updated(old: RadioMap, drives: list[Drive], site: Site) -> _Result:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from delay_ranging.arrays import Floats, Integers
+from delay_ranging.arrays import Flags, Floats, Integers
 from delay_ranging.channel.types import ClockMode, Reception
 from delay_ranging.clocks.types import LocalTime
 
@@ -202,7 +202,7 @@ class ClockOffsets:
         expected = cross @ view.T
         late = speed * local - view @ self._mean
         surprise, noise, misfit, own_share = _consensus(late, expected, readings)
-        outliers = np.isinf(misfit)
+        outliers: Flags = np.isinf(misfit)
         if trusted:
             gain = np.linalg.solve(expected + np.diag(noise), cross).T
             self._mean += gain @ surprise
@@ -243,7 +243,9 @@ class ClockOffsets:
     def _learn_wander(self, rows: Integers, misfit: Floats, share: Floats) -> None:
         """Follow the gradient of the likelihood; `share` is the clock's part in the variance."""
         excess = (np.minimum(misfit, CLIPPED_MISFIT) - 1) * share
-        self._wander[rows] = (self._wander[rows] * np.exp(WANDER_GAIN * excess)).clip(*WANDER_LIMITS)
+        self._wander[rows] = (self._wander[rows] * np.exp(WANDER_GAIN * excess)).clip(
+            *WANDER_LIMITS
+        )
 
 
 def _consensus(

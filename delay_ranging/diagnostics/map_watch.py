@@ -63,7 +63,9 @@ class _Mobile:
     unfit_over: float = 0.0
     outside_for: float = 0.0
     is_lost: bool = False
-    frames: deque[tuple[Floats, float, Sightings]] = field(default_factory=lambda: deque(maxlen=WINDOW))
+    frames: deque[tuple[Floats, float, Sightings]] = field(
+        default_factory=lambda: deque(maxlen=WINDOW)
+    )
     count: int = 0
 
 
@@ -77,9 +79,7 @@ class MapWatch:
         self.latest: dict[str, Stretch] = {}
         """By mobile."""
 
-    def note(
-        self, name: str, stamp: float, residuals: Residuals, position: Floats | None
-    ) -> None:
+    def note(self, name: str, stamp: float, residuals: Residuals, position: Floats | None) -> None:
         """Take a frame, with the position unless that is in doubt."""
         mobile = self._mobiles.setdefault(name, _Mobile())
         elapsed, mobile.stamp = min(abs(stamp - mobile.stamp), FIT_MEMORY), stamp
@@ -110,21 +110,23 @@ class MapWatch:
         """Sentences for the user, by a key that stays the same while the trouble lasts."""
         problems = {
             key: (
-                f"the building has changed near ({each.x:.1f}, {each.y:.1f}): {each.gone:.0%} of the "
-                "map's paths are gone there; update the map with a drive through that area"
+                f"the building has changed near ({each.x:.1f}, {each.y:.1f}): {each.gone:.0%} of "
+                "the map's paths are gone there; update the map with a drive through that area"
             )
             for key, each in self._changed.items()
         }
         for name, mobile in self._mobiles.items():
             if mobile.outside_for > OUTSIDE_FOR:
                 problems[f"{name} outside"] = (
-                    f"{name} is outside the mapped area, and its error grows; drive back, or update "
-                    "the map with a drive there"
+                    f"{name} is outside the mapped area, and its error grows; drive back, or "
+                    "update the map with a drive there"
                 )
-            elif mobile.unfit_for > UNFIT_FOR and (mobile.is_lost or mobile.unfit_over > UNFIT_OVER):
+            elif mobile.unfit_for > UNFIT_FOR and (
+                mobile.is_lost or mobile.unfit_over > UNFIT_OVER
+            ):
                 problems[f"{name} unfit"] = (
-                    f"the paths of {name} fit nowhere on the map: it is outside the mapped area, or "
-                    "the room has changed; if it has, update the map"
+                    f"the paths of {name} fit nowhere on the map: it is outside the mapped area, "
+                    "or the room has changed; if it has, update the map"
                 )
         return problems
 
@@ -164,7 +166,9 @@ def displaced_beacons(
     radio_map: RadioMap, beacons: Mapping[str, tuple[float, float, float]]
 ) -> dict[str, float]:
     """Metres between the site's place and the map's, for those that are far apart."""
-    gaps = {n: math.dist(p[:2], beacons.get(n, p)[:2]) for n, p in radio_map.beacon_positions.items()}
+    gaps = {
+        n: math.dist(p[:2], beacons.get(n, p)[:2]) for n, p in radio_map.beacon_positions.items()
+    }
     return {name: gap for name, gap in gaps.items() if gap > BEACON_SHIFT}
 
 

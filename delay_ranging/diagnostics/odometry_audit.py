@@ -1,8 +1,8 @@
 """Which lasting fault, if any, a mobile's odometry has.
 
-The filter itself tells when the wheels are not being followed (see `tracking.places`). Only then are the last
-seconds of odometry and radio fixes laid onto each other under each kind of fault, and one that
-clearly explains them is adopted. Recovery is the same test, with sound odometry as the rival.
+The filter itself tells when the wheels are not being followed (see `tracking.places`). Only then
+are the last seconds of odometry and radio fixes laid onto each other under each kind of fault, and
+one that clearly explains them is adopted. Recovery is the same test, with sound odometry as rival.
 """
 
 from __future__ import annotations
@@ -123,7 +123,8 @@ class Audit:
             unoriented=(not has_heading) * (self.unoriented + abs(ahead)),
             on_trial=max(self.on_trial - abs(ahead), 0.0),
             slipped=reading.stamp if slip > SLIPPING else self.slipped,
-            slipping=slip + (self.slipping - slip) * math.exp((last.stamp - reading.stamp) / SLIP_MEMORY),
+            slipping=slip
+            + (self.slipping - slip) * math.exp((last.stamp - reading.stamp) / SLIP_MEMORY),
         )
 
 
@@ -137,7 +138,11 @@ def examine(audit: Audit, antenna: complex, held: Heading | None) -> tuple[Audit
     windows = {len(each): each for each in (_since(audit.readings, last.stamp - w) for w in spans)}
     stretches = [Stretch(readings, antenna) for readings in windows.values()]
     direction = audit.direction.in_view_of(stretches[:2][-1])
-    if held and audit.turn is not None and abs(math.remainder(held.turn - audit.turn, math.tau)) > math.pi / 2:
+    if (
+        held
+        and audit.turn is not None
+        and abs(math.remainder(held.turn - audit.turn, math.tau)) > math.pi / 2
+    ):
         direction = Direction(yaw_factor=direction.yaw_factor)  # forwards is in question again
     turn = held.turn if held else audit.turn
     audit = replace(audit, examined=last.stamp, direction=direction, turn=turn)

@@ -82,7 +82,9 @@ def _figure(
             axes.annotate(label(name), at, (4, 5), textcoords="offset points", size=8)
     for style, (legend, places) in zip(_MARKS, marks.items(), strict=False):
         if len(places):
-            axes.plot(places[:, 0], places[:, 1], style, markersize=9, fillstyle="none", label=legend)
+            axes.plot(
+                places[:, 0], places[:, 1], style, markersize=9, fillstyle="none", label=legend
+            )
     if plan:
         draw_floor_plan(axes, plan)
     axes.set(xlabel="x [m]", ylabel="y [m]", aspect="equal")

@@ -75,7 +75,13 @@ INDICES = {
     "path_beacon": "beacon",
     "path_observer": "observer",
 }
-POSITIVE = ("all_paths", "unexplained_paths", "images_spread", "landmarks_spread", "visibility_hits")
+POSITIVE = (
+    "all_paths",
+    "unexplained_paths",
+    "images_spread",
+    "landmarks_spread",
+    "visibility_hits",
+)
 TABLES = {"landmarks": Landmarks, "stops": MapStops, "visibility": MapVisibility}
 NOT_FOUND = (np.nan,) * 3
 

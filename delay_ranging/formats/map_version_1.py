@@ -37,7 +37,9 @@ def migrated(arrays: Arrays) -> Arrays:
     landmark = np.cumsum(~continues) - 1
     by_hits = np.lexsort((-np.bincount(image, hits, len(observer)), landmark))
     likeliest = by_hits[np.flatnonzero(~continues)]
-    pairs, entry = np.unique(stop.astype(int) * len(observer) + landmark[image], return_inverse=True)
+    pairs, entry = np.unique(
+        stop.astype(int) * len(observer) + landmark[image], return_inverse=True
+    )
     total = np.bincount(entry, hits)
     return {
         **arrays,

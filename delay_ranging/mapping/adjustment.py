@@ -161,7 +161,9 @@ def motion_cost(motion: Motion, solution: Solution) -> float:
     cost = np.log(_softening(misfit, motion.step_std[end])).sum()
     rows = np.flatnonzero(np.isfinite(motion.known_std))
     misfit = (motion.known - solution.route)[rows, :2]
-    cost += _pose_worth(motion)[rows] @ np.log(_softening(misfit, motion.known_std[rows, None]))[:, 0]
+    cost += (
+        _pose_worth(motion)[rows] @ np.log(_softening(misfit, motion.known_std[rows, None]))[:, 0]
+    )
     return float(OUTLIER**2 * cost)
 
 
@@ -257,7 +259,9 @@ def _add_beacons(
     ties, beacons = problem.beacons, solution.beacons[:, :3]
     beacon, observer = np.nonzero(np.isfinite(ties.first_paths))
     late = (ties.lateness(solution, places) - solution.beacons[:, 3:])[beacon, observer]
-    towards = directions(beacons[beacon], places[observer], distances(beacons[beacon], places[observer]))
+    towards = directions(
+        beacons[beacon], places[observer], distances(beacons[beacon], places[observer])
+    )
     equations.add(
         late,
         first_path_weight(late, max(BEACON_SIGHT_STD, problem.leniency)) ** -0.5,

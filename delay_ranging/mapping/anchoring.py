@@ -14,8 +14,8 @@ from delay_ranging.arrays import Floats
 from delay_ranging.radio_map.arrivals import MapFrame
 from delay_ranging.radio_map.index import MapIndex
 from delay_ranging.radio_map.likelihood import FramePaths, likelihood_at
-from delay_ranging.radio_map.place_search import stop_scores
 from delay_ranging.radio_map.model import RadioMap
+from delay_ranging.radio_map.place_search import stop_scores
 
 CHECKABLE = 2.5  # m from the route within which a beacon's place can be checked
 SAME_HEIGHT = 0.5  # m

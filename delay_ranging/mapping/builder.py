@@ -65,8 +65,9 @@ def build_map(
     fit.settle()
     if frame is None and not has_poses:
         raise InputError(
-            f"{drives[0].name}: no two beacons were found at their distance in the site, so nothing "
-            "fixes the map's frame; drive within 2 m of each, and check the site's positions and unit"
+            f"{drives[0].name}: no two beacons were found at their distance in the site, so "
+            "nothing fixes the map's frame; drive within 2 m of each, and check the site's "
+            "positions and unit"
         )
 
     frame = frame or SiteFrame(origin, {}, [], is_the_sites=False)

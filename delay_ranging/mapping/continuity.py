@@ -1,4 +1,4 @@
-"""Which radios of a map are still what they were, and the new drives' time base tied to the map's."""
+"""Which radios of a map are still what they were, and how new drives' clocks tie to it."""
 
 from __future__ import annotations
 
@@ -78,12 +78,18 @@ def clock_constants(old: BeaconPaths, new: BeaconPaths, moved: Collection[str]) 
         weighted = design.T * (score / (1 + (error / tolerance) ** 2))
         constants = np.linalg.solve(weighted @ design + 1e-6 * np.eye(len(names)), weighted @ shift)
         error = shift - design @ constants
-    tied = {observer for (_, observer, _), off in zip(links, error, strict=True) if abs(off) < SAME_SHIFT}
-    return {name: value for name, value in zip(names, constants.tolist(), strict=True) if name in tied}
+    tied = {
+        observer
+        for (_, observer, _), off in zip(links, error, strict=True)
+        if abs(off) < SAME_SHIFT
+    }
+    return {
+        name: value for name, value in zip(names, constants.tolist(), strict=True) if name in tied
+    }
 
 
 def joined_paths(old: BeaconPaths, new: BeaconPaths, dropped: Collection[str]) -> BeaconPaths:
-    """The new links, and the old ones of radios that the drives did not reach and are not `dropped`.
+    """The new links, and those of radios that the drives did not reach, unless `dropped`.
 
     Both must have the observers' constants taken out; each beacon's own may differ.
     """

@@ -11,16 +11,16 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from delay_ranging.arrays import Floats
-from delay_ranging.errors import InputError
-from delay_ranging.radio_map.arrivals import Arrivals, MapFrame, arrivals_of
-from delay_ranging.radio_map.beacon_matching import typical_paths
+from delay_ranging.channel.types import Paths
 from delay_ranging.clocks.offsets import JITTER, Match
+from delay_ranging.errors import InputError
 from delay_ranging.mapping.keyframes import Trajectory, keyframes
 from delay_ranging.mapping.survey import Motion, Survey, survey_of
-from delay_ranging.radio_map.time_base import Matcher, TimeBase, match_paths
-from delay_ranging.radio_map.model import BeaconPaths, joined
 from delay_ranging.mapping.wheel_checks import contradicted, odometry_warnings
-from delay_ranging.channel.types import Paths
+from delay_ranging.radio_map.arrivals import Arrivals, MapFrame, arrivals_of
+from delay_ranging.radio_map.beacon_matching import typical_paths
+from delay_ranging.radio_map.model import BeaconPaths, joined
+from delay_ranging.radio_map.time_base import Matcher, TimeBase, match_paths
 from delay_ranging.site import Site
 from delay_ranging.stream.processing import Frame
 from delay_ranging.stream.roster import Roster
@@ -138,7 +138,7 @@ def survey_from(drives: Sequence[Drive], timed: TimedDrives, site: Site, height:
         mobile = site.mobiles[drive.mobile]
         antenna = complex(*mobile.antenna_offset)
         odometry, poses = _trajectories(drive, stamps, antenna)
-        unfit = odometry and contradicted(odometry, [usable[stamp] for stamp in stamps])
+        unfit = contradicted(odometry, [usable[each] for each in stamps]) if odometry else None
         if unfit is not None:
             timed.warnings.extend(odometry_warnings(drive.name, stamps, unfit))
         rows, motion = keyframes(stamps, odometry, poses, antenna, unfit)

@@ -14,11 +14,11 @@ from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 from scipy.sparse.linalg import spsolve
 
 from delay_ranging.arrays import Floats, Integers
+from delay_ranging.mapping.mixture import ObserverPaths
+from delay_ranging.mapping.survey import NO_PATH, Survey
 from delay_ranging.radio_map.arrivals import MOST_PATHS
 from delay_ranging.radio_map.clutter import clutter_table
-from delay_ranging.mapping.mixture import ObserverPaths
 from delay_ranging.radio_map.path_model import bump, rarity
-from delay_ranging.mapping.survey import NO_PATH, Survey
 
 LAGS = (1, 2, 3)  # keyframes between which paths are matched
 SHIFT_STEP = 0.05  # m

@@ -44,7 +44,9 @@ def radio_map_of(fit: SurveyFit, beacon_paths: BeaconPaths, position_std: Floats
     # Less the constants that the fit found in the observers' clocks.
     bias = dict(zip(fit.survey.observers, fit.solution.bias, strict=True))
     paths = {
-        beacon: {o: replace(each, length=each.length - bias[o]) for o, each in heard.items() if o in bias}
+        beacon: {
+            o: replace(each, length=each.length - bias[o]) for o, each in heard.items() if o in bias
+        }
         for beacon, heard in beacon_paths.items()
     }
     return RadioMap(

@@ -141,7 +141,11 @@ def continued_fit(survey: Survey, observers: Floats, bias: Floats) -> FirstPathF
     motion, first, is_new = thinned(survey.motion), survey.first_paths[::BLOCK], np.isnan(bias)
     errors = np.zeros((motion.drive.max() + 1, 2))
     solution = Solution(
-        motion.known.copy(), np.zeros(len(first)), np.nan_to_num(bias), np.zeros(first.shape), errors
+        motion.known.copy(),
+        np.zeros(len(first)),
+        np.nan_to_num(bias),
+        np.zeros(first.shape),
+        errors,
     )
     held = observers.copy(), np.where(is_new, np.inf, HELD_STD)
     known = np.where(is_new, np.nan, first)
@@ -150,7 +154,7 @@ def continued_fit(survey: Survey, observers: Floats, bias: Floats) -> FirstPathF
     fit.improve(COOLING[10:])
     release(fit)
     fit.first, rng = first, np.random.default_rng(0)
-    for observer in np.flatnonzero(is_new):
+    for observer in np.flatnonzero(is_new).tolist():
         _seek_observer(fit, observer, rng)
     fit.improve(COOLING[10:] if is_new.any() else ())
     return fit
@@ -254,9 +258,11 @@ def _opening(
     return fit
 
 
-def with_better_observers(fit: FirstPathFit, doubtful: Flags, rng: np.random.Generator) -> FirstPathFit:
+def with_better_observers(
+    fit: FirstPathFit, doubtful: Flags, rng: np.random.Generator
+) -> FirstPathFit:
     """Seek each doubtful observer afresh."""
-    for observer in np.flatnonzero(doubtful):
+    for observer in np.flatnonzero(doubtful).tolist():
         rival = deepcopy(fit)
         if _seek_observer(rival, observer, rng):
             rival.improve(COOLING[6:])
@@ -281,7 +287,9 @@ def _seek_observer(fit: FirstPathFit, observer: int, rng: np.random.Generator) -
     return True
 
 
-def _extended(fit: FirstPathFit, motion: Motion, first: Floats, rng: np.random.Generator) -> FirstPathFit:
+def _extended(
+    fit: FirstPathFit, motion: Motion, first: Floats, rng: np.random.Generator
+) -> FirstPathFit:
     """Add the next stretch of route, short enough for dead reckoning to start it well."""
     start, old = len(fit.first), fit.solution
     end = min(start + GROWTH, unbroken(motion, start))
@@ -322,7 +330,9 @@ def _with_other_sides(fit: FirstPathFit, start: int) -> list[FirstPathFit]:
             continue
         twin = mirrored(place, *lanes(0 * earlier, route[earlier], np.ones(len(earlier)), 1))[0]
         length = fit.first[rows, observer] - emission[rows] - fit.solution.bias[observer]
-        own, other = (sight_density(length - distances(route[rows], at), 0.5) for at in (place, twin))
+        own, other = (
+            sight_density(length - distances(route[rows], at), 0.5) for at in (place, twin)
+        )
         if other.sum() > own.sum():
             rival.observers[observer] = twin
     return [] if (rival.observers == fit.observers).all() else [rival]

@@ -128,7 +128,10 @@ def find_images(
     may_flip = known.hits.any(axis=1) & (known.origin < 0)
     twins, twin_home = mirrored(known.position, *lane)[may_flip], known_home[may_flip]
     if np.ptp(blocks.centres[:, 2]) > SAME_IMAGE / 3:  # antennas of two heights tell up from down
-        twins, twin_home = np.r_[twins, known.position[may_flip] * (1, 1, -1)], np.tile(twin_home, 2)
+        twins, twin_home = (
+            np.r_[twins, known.position[may_flip] * (1, 1, -1)],
+            np.tile(twin_home, 2),
+        )
     near = nearby(blocks, twin_home, NEIGHBOURHOODS[-1])
     position = np.r_[refine(paths, blocks, twins, near, rest, layers)[0], position]
     new = np.ones(len(position), int)
@@ -225,7 +228,9 @@ def _distinct(position: Floats, home: Floats) -> Integers:
     return np.sort(np.unique(cells, axis=0, return_index=True)[1])
 
 
-def _chosen(paths: ObserverPaths, blocks: Blocks, candidates: Candidates, known: Sources) -> Sources:
+def _chosen(
+    paths: ObserverPaths, blocks: Blocks, candidates: Candidates, known: Sources
+) -> Sources:
     """Greedily, after the observer itself. Gains only fall, so few need to be computed again."""
     near = nearby(blocks, candidates.home, NEIGHBOURHOODS[-1])
     trial = Trial(paths, blocks, candidates.position.astype(np.float32), near)

@@ -87,7 +87,7 @@ class SurveyFit:
         for paths, sources, shares in zip(
             self.paths, self.sources, self.responsibilities(), strict=True
         ):
-            earlier = self._memory and self._memory.candidates(paths, self.blocks)
+            earlier = self._memory.candidates(paths, self.blocks) if self._memory else None
             known = sources, shares.intensity, self._layers(sources)
             found.append(find_images(paths, self.blocks, *known, self._rng, earlier))
         self.sources = found
@@ -137,7 +137,10 @@ class SurveyFit:
     def first_paths(self) -> FirstPathFit:
         """The fit of the first paths, brought up to date."""
         solution, thin = self.solution, self.first.solution
-        thin.route, thin.emission = solution.route[::BLOCK].copy(), solution.emission[::BLOCK].copy()
+        thin.route, thin.emission = (
+            solution.route[::BLOCK].copy(),
+            solution.emission[::BLOCK].copy(),
+        )
         thin.bias, thin.odometry_error = solution.bias.copy(), solution.odometry_error.copy()
         thin.beacons, self.first.observers = solution.beacons.copy(), self.observers
         return self.first

@@ -1,7 +1,7 @@
 """Joining what new drives heard with what a map holds.
 
 Old stops beside a new drive count for less from then on, so the newer drive wins where the two
-differ, but it takes several to forget a wall. Stops that are close become one, which bounds the size.
+differ, but it takes several to forget a wall. Stops that are close become one, to bound the size.
 """
 
 from __future__ import annotations
@@ -95,7 +95,7 @@ def _with_columns(radio_map: RadioMap, names: tuple[str, ...], reset: Collection
 
 
 def _with_presumed(old: RadioMap, new: RadioMap, positions: Floats, columns: list[int]) -> RadioMap:
-    """A search for a place would otherwise rule out every stop that has not heard a new observer."""
+    """Or a search for a place would rule out every stop that has not heard a new observer."""
     cirs, first_path = old.stops.cirs.copy(), old.stops.first_path.copy()
     for column in columns:
         reach = new.stops.first_path[:, column].max()
@@ -113,7 +113,9 @@ def _refitted(old: RadioMap, new: RadioMap, origin: Integers) -> tuple[Floats, I
     growth = distances(places, position[seen.landmark])
     growth -= distances(places, old.landmarks.position[seen.landmark])
     weight, count = worth(old), len(position)
-    worse = np.bincount(seen.landmark, weight * ((seen.excess - growth) ** 2 - seen.excess**2), count)
+    worse = np.bincount(
+        seen.landmark, weight * ((seen.excess - growth) ** 2 - seen.excess**2), count
+    )
     fits = worse <= SAME_LANDMARK**2 * np.bincount(seen.landmark, weight, count)
     is_holder = (position[origin] == new.landmarks.position).all(axis=1)
     return seen.excess - growth * fits[seen.landmark], known & is_holder & fits[origin]
@@ -132,7 +134,9 @@ def _groups(old: Floats, new: Floats) -> Integers:
 def _thinned(radio_map: RadioMap, group: Integers) -> RadioMap:
     stops, seen, count = radio_map.stops, radio_map.visibility, int(group.max()) + 1
     weight = stops.cirs.sum(axis=1) + 1e-6
-    position = sums(group, weight[:, None] * stops.position, count) / np.bincount(group, weight)[:, None]
+    position = (
+        sums(group, weight[:, None] * stops.position, count) / np.bincount(group, weight)[:, None]
+    )
     cirs, observers = sums(group, stops.cirs, count), radio_map.observer_positions
     std, drive, most = np.full(count, np.inf), np.zeros(count, int), np.zeros(cirs.shape)
     np.minimum.at(std, group, stops.position_std)
@@ -147,9 +151,11 @@ def _thinned(radio_map: RadioMap, group: Integers) -> RadioMap:
     landmarks = len(radio_map.landmarks.observer)
     pairs, entry = np.unique(group[seen.stop] * landmarks + seen.landmark, return_inverse=True)
     hits, (stop, landmark) = np.bincount(entry, seen.hits), np.divmod(pairs, landmarks)
-    level, excess = (np.bincount(entry, seen.hits * each) / hits for each in (seen.level, seen.excess))
+    level, excess = (
+        np.bincount(entry, seen.hits * each) / hits for each in (seen.level, seen.excess)
+    )
     kept = MOST_CIRS / np.maximum(cirs, MOST_CIRS)
-    hits *= kept[stop, radio_map.landmarks.observer[landmark]]
+    hits = hits.astype(float) * kept[stop, radio_map.landmarks.observer[landmark]]
     return replace(
         radio_map,
         stops=MapStops(position, std, drive, cirs * kept, first_path),

@@ -13,11 +13,11 @@ from scipy import sparse
 from scipy.spatial import cKDTree
 
 from delay_ranging.arrays import Floats, Integers
+from delay_ranging.mapping.survey import BLOCK, NO_PATH, Survey
 from delay_ranging.radio_map.arrivals import LONGEST_EXCESS, MOST_PATHS
 from delay_ranging.radio_map.clutter import clutter_classes
-from delay_ranging.radio_map.path_model import LEVEL_STD, bump
-from delay_ranging.mapping.survey import BLOCK, NO_PATH, Survey
 from delay_ranging.radio_map.geometry import distances
+from delay_ranging.radio_map.path_model import LEVEL_STD, bump
 
 USUAL_SPREAD = 0.07  # m by which a path strays from its image, besides its stated error
 SPREAD_COUNT = 10.0  # paths that the usual spread counts as

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import heapq
 import math
 from dataclasses import dataclass, replace
 
@@ -15,6 +14,7 @@ from delay_ranging.mapping.drives import Drive
 from delay_ranging.radio_map.model import RadioMap
 from delay_ranging.radio_map.time_base import TimeBase
 from delay_ranging.site import Site
+from delay_ranging.stream.processing import Frame
 from delay_ranging.tracking.tracker import Tracker
 from delay_ranging.tracking.types import Odometry, Pose, TrackState
 
@@ -46,14 +46,16 @@ def replay(drive: Drive, site: Site, radio_map: RadioMap) -> Replay:
             "that `delay-ranging doctor` lists?"
         )
     radios = TimeBase(radio_map.observers, radio_map.beacon_paths)
-    tracker = Tracker(replace(site, mobiles={drive.mobile: site.mobiles[drive.mobile]}), None, radio_map)
-    rows = [] if drive.odometry is None else sorted(drive.odometry.tolist())
-    odometry = (Odometry(drive.mobile, *row) for row in rows)
+    tracker = Tracker(
+        replace(site, mobiles={drive.mobile: site.mobiles[drive.mobile]}), None, radio_map
+    )
+    rows = [] if drive.odometry is None else drive.odometry.tolist()
+    items: list[Odometry | Frame] = [*(Odometry(drive.mobile, *row) for row in rows), *drive.frames]
     poses: list[Pose] = []
     stretches: list[Stretch] = []
     problems: dict[str, tuple[float, str]] = {}
     checked = -math.inf
-    for item in heapq.merge(odometry, drive.frames, key=lambda each: each.stamp):
+    for item in sorted(items, key=lambda each: each.stamp):
         if isinstance(item, Odometry):
             poses += tracker.push(item)
             continue
@@ -65,7 +67,9 @@ def replay(drive: Drive, site: Site, radio_map: RadioMap) -> Replay:
             for key, text in (radios.problems() | tracker.problems()).items():
                 problems.setdefault(key, (checked, text))
     sure = [pose for pose in poses + tracker.flush() if pose.state is not TrackState.LOST]
-    placed = np.array([pose.stamp for pose in sure if pose.state is TrackState.TRACKING] + [math.inf])
+    placed = np.array(
+        [pose.stamp for pose in sure if pose.state is TrackState.TRACKING] + [math.inf]
+    )
     due = np.array([stamp for stamp in stamps if stamp > stamps[0] + START] or stamps[-1:])
     ahead = placed[np.searchsorted(placed, due - START / 2)]
     if any(pose.yaw is not None for pose in sure):

@@ -84,8 +84,8 @@ def fit_report(
         )
     elif coverage.usual_error > MOST_ERROR:
         failures.append(
-            f"its error would be {coverage.usual_error:.1f} m; drive with more turns, nearer to the "
-            "beacons, or give --poses"
+            f"its error would be {coverage.usual_error:.1f} m; drive with more turns, nearer to "
+            "the beacons, or give --poses"
         )
     misplaced = {name: metres for name, metres in beacon_misfit.items() if metres > MISPLACED}
     if not has_poses and len(misplaced) > max(len(beacon_misfit) / 2, 2):
@@ -130,7 +130,12 @@ def _outvoted(
     slip *= np.array([drive.odometry is not None for drive in drives])[motion.drive]
     for size, limit, what, cause in (
         (correction, POOR_POSES, "the poses are", "was their localiser lost?"),
-        (np.maximum(slip - 2 * np.median(slip), 0).reshape(-1, BLOCK).sum(axis=1).repeat(BLOCK), SLIPPED, "the odometry is", "did a wheel slip?"),
+        (
+            np.maximum(slip - 2 * np.median(slip), 0).reshape(-1, BLOCK).sum(axis=1).repeat(BLOCK),
+            SLIPPED,
+            "the odometry is",
+            "did a wheel slip?",
+        ),
     ):
         stretches = runs((size > limit) | binary_closing(size > limit, iterations=2 * BLOCK))
         for run in sorted(stretches, key=lambda run: -size[run].max())[:MOST_STRETCHES]:

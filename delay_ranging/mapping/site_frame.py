@@ -54,17 +54,23 @@ def tie_to_site(
         if anchoring is None:
             return None
         shift = anchoring.similarity.shift
-        similarity, frame_std, origin = Similarity(1, shift), 1e-3, np.array([shift.real, shift.imag, 0])
+        similarity, frame_std, origin = (
+            Similarity(1, shift),
+            1e-3,
+            np.array([shift.real, shift.imag, 0]),
+        )
         _move_onto(fit, anchoring, placed)
     else:
         similarity, frame_std = Similarity(1, complex(*origin[:2])), POSES_FRAME_STD
-        if anchoring and _is_elsewhere(anchoring, similarity, placed, support_for(searches, similarity)):
+        if anchoring and _is_elsewhere(
+            anchoring, similarity, placed, support_for(searches, similarity)
+        ):
             found = anchoring.similarity
             similarity = Similarity(found.factor / abs(found.factor), found.shift)
             turn = math.degrees(cmath.phase(found.factor))
             warnings.append(
-                f"the poses are in another frame than the site, turned by about {turn:.0f} degrees; "
-                "the map is in the poses' frame"
+                f"the poses are in another frame than the site, turned by about {turn:.0f} "
+                "degrees; the map is in the poses' frame"
             )
         elif support_for(searches, similarity) <= FOUND:
             return None

@@ -47,7 +47,7 @@ NEW_FLOOR = 2.0  # m from the old stops
 SAME_PLACE = 0.5  # m, of a radio
 
 
-class Refusal(Exception):
+class RefusalError(Exception):
     """The drives would make the map worse; the text says why."""
 
 
@@ -71,7 +71,7 @@ class UpdateReport:
 def update_map(
     old: RadioMap, drives: Sequence[Drive], site: Site, progress: Progress = iter
 ) -> tuple[RadioMap, UpdateReport]:
-    """Raises `InputError` for drives that no map could use, and `Refusal`."""
+    """Raises `InputError` for drives that no map could use, and `RefusalError`."""
     replays = [_trusted_replay(drive, site, old) for drive in drives]
     radios = radio_changes(old, drives, replays, site)
     drives = [
@@ -86,12 +86,14 @@ def update_map(
     before = shifted(with_present_names(old, radios.renamed), -origin)
     constants = clock_constants(before.beacon_paths, timed.beacon_paths, radios.moved)
     if len(constants.keys() & {*survey.observers}) < 2:
-        raise Refusal("too few beacons sound as they do in the map to tie the clocks to it")
+        raise RefusalError("too few beacons sound as they do in the map to tie the clocks to it")
     # An observer that no beacon ties to its past cannot build on it.
     reset = radios.gone | radios.moved | {*survey.observers} - constants.keys()
     steady = with_steady_emissions(survey)
     fit = _continued(before, survey, steady, constants, reset, timed.beacon_paths)
-    changed = np.reshape([each[:2] for r in replays for each in changed_areas(r.stretches, 0)], (-1, 2))
+    changed = np.reshape(
+        [each[:2] for r in replays for each in changed_areas(r.stretches, 0)], (-1, 2)
+    )
 
     def merged() -> RadioMap:
         new = radio_map_of(fit, timed.beacon_paths, fit.first_paths().route_std())
@@ -107,7 +109,7 @@ def update_map(
     held_out = [validate(each, steady, fit.solution) for each in (before, merged())]
     was, now = (float(np.median(each.fit)) for each in held_out)
     if now < max(was - WORSE, LEAST_FIT):
-        raise Refusal(
+        raise RefusalError(
             f"frames that were kept out of the fit would have a log likelihood of {now:.1f}, where "
             f"the old map gives {was:.1f}"
         )
@@ -134,9 +136,11 @@ def update_map(
 def _trusted_replay(drive: Drive, site: Site, radio_map: RadioMap) -> Replay:
     result = replay(drive, site, radio_map)
     if "room changed" in result.problems:
-        raise Refusal(f"{drive.name}: most beacons sound otherwise; is it a drive on another floor?")
+        raise RefusalError(
+            f"{drive.name}: most beacons sound otherwise; is it a drive on another floor?"
+        )
     if result.lost > MOST_LOST or len(result.poses) < 2:
-        raise Refusal(
+        raise RefusalError(
             f"{drive.name}: {drive.mobile} is lost on the map for {result.lost:.0%} of the drive; "
             "start and end within the mapped area"
         )
@@ -186,16 +190,23 @@ def _beacon_places(
     return places
 
 
+def _observers(radio_map: RadioMap) -> Mapping[str, Point | None]:
+    places = ((x, y, z) for x, y, z in radio_map.observer_positions.tolist())
+    return dict(zip(radio_map.observers, places, strict=True))
+
+
+def _beacons(radio_map: RadioMap) -> Mapping[str, Point | None]:
+    return {name: radio_map.beacon_positions.get(name) for name in radio_map.beacon_paths}
+
+
 def _radio_lines(
     old: RadioMap, new: RadioMap, radios: RadioChanges, reset: frozenset[str]
 ) -> Iterator[str]:
     for name, before in sorted(radios.renamed.items()):
         if name in new.observers:
             yield f"Observer {name} has taken the place of {before}"
-    for kind, was, now in (
-        ("Observer", *(dict(zip(m.observers, m.observer_positions, strict=True)) for m in (old, new))),
-        ("Beacon", *({n: m.beacon_positions.get(n) for n in m.beacon_paths} for m in (old, new))),
-    ):
+    for kind, places in (("Observer", _observers), ("Beacon", _beacons)):
+        was, now = places(old), places(new)
         for name in sorted(was.keys() | now.keys()):
             place = now.get(name)
             where = "" if place is None else f", at about ({place[0]:.1f}, {place[1]:.1f})"

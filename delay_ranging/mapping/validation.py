@@ -57,6 +57,8 @@ def _frame(survey: Survey, solution: Solution, row: int) -> MapFrame:
     for column in np.flatnonzero(survey.heard[row]):
         slots = row, column, survey.length[row, column] < NO_PATH
         length = survey.length[slots] - solution.bias[column]
-        each = Arrivals(length, survey.std[slots], survey.level[slots], survey.timing_std[slots[:2]])
+        each = Arrivals(
+            length, survey.std[slots], survey.level[slots], survey.timing_std[slots[:2]]
+        )
         arrivals[survey.observers[column]] = each
     return MapFrame("", 0.0, arrivals)

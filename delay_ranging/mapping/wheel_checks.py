@@ -39,21 +39,23 @@ def contradicted(odometry: Trajectory, frames: Sequence[MapFrame]) -> Flags:
 
 def _shift(frames: Sequence[MapFrame]) -> float:
     """Metres by which the usual observer's first path changes against the others'."""
-    names = sorted({name for frame in frames for name in frame.arrivals})
-    first = np.ma.masked_invalid(
-        [[f.arrivals[n].length[0] if n in f.arrivals else np.nan for n in names] for f in frames]
-    )
-    first -= np.ma.median(first - np.ma.median(first - first[:, :1], axis=0), axis=1)[:, None]
-    early, late = (np.ma.median(part, axis=0) for part in (first[: 2 * MARGIN], first[-2 * MARGIN :]))
-    return float(np.median(np.abs(late - early).filled(0.0)))
+    changes = []
+    for before, after in zip(frames[: 2 * MARGIN], frames[-2 * MARGIN :], strict=True):
+        names = before.arrivals.keys() & after.arrivals.keys()
+        growth = [
+            after.arrivals[name].length[0] - before.arrivals[name].length[0] for name in names
+        ]
+        changes += np.abs(growth - np.median(growth)).tolist() if growth else []
+    return float(np.median(changes or [0.0]))
 
 
 def odometry_warnings(name: str, stamps: Floats, unfit: Flags) -> Iterator[str]:
     """One line for each such stretch."""
     for run in runs(binary_closing(unfit, iterations=MARGIN)):
         yield (
-            f"{name}: from {stamps[run][0]:.1f} to {stamps[run][-1]:.1f} s the odometry contradicts "
-            "the radio, and that stretch is left out; was the robot lifted, or did its wheels spin?"
+            f"{name}: from {stamps[run][0]:.1f} to {stamps[run][-1]:.1f} s the odometry "
+            "contradicts the radio, and that stretch is left out; was the robot lifted, or did its "
+            "wheels spin?"
         )
 
 

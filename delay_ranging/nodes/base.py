@@ -30,6 +30,7 @@ except ImportError:  # Humble
 P = TypeVar("P")
 
 DIAGNOSTICS_PERIOD = 1.0  # seconds
+PROBLEM_PREFIX = "problem: "  # of a diagnostic value that names a current problem for programs
 SILENT_AFTER = 5.0  # seconds without any expected input
 FIRST_INPUT_WITHIN = 15.0  # seconds; the other nodes must start, and be discovered, before it
 
@@ -158,6 +159,12 @@ class BaseNode(Node, Generic[P]):
         self._inputs.append(source)
         self._releases.append(lambda: self.destroy_subscription(source.subscription))
 
+    def client(self, service_type: Any, service: str) -> Any:
+        """A client of another node's service."""
+        client = self.create_client(service_type, service)
+        self._releases.append(lambda: self.destroy_client(client))
+        return client
+
     def every(self, period: float, callback: Callable[[], object], *, steady: bool = False) -> Any:
         """A timer of `period` seconds on the node's clock, or in real time if `steady`."""
 
@@ -181,7 +188,7 @@ class BaseNode(Node, Generic[P]):
         self.health.warn(f"refused {origin}", f"refused input from {origin}: {error}")
 
     def _release(self) -> None:
-        """Destroy all that `advertise`, `subscribe`, `every` and `deferred` have made."""
+        """Destroy all that `advertise`, `subscribe`, `client`, `every` and `deferred` have made."""
         self._inputs.clear()
         while self._releases:
             self._releases.pop()()
@@ -268,6 +275,7 @@ class BaseNode(Node, Generic[P]):
             values[f"{source.subscription.topic_name} [Hz]"] = f"{rate:.1f}"
             source.count_reported = source.count
         problems = self.health.problems()
+        values |= {PROBLEM_PREFIX + key: "true" for key in self.health.problem_keys()}
         level = DiagnosticStatus.WARN if problems else DiagnosticStatus.OK
         status = DiagnosticStatus(
             name=self.get_fully_qualified_name(),

@@ -17,13 +17,13 @@ from delay_ranging.formats.map_file import read_map
 from delay_ranging.formats.messages import cir_from, fill_range, paths_from, set_stamp
 from delay_ranging.formats.site import read_site
 from delay_ranging.formats.tables import read_pairs
-from delay_ranging.radio_map.time_base import TimeBase
 from delay_ranging.nodes.inbox import Entry
 from delay_ranging.nodes.intake import IntakeNode, IntakeParameters
 from delay_ranging.nodes.map_messages import MAP_FRAMES_TOPIC, map_frame_message
 from delay_ranging.nodes.parameters import parameter
 from delay_ranging.nodes.playback.progress import LEAD, NO_INPUT, PROGRESS_TOPIC
 from delay_ranging.nodes.running import run
+from delay_ranging.radio_map.time_base import TimeBase
 from delay_ranging.ranging.methods import DEFAULT_METHOD, METHODS
 from delay_ranging.ranging.pipeline import Ranger, RangerSettings
 from delay_ranging.ranging.types import Range

@@ -62,7 +62,9 @@ class Aliases:
     def problems(self) -> dict[str, str]:
         """Sentences for the user, by a key that stays the same while the trouble lasts."""
         problems = {}
-        if swapped := sorted(name for name, old in self.in_map.items() if {name, old} <= {*self._observers}):
+        if swapped := sorted(
+            name for name, old in self.in_map.items() if {name, old} <= {*self._observers}
+        ):
             problems[f"swapped observers {' '.join(swapped)}"] = (
                 f"observers {' and '.join(swapped)} are swapped: each hears what another did; that "
                 "is allowed for, but give each its own port in the site, by /dev/serial/by-id"

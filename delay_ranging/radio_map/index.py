@@ -25,11 +25,11 @@ NEW_CLUTTER = 0.15  # share of the paths that even at a stop are not as they wer
 CHANGED = 0.1  # probability that an observer's echoes are not those of the map, even at a stop
 SIGHT = (0.15, 0.85)  # least and greatest probability of a line of sight
 LEAST_SEEN = 0.18
-"""Share of the CIRs in which a landmark must be expected. Rarer ones were mostly fitted to chance."""
+"""Share of the CIRs in which a landmark must be expected; rarer ones mostly fit by chance."""
 LEAST_WEIGHT = 0.025  # the same for each of its images, to be worth its cost
 WRONG_SIDE = 0.25
 """Probability that a landmark belongs on the other side of a lone lane, whatever its entries say:
-paths are dense, and those that it picked up by chance bear out the side that it happens to be on."""
+paths are dense, and those that it picked up by chance bear out the side that it is on."""
 LANE_LENGTH, LANE_WIDTH = 1.0, 0.3  # m of stops that give a lane, and over which they are no line
 _BUCKET = math.hypot(MAPPED_REACH, FARTHEST_STOP)
 
@@ -130,9 +130,7 @@ class MapIndex:
             float(self.map.stops.position_std[nearest]),
         )
 
-    def _echoes(
-        self, place: Floats, stops: Integers, closeness: Floats, per_hit: Floats
-    ) -> Echoes:
+    def _echoes(self, place: Floats, stops: Integers, closeness: Floats, per_hit: Floats) -> Echoes:
         landmarks, seen = self.map.landmarks, self.map.visibility
         counts = self._starts[stops + 1] - self._starts[stops]
         entries = np.arange(counts.sum()) + (self._starts[stops] - counts.cumsum() + counts).repeat(
@@ -153,7 +151,12 @@ class MapIndex:
         slot = np.searchsorted(visible, images.landmark)
         weight = share[slot] * images.probability
         kept = weight > LEAST_WEIGHT
-        images, slot, known, position = rows_of(images, kept), slot[kept], known[kept], position[kept]
+        images, slot, known, position = (
+            rows_of(images, kept),
+            slot[kept],
+            known[kept],
+            position[kept],
+        )
         view = sensitivity(place, known, distances(place * (1, 1, 0), position))
         variance = np.einsum("ni,nij,nj->n", view, images.covariance, view)
         variance += landmarks.spread[images.landmark] ** 2
@@ -163,7 +166,7 @@ class MapIndex:
 
 
 def _on_both_sides(echoes: Echoes, stops: Floats, along: Floats) -> Echoes:
-    """With mirror images across the lane of these stops, which lie so many square metres along it."""
+    """With mirror images across the lane of these stops, so many square metres along it."""
     close = np.exp(-along / LANE_LENGTH**2)
     (centre,), (across,) = lanes(np.zeros(len(stops), int), stops, close, 1)
     width = close @ ((stops - centre) @ across) ** 2 / close.sum()

@@ -84,7 +84,9 @@ def images_of(radio_map: RadioMap, observer: int, height: float) -> Images:
     position, row = radio_map.landmarks.position[own], (own.cumsum() - 1)[seen.landmark[entries]]
     places, weight = radio_map.stops.position[seen.stop[entries]], worth(radio_map, entries)
     cirs = radio_map.stops.cirs[seen.stop[entries], observer]
-    weight = weight * _credible(row, places, weight, seen.hits[entries] - CHANCE_SHARE * cirs, count)
+    weight = weight * _credible(
+        row, places, weight, seen.hits[entries] - CHANCE_SHARE * cirs, count
+    )
     view = sensitivity(places, position[row], distances(places, position[row]))
     weighted = view * weight[:, None]
     information = sums(row, weighted[:, :, None] * view[:, None], count)
@@ -113,9 +115,9 @@ def images_of(radio_map: RadioMap, observer: int, height: float) -> Images:
 def _credible(row: Integers, places: Floats, weight: Floats, hits: Floats, count: int) -> Floats:
     """By entry, given its hits beyond chance: whether it may have a say in a landmark's side.
 
-    Paths are dense, so a landmark picks some up by chance wherever the drive went. Those always bear
-    out the side that it happens to be on. Entries off its main lane count only if together they are
-    more than that.
+    Paths are dense, so a landmark picks some up by chance wherever the drive went. Those always
+    bear out the side that it happens to be on. Entries off its main lane count only if together
+    they are more than that.
     """
     own = weight * weight
     for width in LANE_WIDTHS:

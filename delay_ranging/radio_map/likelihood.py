@@ -120,7 +120,16 @@ class LocalLikelihood:
         timing = np.where(paths.timed, paths.timing_std, 0.0)[link]
         rough = variance + timing**2 + VOTE_STD**2 + reach**2 / 8
         excess -= _emissions(paths, path, excess, height, rough)[link]
-        self._pairs = _Pairs(link, paths.slot[path], image, sources[image, :2], distance[image], excess, height, variance)
+        self._pairs = _Pairs(
+            link,
+            paths.slot[path],
+            image,
+            sources[image, :2],
+            distance[image],
+            excess,
+            height,
+            variance,
+        )
 
     def at(self, places: Floats, blur: float = 0.0) -> Outcome:
         """`blur` is metres to add to every error, so that a coarse grid misses no peak."""
@@ -128,9 +137,11 @@ class LocalLikelihood:
         squares = (offsets**2).sum(axis=1)
         is_near = np.abs(self._pairs.excess) < GATE + math.sqrt(squares.max())
         is_near[-links:] = True
-        pairs = _Pairs(*(column[is_near] for column in self._pairs))
+        pairs = _Pairs._make(column[is_near] for column in self._pairs)
         link, slot, _, source, distance, excess, height, variance = pairs
-        change = np.sqrt(distance[:, None] ** 2 - 2 * source @ offsets.T + squares) - distance[:, None]
+        change = (
+            np.sqrt(distance[:, None] ** 2 - 2 * source @ offsets.T + squares) - distance[:, None]
+        )
         # What all paths change by goes into the emission time, which keeps its grid short.
         weight = np.log1p(height)
         residual = (excess[:, None] - change + weight @ change / weight.sum()).astype(np.float32)
@@ -205,7 +216,9 @@ def likelihood_at(paths: FramePaths, centre: Floats, offsets: Floats, blur: floa
     if near is None or not paths.names:
         return np.zeros(len(offsets))
     reach = math.sqrt((offsets**2).sum(axis=1).max())
-    return LocalLikelihood(paths, near, centre, reach).at(centre[:2] + offsets[:, :2], blur).log_value
+    return (
+        LocalLikelihood(paths, near, centre, reach).at(centre[:2] + offsets[:, :2], blur).log_value
+    )
 
 
 def _emissions(

@@ -12,8 +12,8 @@ from delay_ranging.limits import MAX_OBSERVERS
 MEMORY = 20  # frames of a link
 LEAST_FRAMES, PERIOD = 7, 0.5  # and s between verdicts
 MOVED = (0.5, 0.7)
-"""Of the other radios' mean and best agreement, below both of which a radio was moved. Other changes
-spare some of its links."""
+"""Of the other radios' mean and best agreement, below both of which a radio was moved. Other
+changes spare some of its links."""
 ROOM_CHANGED = 0.31  # of the usual link; among many people it is about 0.45
 SILENCE, ALIVE = 10.0, 2.0  # s since an observer was heard
 
@@ -56,7 +56,9 @@ class LinkHealth:
 
     def judge(self, beacon: str, agrees: Mapping[str, float]) -> None:
         """Note, by observer, how well a beacon's frame matched the map: 0 to about 1."""
-        alive = (o for o in self._hearing[beacon] if self._now - self._received.get(o, -math.inf) < ALIVE)
+        alive = (
+            o for o in self._hearing[beacon] if self._now - self._received.get(o, -math.inf) < ALIVE
+        )
         for observer, verdict in (dict.fromkeys(alive, 0.0) | dict(agrees)).items():
             frames, share = self._agreement.get((beacon, observer), (0, 0.0))
             frames = min(frames + 1, MEMORY)
@@ -87,7 +89,9 @@ class LinkHealth:
 
     def missing(self, kind: str) -> list[str]:
         """The map's radios of a kind, "observer" or "beacon", that have long been silent."""
-        names, heard = (self._beacons, self._sent) if kind == "beacon" else (self._observers, self._received)
+        names, heard = (
+            (self._beacons, self._sent) if kind == "beacon" else (self._observers, self._received)
+        )
         return [n for n in names if self._now - max(heard.get(n, -math.inf), self._start) > SILENCE]
 
     def problems(self) -> dict[str, str]:

@@ -6,13 +6,13 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from delay_ranging.channel.types import Paths
+from delay_ranging.clocks.offsets import ClockOffsets, Match, Reading
 from delay_ranging.radio_map.aliases import Aliases
 from delay_ranging.radio_map.arrivals import Arrivals, MapFrame, arrivals_of
 from delay_ranging.radio_map.beacon_matching import matches
-from delay_ranging.clocks.offsets import ClockOffsets, Match, Reading
-from delay_ranging.channel.types import Paths
-from delay_ranging.radio_map.model import BeaconPaths
 from delay_ranging.radio_map.link_health import LinkHealth
+from delay_ranging.radio_map.model import BeaconPaths
 from delay_ranging.stream.processing import Frame
 from delay_ranging.stream.timeline import is_jump
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from delay_ranging.arrays import Floats
 from delay_ranging.diagnostics.map_watch import Residuals
+from delay_ranging.diagnostics.odometry_audit import Audit
 from delay_ranging.radio_map.standstill import Standstill
 from delay_ranging.tracking.hypothesis import Hypothesis
 from delay_ranging.tracking.odometry import Parking
-from delay_ranging.diagnostics.odometry_audit import Audit
 from delay_ranging.tracking.rivals import Rivals
 from delay_ranging.tracking.sensor import LastingErrors
 from delay_ranging.tracking.types import Odometry
@@ -50,7 +50,7 @@ class Belief:
     """The same for all the places where it could be."""
 
     width: tuple[float, float] = (0.0, 0.0)
-    """A slow running mean of the logarithm of range fixes' width, and its share of a full memory."""
+    """A slow running mean of the log width of fixes from ranges, and how full its memory is."""
     anchoring: float = 0.0
     """How directly beacons place the mobile; see `network`."""
 

@@ -9,6 +9,8 @@ from functools import partial
 
 import numpy as np
 
+from delay_ranging.diagnostics.odometry_audit import Heading, examine
+from delay_ranging.diagnostics.odometry_fit import Reading
 from delay_ranging.site import Mobile
 from delay_ranging.tracking.belief import Belief
 from delay_ranging.tracking.hypothesis import (
@@ -22,8 +24,6 @@ from delay_ranging.tracking.hypothesis import (
 )
 from delay_ranging.tracking.motion import Move, turn_on_the_spot
 from delay_ranging.tracking.odometry import Step, step_between
-from delay_ranging.diagnostics.odometry_audit import Heading, examine
-from delay_ranging.diagnostics.odometry_fit import Reading
 from delay_ranging.tracking.places import Place
 from delay_ranging.tracking.rivals import given
 from delay_ranging.tracking.sensor import Fix, Sensor
@@ -82,14 +82,18 @@ class Filter:
         if seen := fix or (None if belief.spread.any() else max(peaks, key=_value, default=None)):
             kept = math.exp(-elapsed / SPREAD_MEMORY) * belief.spread.any()
             belief = replace(belief, spread=kept * belief.spread + (1 - kept) * seen.covariance)
-        lasting, worth = sensor.lasting_errors(belief), sensor.worth * min(elapsed / FRAME_SPACING, 1)
+        lasting, worth = (
+            sensor.lasting_errors(belief),
+            sensor.worth * min(elapsed / FRAME_SPACING, 1),
+        )
         is_parked = belief.travelled < PARKED_SPEED * elapsed
         corrected = [
             each.corrected(sensor, worth, lasting.scale, self.dimensions, is_parked)
             for each in belief.rivals.places
         ]
+        doubt = lasting.scale @ lasting.scale.T
         found = [
-            (hypothesis_at(position, covariance / sensor.worth, lasting.scale, self.dimensions), fit)
+            (hypothesis_at(position, covariance / sensor.worth + doubt, self.dimensions), fit)
             for position, covariance, fit in peaks
         ]
         travelled = belief.travelled * (not sensor.stands)
@@ -108,12 +112,16 @@ class Filter:
     def restart(self, belief: Belief, initial: InitialPose) -> Belief:
         """Drop every place for a user's. Frames that contradict it will still win."""
         yaw_known = initial.yaw_std < 1.0
-        place = complex(initial.x, initial.y) + yaw_known * cmath.rect(1, initial.yaw) * self.antenna
+        place = (
+            complex(initial.x, initial.y) + yaw_known * cmath.rect(1, initial.yaw) * self.antenna
+        )
         height = belief.leader.position[2] if belief.leader else 1.0
-        position = np.array([place.real, place.imag, height if self.height is None else self.height])
+        position = np.array(
+            [place.real, place.imag, height if self.height is None else self.height]
+        )
         variance = max(initial.position_std, 0.01) ** 2
         covariance = np.diag([variance, variance, float(self.dimensions == 3)])
-        hypothesis = hypothesis_at(position, covariance, np.zeros((3, 6)), self.dimensions)
+        hypothesis = hypothesis_at(position, covariance, self.dimensions)
         hypothesis = with_heading(hypothesis, initial.yaw, max(initial.yaw_std, 0.01))
         return replace(
             belief,
@@ -132,9 +140,15 @@ class Filter:
         place, variance = 0j, math.inf
         if fix:
             place = complex(*fix.position[:2].tolist())
-            variance = float(fix.covariance[:2, :2].trace() + (belief.lasting.scale[:2] ** 2).sum()) / 2
-        reading = Reading(belief.stamp, complex(odometry.x, odometry.y), odometry.yaw, place, variance)
-        audit = belief.audit.with_reading(reading, belief.rivals.places[0].slip, leader.heading_found)
+            variance = (
+                float(fix.covariance[:2, :2].trace() + (belief.lasting.scale[:2] ** 2).sum()) / 2
+            )
+        reading = Reading(
+            belief.stamp, complex(odometry.x, odometry.y), odometry.yaw, place, variance
+        )
+        audit = belief.audit.with_reading(
+            reading, belief.rivals.places[0].slip, leader.heading_found
+        )
         yaw, yaw_variance = leader.yaw()
         held = Heading(yaw - odometry.yaw, yaw_variance) if leader.heading_found else None
         audit, heading = examine(audit, self.antenna, held)

@@ -66,13 +66,12 @@ class Hypothesis:
         return math.atan2(sin, cos), float(variance)
 
 
-def hypothesis_at(position: Floats, covariance: Floats, scale: Floats, dimensions: int) -> Hypothesis:
-    """From an apparent position and its 3 x 3 covariance; `scale` takes the bias states to metres."""
+def hypothesis_at(position: Floats, covariance: Floats, dimensions: int) -> Hypothesis:
+    """A mobile of which only the position is known; `covariance` is 3 x 3."""
     mean = np.zeros(SIZE)
     mean[POSITION] = position
     full = _first_covariance(dimensions).copy()
-    full[POSITION, POSITION] = covariance + scale @ scale.T
-    full[POSITION, BIAS], full[BIAS, POSITION] = -scale, -scale.T
+    full[POSITION, POSITION] = covariance
     return Hypothesis(mean, full)
 
 

@@ -42,7 +42,9 @@ class InitialYaw:
         if belief.under_way or not leader:
             return belief
         if odometry is None:
-            return replace(belief, under_way=settled and math.hypot(*leader.mean[VELOCITY]) > DRIVING)
+            return replace(
+                belief, under_way=settled and math.hypot(*leader.mean[VELOCITY]) > DRIVING
+            )
         first = self._opening[0]
         if belief.audit.jumps or _distance(first, odometry) > REACH:
             return replace(belief, under_way=True)

@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from delay_ranging.arrays import Floats
+from delay_ranging.diagnostics.map_watch import Residuals
 from delay_ranging.grids import ball, moments
 from delay_ranging.radio_map.likelihood import FRAME_WORTH, FramePaths, LocalLikelihood, Outcome
 from delay_ranging.radio_map.place_search import best_place_near, likely_stops
 from delay_ranging.radio_map.standstill import Standstill
 from delay_ranging.tracking.belief import Belief
-from delay_ranging.diagnostics.map_watch import Residuals
 from delay_ranging.tracking.sensor import Fix, LastingErrors, Search, root_of
 
 LOCAL_SHARE, LOCAL_LENGTH = 0.3, 0.15  # of a frame's spread, and m: paths that overlap
@@ -44,7 +44,7 @@ class MapSensor:
     def log_likelihood(self, points: Floats, spacing: float) -> Floats | None:
         outcome = self._at(points, spacing / 4)
         self._leading = self._leading or outcome
-        return outcome and np.logaddexp(outcome.log_value, FLOOR)
+        return np.logaddexp(outcome.log_value, FLOOR) if outcome else None
 
     def search(self, belief: Belief) -> Search:
         frames, last, fix = belief.map_frames, belief.residuals, None

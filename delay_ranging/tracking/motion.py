@@ -130,7 +130,9 @@ def _drive(
     transition[plane, HEADING] = as_product(step.shift)
     length, ahead = math.hypot(*step.shift), transition[plane, HEADING] @ hypothesis.mean[HEADING]
     if length:
-        noise[plane, plane] = strength**2 * (1 - SIDEWAYS_NOISE**2) * ahead[:, None] * ahead / length
+        noise[plane, plane] = (
+            strength**2 * (1 - SIDEWAYS_NOISE**2) * ahead[:, None] * ahead / length
+        )
     any_way = strength**2 * (SIDEWAYS_NOISE**2 * length + ANTENNA_ARM * abs(step.turn))
     noise[plane, plane] += (any_way + CREEP**2 * duration) * np.eye(2)
     if duration > 1e-3:

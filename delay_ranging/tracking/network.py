@@ -14,6 +14,7 @@ import numpy as np
 
 from delay_ranging.arrays import Floats
 from delay_ranging.tracking.belief import Belief
+from delay_ranging.tracking.hypothesis import VELOCITY
 from delay_ranging.tracking.range_curves import (
     MAX_RANGES,
     TRUSTED_REACH,
@@ -21,7 +22,6 @@ from delay_ranging.tracking.range_curves import (
     Curve,
     blurred,
 )
-from delay_ranging.tracking.hypothesis import VELOCITY
 
 # A mobile's anchoring is the sum of 1 / reach^2 over three beacons, or a share of a neighbour's.
 WELL_ANCHORED = 1.2  # three beacons within about 1.5 m: no help is needed

@@ -21,7 +21,7 @@ from delay_ranging.tracking.sensor import Sensor
 
 SLIP_RATE, GRIP_RATE = 1 / 3000, 1 / 2  # a second: at which wheels cease to tell, and tell again
 USUAL_GAIN, MOST_GAIN = 1.0, 3.0
-"""Log likelihood by which a frame's lasting errors may favour free motion, and any frame at most."""
+"""Log likelihood by which lasting errors may favour free motion in a frame, and anything may."""
 REPEAT_WORTH = 0.15  # of a frame from where the last one was sent, whose outliers it repeats
 SAME_PLACE = 4.0  # squared Mahalanobis distance
 SAME_SIZE = 16.0  # ratio of variances; a far wider place stands for "anywhere around"
@@ -60,7 +60,9 @@ class Place:
         """Predicted. Wheels that have slipped lately may well do so again."""
         if move.step is None:
             return self.restarted(predict(self.estimate, move, driven=False))
-        slips = -math.expm1(-(GRIP_RATE if has_slipped else SLIP_RATE) * move.duration) * (1 - self.slip)
+        slips = -math.expm1(-(GRIP_RATE if has_slipped else SLIP_RATE) * move.duration) * (
+            1 - self.slip
+        )
         grips = -math.expm1(-GRIP_RATE * move.duration) * self.slip
         slip = self.slip + slips - grips
         main, slipping = self.main, with_any_velocity(self.main)
@@ -86,7 +88,8 @@ class Place:
             return self, sensor.elsewhere
         main, driven = result[0], result[1] / share
         main = settle_heading(main)
-        if not (result := slipping and correct(slipping, sensor, worth, scale, dimensions)):
+        result = correct(slipping, sensor, worth, scale, dimensions) if slipping else None
+        if not result:
             return self.restarted(main), driven / worth
         slipping, free = result
         gain = min(max(free - driven - USUAL_GAIN, -MOST_GAIN), MOST_GAIN)

@@ -79,7 +79,9 @@ class Rivals:
         carried = max((each.record for each in places), default=-math.inf) + CARRIED
         known, is_sure = [each.estimate for each, _ in corrected], record <= carried
         for hypothesis, fit in found:
-            near = [p for p, e in zip(places, known, strict=False) if overlap(e, hypothesis, dimensions)]
+            near = [
+                p for p, e in zip(places, known, strict=False) if overlap(e, hypothesis, dimensions)
+            ]
             if any(_stands_for(each.estimate, hypothesis, is_sure) for each in near):
                 continue
             # It was carried there, or has been there all along: unseen, or within a wider place.
@@ -88,7 +90,11 @@ class Rivals:
             start, seen = max(origins, key=lambda origin: origin[0] + LOOK_WORTH * origin[1])
             new = Place(hypothesis, None, 0.0, start, seen + FIRST_LOOK * (fit - best - seen))
             settled = start + LOOK_WORTH * (fit - best)
-            if not corrected or fit > corrected[0][1] + GAINING or settled > _log_odds(places[0]) + NEGLIGIBLE:
+            if (
+                not corrected
+                or fit > corrected[0][1] + GAINING
+                or settled > _log_odds(places[0]) + NEGLIGIBLE
+            ):
                 places.append(new if corrected else replace(new, look=fit - best))
         kept = _fittest(places, is_sure, dimensions)
         if not kept:
@@ -108,7 +114,7 @@ def _log_odds(each: Place | Rivals) -> float:
 
 
 def _stands_for(one: Hypothesis, other: Hypothesis, is_sure: bool) -> bool:
-    """Of two at one position. Until the track is sure, a heading may have come from a wrong place."""
+    """Of two at one position. Until the track is sure, a heading may be from a wrong place."""
     if is_far_wider(one, other):
         return False
     if one.heading_found and other.heading_found:

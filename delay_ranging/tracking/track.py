@@ -227,7 +227,11 @@ class Track:
             sensor = MapSensor(paths, index.height, belief.standstill.after(frame.paths))
             mapped = self._filter.observe(belief, sensor)
             is_near = any(each.curve.reach < USEFUL_REACH for each in frame.beacons)
-            if not is_near or mapped.placed == belief.stamp or (leader and index.at(leader.position)):
+            if (
+                not is_near
+                or mapped.placed == belief.stamp
+                or (leader and index.at(leader.position))
+            ):
                 return mapped
         ranges, belief = with_peers(frame.beacons, frame.peers, self._locate, belief)
         elapsed, height = belief.stamp - belief.corrected, self._filter.height

@@ -9,6 +9,9 @@ from functools import cache
 import numpy as np
 
 from delay_ranging.diagnostics.map_watch import MapWatch, displaced_beacons, site_problems
+from delay_ranging.diagnostics.odometry_clock import StampWatch
+from delay_ranging.diagnostics.odometry_problems import odometry_problems
+from delay_ranging.diagnostics.site_check import SiteCheck
 from delay_ranging.errors import InputError
 from delay_ranging.radio_map.arrivals import MapFrame, check_frame
 from delay_ranging.radio_map.index import MapIndex
@@ -16,12 +19,9 @@ from delay_ranging.radio_map.model import RadioMap
 from delay_ranging.ranging.types import Range
 from delay_ranging.site import Site
 from delay_ranging.stream.timeline import StampGate
-from delay_ranging.tracking.range_curves import AnchorRange, Curve, curve_of
 from delay_ranging.tracking.network import PeerRange, Whereabouts
-from delay_ranging.diagnostics.odometry_clock import StampWatch
-from delay_ranging.diagnostics.odometry_problems import odometry_problems
+from delay_ranging.tracking.range_curves import AnchorRange, Curve, curve_of
 from delay_ranging.tracking.settings import TrackerSettings
-from delay_ranging.diagnostics.site_check import SiteCheck
 from delay_ranging.tracking.track import Track
 from delay_ranging.tracking.types import InitialPose, Odometry, Pose
 
@@ -66,7 +66,7 @@ class Tracker:
         self._site, self._has_map = site, radio_map is not None
         self._displaced = displaced_beacons(radio_map, site.beacons) if radio_map else {}
         self.map_watch = MapWatch()
-        index = cache(lambda height: radio_map and MapIndex(radio_map, height))
+        index = cache(lambda height: MapIndex(radio_map, height) if radio_map else None)
         self._tracks = {
             name: Track(name, mobile, settings, self._locate, self.map_watch, index(mobile.height))
             for name, mobile in site.mobiles.items()
@@ -132,7 +132,10 @@ class Tracker:
     def use_map(self, radio_map: RadioMap) -> None:
         """Go on with a later version of the map that the tracker was given."""
         index = cache(lambda height: MapIndex(radio_map, height))
-        self._displaced, self.map_watch = displaced_beacons(radio_map, self._site.beacons), MapWatch()
+        self._displaced, self.map_watch = (
+            displaced_beacons(radio_map, self._site.beacons),
+            MapWatch(),
+        )
         for name, track in self._tracks.items():
             track.use_map(index(self._site.mobiles[name].height), self.map_watch)
 

@@ -16,8 +16,8 @@ from synthetic_ranges import (
     wheel_odometry,
 )
 
-from delay_ranging.site import Mobile, Site
 from delay_ranging.diagnostics.site_check import SiteCheck
+from delay_ranging.site import Mobile, Site
 from delay_ranging.tracking.tracker import Tracker
 
 PLACES = {name: np.array(place) for name, place in BEACONS.items()}

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from delay_ranging.mapping import first_paths
-from delay_ranging.radio_map.arrivals import Arrivals, MapFrame
 from delay_ranging.mapping.keyframes import Trajectory, keyframes
 from delay_ranging.mapping.survey import BLOCK, survey_of
+from delay_ranging.radio_map.arrivals import Arrivals, MapFrame
 from delay_ranging.radio_map.geometry import distances
 from delay_ranging.simulation.driving import Route
 

@@ -18,6 +18,7 @@ from geometry_msgs.msg import (
 from nav_msgs.msg import OccupancyGrid, Odometry
 from office_runs import OFFICE, assert_poses_are_true, stamp
 from ros_harness import set_stamp
+from sensor_msgs.msg import LaserScan
 from tf2_msgs.msg import TFMessage
 from tracking_bench import PATIENT, planar
 
@@ -76,6 +77,7 @@ def test_a_controller_reaches_its_goal_on_our_localisation(ros, patient):
     cells = np.reshape(maps[0].data, (info.height, info.width))
     assert (info.width * info.resolution, cells[0, 0]) == pytest.approx((9.2, 100))
     assert cells[info.height // 2, info.width // 2] == 0
+    assert -1 in cells  # inside the furniture
     assert launch.stop() == 0
 
 
@@ -89,6 +91,7 @@ def test_stamped_commands_drive_it_up_to_a_wall(ros, tmp_path):
         ros.listen(PoseStamped, "cart/ground_truth"),
         ros.listen(Odometry, "cart/odom"),
     )
+    scans = ros.listen(LaserScan, "scan")
     commands, forward = ros.publisher(TwistStamped, "cmd_vel"), TwistStamped()
     forward.twist.linear.x = 0.5
     ros.node.create_timer(0.05, lambda: commands.publish(forward))
@@ -96,6 +99,12 @@ def test_stamped_commands_drive_it_up_to_a_wall(ros, tmp_path):
     ros.wait_until(lambda: truths and truths[-1].pose.position.x > 8.8, "the truth at the wall")
     assert max(each.pose.position.x for each in truths) <= 9 - 0.18
     assert (odometry[-1].header.frame_id, odometry[-1].child_frame_id) == ("odom", "base_link")
+    scan, carried = scans[-1], PoseStamped()
+    ahead = round(-scan.angle_min / scan.angle_increment)
+    assert (scan.header.frame_id, scan.ranges[ahead]) == ("base_link", pytest.approx(0.2, abs=0.1))
+    carried.pose.position.x, carried.pose.position.y = 7.0, 5.5
+    ros.publisher(PoseStamped, "carry_to").publish(carried)
+    ros.wait_until(lambda: scans[-1].ranges[ahead] > 1, "a scan from further back")
 
 
 def true_odometry(time, shift):
