@@ -20,6 +20,7 @@ ARGUMENTS = [
     *common.ESTIMATION_ARGUMENTS,
     common.SHARE_ARGUMENT,
     common.RECORD_ARGUMENT,
+    common.MAPPING_ARGUMENT,
     *common.common_arguments(use_sim_time=False),
 ]
 
@@ -49,7 +50,7 @@ def plan(values: Values) -> list[Process]:
         # Until beacons and mobiles are entered, all pairs are ranged and nothing is tracked.
         tracked = path if site.mobiles else None
         processes += common.estimation(values, tracked, mobiles=values.names("mobiles"))
-    return [*processes, *common.recording(values)]
+    return [*processes, *common.mapping(values, values.path("site")), *common.recording(values)]
 
 
 def _local_observers(values: Values, site: Site) -> list[str]:

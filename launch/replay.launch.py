@@ -15,6 +15,7 @@ ARGUMENTS = [
     *common.PLAYBACK_ARGUMENTS,
     *common.ESTIMATION_ARGUMENTS,
     common.RECORD_ARGUMENT,
+    common.MAPPING_ARGUMENT,
     *common.common_arguments(use_sim_time=True),
 ]
 
@@ -34,6 +35,7 @@ def plan(values: Values) -> list[Process]:
             extractor=LOSSLESS,
             tracking={"reliable": True},
         ),
+        *common.mapping(values, site),
         *common.recording(values),
     ]
     parameters = {

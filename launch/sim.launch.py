@@ -15,6 +15,7 @@ ARGUMENTS = [
     *common.PLAYBACK_ARGUMENTS,
     *common.ESTIMATION_ARGUMENTS,
     common.RECORD_ARGUMENT,
+    common.MAPPING_ARGUMENT,
     *common.common_arguments(use_sim_time=True),
 ]
 
@@ -24,7 +25,11 @@ def plan(values: Values) -> list[Process]:
     scenario = scenario_path(values.text("scenario")).absolute()
     site = scratch_folder() / "site.yaml"
     write_site(site, load_scenario(scenario).site)
-    followers = [*common.estimation(values, site), *common.recording(values)]
+    followers = [
+        *common.estimation(values, site),
+        *common.mapping(values, site),
+        *common.recording(values),
+    ]
     if bag := values.path("record", exists=False):
         _keep_site(site, bag.with_name(f"{bag.name}.site.yaml"))
     parameters = {"scenario": scenario, "duration": values.number("duration")}

@@ -14,6 +14,7 @@ PURE_LAYERS = ["channel", "clocks", "stream", "ranging", "radio_map", "diagnosti
 PURE_LAYERS += ["mapping", "navigation"]
 LAYERS = [*PURE_LAYERS, "formats", "radio", "simulation", "evaluation", "planning"]
 ENTRY_POINTS = {PACKAGE / name for name in ("__init__.py", "__main__.py", "localiser.py")}
+ENTRY_POINTS |= {PACKAGE / "ranging/pipeline.py"}  # `Ranger`, which may be given a radio map
 FRONT_ENDS = ["nodes", "cli"]
 IMPURE = {"time", "datetime", "threading", "asyncio", "multiprocessing", "concurrent", "subprocess"}
 IMPURE |= {"os", "io", "socket", "shutil", "tempfile", "logging", "serial", "yaml", "matplotlib"}

@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 import argparse
+import heapq
 import sys
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
 from delay_ranging.diagnostics.odometry_units import UnitCheck
-from delay_ranging.formats.events import Event, Source
+from delay_ranging.errors import InputError
+from delay_ranging.formats.events import Event, Problems, Source, stamp_of
 from delay_ranging.formats.output import is_standard_output
 from delay_ranging.formats.sources import STORAGES, open_source
+from delay_ranging.formats.tables import read_odometry
+from delay_ranging.formats.topics import topic_token
+from delay_ranging.site import Site
 from delay_ranging.tracking.types import Odometry
 
 Item = TypeVar("Item")
@@ -69,6 +75,33 @@ def read_with_progress(source: Source, *, quiet: bool = False) -> Iterator[Event
     yield from source if quiet else progress(source, source.count, "records")
     for line in source.warnings:
         warn(line)
+
+
+def with_odometry(
+    events: Iterable[Event], site: Site, wanted: list[str], recording: Path, odometry: Path | None
+) -> Iterable[Event]:
+    """The events with the chosen odometry among them, each sample under its mobile's name."""
+    if odometry:
+        events = (event for event in events if not isinstance(event, Odometry))
+        samples = read_odometry(odometry, problems=(problems := Problems(odometry)))
+        events = heapq.merge(samples, events, key=stamp_of)
+        for line in problems.lines():
+            warn(line)
+    names = {topic_token(name): name for name in site.mobiles} | {n: n for n in site.mobiles}
+    if len(wanted) == 1:
+        names[""] = wanted[0]
+
+    def named(event: Event) -> Event:
+        if not isinstance(event, Odometry):
+            return event
+        if event.mobile == "" and "" not in names:
+            raise InputError(
+                f"{odometry or recording}: whose odometry is this? Give --node, "
+                + ("or add a column `name`" if odometry else "--topic NAME=TOPIC or --no-odometry")
+            )
+        return replace(event, mobile=names.get(event.mobile, event.mobile))
+
+    return checking_odometry(map(named, events), odometry or recording)
 
 
 def checking_odometry(events: Iterable[Item], origin: Path) -> Iterator[Item]:

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import argparse
-import heapq
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import TextIO
 
@@ -16,8 +14,7 @@ from delay_ranging.formats.events import Event, Source, stamp_of
 from delay_ranging.formats.map_file import read_map
 from delay_ranging.formats.output import open_output
 from delay_ranging.formats.site import read_site
-from delay_ranging.formats.tables import TableWriter, read_odometry, read_pulse, tum_line
-from delay_ranging.formats.topics import topic_token
+from delay_ranging.formats.tables import TableWriter, read_pulse, tum_line
 from delay_ranging.localiser import Localiser
 from delay_ranging.ranging.methods import DEFAULT_METHOD, METHODS
 from delay_ranging.site import Site
@@ -93,7 +90,9 @@ def run(args: argparse.Namespace) -> int:
     localiser = Localiser(site, settings, method=args.method, pulse=pulse, radio_map=radio_map)
     source = common.open_input(args)
     records = common.read_with_progress(source, quiet=common.prints_to_terminal(args))
-    events = _with_odometry(records, site, wanted, args)
+    if args.no_odometry:
+        records = (event for event in records if not isinstance(event, Odometry))
+    events = common.with_odometry(records, site, wanted, args.recording, args.odometry)
 
     unplaced, used_odometry = set(wanted), False
     inputs = (args.recording, args.site, args.odometry, args.pulse, args.map)
@@ -130,35 +129,6 @@ def _wanted_mobiles(site: Site, args: argparse.Namespace) -> list[str]:
         known = ", ".join(site.mobiles)
         raise InputError(f"{args.site}: no mobile is named {args.node!r}; there are: {known}")
     return list(site.mobiles) if args.node is None else [args.node]
-
-
-def _with_odometry(
-    events: Iterable[Event], site: Site, wanted: list[str], args: argparse.Namespace
-) -> Iterable[Event]:
-    """The events with the chosen odometry among them, each sample under its mobile's name."""
-    if args.odometry or args.no_odometry:
-        events = (event for event in events if not isinstance(event, Odometry))
-    if args.odometry:
-        events = heapq.merge(read_odometry(args.odometry), events, key=stamp_of)
-    names = {topic_token(name): name for name in site.mobiles} | {n: n for n in site.mobiles}
-    if len(wanted) == 1:
-        names[""] = wanted[0]
-
-    def named(event: Event) -> Event:
-        if not isinstance(event, Odometry):
-            return event
-        if event.mobile == "" and "" not in names:
-            raise InputError(
-                f"{args.odometry or args.recording}: whose odometry is this? Give --node, "
-                + (
-                    "or add a column `name`"
-                    if args.odometry
-                    else "--topic NAME=TOPIC or --no-odometry"
-                )
-            )
-        return replace(event, mobile=names.get(event.mobile, event.mobile))
-
-    return common.checking_odometry(map(named, events), args.odometry or args.recording)
 
 
 def _poses(localiser: Localiser, events: Iterable[Event], source: Source) -> Iterator[Pose]:

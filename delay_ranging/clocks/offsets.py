@@ -235,9 +235,9 @@ class ClockOffsets:
 
     def _fix_gauge(self, reference: int) -> None:
         """Only differences between clocks matter; what they share must not grow without bound."""
-        starts = self._count * np.arange(3)[:, None]
+        starts: Integers = self._count * np.arange(3)[:, None]
         for side in (self._covariance, self._covariance.T):
-            side[starts + list(self._origins)] -= side[starts + reference]
+            side[starts + np.array(list(self._origins), int)] -= side[starts + reference]
         self._mean[starts[2] + list(self._origins)] -= self._mean[starts[2] + reference]
 
     def _learn_wander(self, rows: Integers, misfit: Floats, share: Floats) -> None:

@@ -39,7 +39,7 @@ def contradicted(odometry: Trajectory, frames: Sequence[MapFrame]) -> Flags:
 
 def _shift(frames: Sequence[MapFrame]) -> float:
     """Metres by which the usual observer's first path changes against the others'."""
-    changes = []
+    changes: list[float] = []
     for before, after in zip(frames[: 2 * MARGIN], frames[-2 * MARGIN :], strict=True):
         names = before.arrivals.keys() & after.arrivals.keys()
         growth = [

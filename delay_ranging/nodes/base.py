@@ -165,6 +165,11 @@ class BaseNode(Node, Generic[P]):
         self._releases.append(lambda: self.destroy_client(client))
         return client
 
+    def serve(self, service_type: Any, service: str, answer: Callable[[Any, Any], Any]) -> None:
+        """Offer a service."""
+        server = self.create_service(service_type, service, answer)
+        self._releases.append(lambda: self.destroy_service(server))
+
     def every(self, period: float, callback: Callable[[], object], *, steady: bool = False) -> Any:
         """A timer of `period` seconds on the node's clock, or in real time if `steady`."""
 
@@ -188,7 +193,7 @@ class BaseNode(Node, Generic[P]):
         self.health.warn(f"refused {origin}", f"refused input from {origin}: {error}")
 
     def _release(self) -> None:
-        """Destroy all that `advertise`, `subscribe`, `client`, `every` and `deferred` have made."""
+        """Destroy all that `advertise`, `subscribe`, `client`, `serve` and the timers have made."""
         self._inputs.clear()
         while self._releases:
             self._releases.pop()()

@@ -6,6 +6,7 @@ import dataclasses
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from builtin_interfaces.msg import Time
@@ -20,9 +21,11 @@ from delay_ranging.formats.tables import read_pairs
 from delay_ranging.nodes.inbox import Entry
 from delay_ranging.nodes.intake import IntakeNode, IntakeParameters
 from delay_ranging.nodes.map_messages import MAP_FRAMES_TOPIC, map_frame_message
+from delay_ranging.nodes.map_service import MapService
 from delay_ranging.nodes.parameters import parameter
 from delay_ranging.nodes.playback.progress import LEAD, NO_INPUT, PROGRESS_TOPIC
 from delay_ranging.nodes.running import run
+from delay_ranging.radio_map.model import RadioMap
 from delay_ranging.radio_map.time_base import TimeBase
 from delay_ranging.ranging.methods import DEFAULT_METHOD, METHODS
 from delay_ranging.ranging.pipeline import Ranger, RangerSettings
@@ -47,6 +50,9 @@ class RangingParameters(IntakeParameters):
     mpc_topics: tuple[str, ...] = parameter(("mpcs",), "Topics of MPCs, from any observers.")
     site: str = parameter("", "Path of the site file; empty to range all transmitters.")
     radio_map: str = parameter("", "Path of a radio map, to publish map_frames for tracking on it.")
+    map_ranges: bool = parameter(
+        False, "Take distances from the radio map where it holds; costs about a tracking node."
+    )
     pairs: str = parameter("", "Path of a CSV file of the pairs `a,b` to range; empty for all.")
     mobiles: tuple[str, ...] = parameter((), "The transmitters `b` to serve; empty for all.")
     method: str = parameter(DEFAULT_METHOD, "How distances are estimated.", choices=tuple(METHODS))
@@ -82,13 +88,16 @@ class RangingNode(IntakeNode[RangingParameters]):
         super().configure()
         settings = self.parameters.ranger_settings()
         self._time_base: TimeBase | None = None
+        radio_map = None
         if self.parameters.radio_map:
             if settings.site is None:
                 raise InputError("the parameter radio_map needs the parameter site too")
             radio_map = read_map(self.parameters.radio_map)
             settings = dataclasses.replace(settings, pulse=settings.pulse or radio_map.pulse)
             self._time_base = TimeBase(radio_map.observers, radio_map.beacon_paths)
-        self._ranger = Ranger(settings, on_frame=self._publish_on_map)
+            self._map_service = MapService(self, radio_map, self._use_map)
+        radio_map = radio_map if self.parameters.map_ranges else None
+        self._ranger = Ranger(settings, on_frame=self._publish_on_map, radio_map=radio_map)
         self._reported_counts: dict[str, int] = {}
         self._streaks = dict.fromkeys([*DROPS, "time_jumps", "shed_pairs"], 0)
         self._latest_stamp = self._heard_at = -math.inf
@@ -100,6 +109,7 @@ class RangingNode(IntakeNode[RangingParameters]):
         self._clock_offsets = self.advertise(msg.ClockOffsetArray, "clock_offsets", depth=10)
         if self._time_base:
             self._map_frames = self.advertise(msg.MapFrame, MAP_FRAMES_TOPIC, depth=500)
+            self._map_service.offer()
         self._progress = self.advertise(Header, PROGRESS_TOPIC, depth=1)
         self.take_in(
             {msg.Cir: self.parameters.cir_topics, msg.MpcArray: self.parameters.mpc_topics}
@@ -156,7 +166,15 @@ class RangingNode(IntakeNode[RangingParameters]):
             self.health.warn(problem, f"observer {names[0]} {problem}{more}")
         for key, problem in (self._time_base.problems() if self._time_base else {}).items():
             self.health.warn(key, problem)
+        for name, share in (self._time_base.health.agreement if self._time_base else {}).items():
+            values[f"{name}: agreement with the map [%]"] = round(100 * share)
         return values
+
+    def _use_map(self, radio_map: RadioMap, _: Path) -> None:
+        """The clocks are found anew in two seconds, which tracking bridges with untimed paths."""
+        self._time_base = TimeBase(radio_map.observers, radio_map.beacon_paths)
+        if self.parameters.map_ranges:
+            self._ranger.use_map(radio_map)
 
     def _tick(self) -> None:
         """Close frames that wait in vain, but never while their input may be queued somewhere."""

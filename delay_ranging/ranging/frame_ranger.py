@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 from delay_ranging.ranging.methods import METHODS
@@ -20,15 +21,23 @@ class FrameRanger:
         self.roster = PairRoster(settings)
         self._method = settings.method if callable(settings.method) else METHODS[settings.method]
 
-    def range(self, frame: Frame, *, on_map: bool = False) -> list[Range]:
+    def range(
+        self, frame: Frame, *, on_map: bool = False, known: Mapping[str, Estimate] | None = None
+    ) -> list[Range]:
         """Associate each pair's paths and estimate its distance; that guides the next choice.
 
         `on_map` says that a radio map has taken the frame's paths, so that fewer ranges will do.
+        `known` has the distances that the map gives, by partner.
         """
-        pairs = [each.pair for each in frame.pairs.values() if each.pair.links]
+        known = known or {}
+        pairs = [each.pair for a, each in frame.pairs.items() if each.pair.links and a not in known]
         estimates = iter(self._method(pairs) if pairs else ())
         ranges = [
-            _range(a, frame, each, next(estimates) if each.pair.links else None)
+            Range(
+                a, frame.transmitter, frame.stamp, each.clock, known[a], 0.0, len(frame.pairs), True
+            )
+            if a in known
+            else _range(a, frame, each, next(estimates) if each.pair.links else None)
             for a, each in frame.pairs.items()
         ]
         self.roster.learn(frame.transmitter, ranges, on_map=on_map)

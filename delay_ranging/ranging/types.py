@@ -77,3 +77,5 @@ class Range:
     """Seconds by which the frame of `a` is older than that of `b`."""
     ranges_in_frame: int = 0
     """How many ranges this frame of `b` gave, so that a tracker need not wait; 0 if unknown."""
+    on_map: bool = False
+    """Whether a radio map gave it. Then no paths were matched, and `paths_used` is 0."""

@@ -135,4 +135,5 @@ class FrameProcessor:
                 - AGE_PER_OBSERVER * len(each.sightings.keys() & view.sightings.keys())
             ),
         )
-        return NOTHING if a.moves and abs(view.stamp - best.stamp) > MAX_MOVING_AGE else best
+        oldest = 2 * a.period if a.may_be_fixed else MAX_MOVING_AGE
+        return NOTHING if a.moves and abs(view.stamp - best.stamp) > oldest else best

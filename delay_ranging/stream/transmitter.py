@@ -16,6 +16,7 @@ from delay_ranging.stream.observers import Observers
 from delay_ranging.stream.views import Sighting, View
 
 VIEWS_KEPT = 3
+SELDOM = 0.5  # seconds between frames
 ARRIVALS_KEPT = 10
 MAX_CARRIED = 64  # sightings kept from earlier frames
 MAX_TIMED_AGE = 30.0  # seconds for which a missed observer's time is carried forward
@@ -59,6 +60,7 @@ class Transmitter:
         """Seconds on the host's clock before which a beacon's frames may be skipped."""
         self.unread: deque[TimedFrame] = deque(maxlen=VIEWS_KEPT)
         self.views: deque[View] = deque(maxlen=VIEWS_KEPT)
+        self._is_recognised = False
         self._changes: deque[bool] = deque(maxlen=2)
         self._resting_view: View | None = None
         self._settling_time = 0.0
@@ -69,6 +71,11 @@ class Transmitter:
         if self.role is Role.UNLISTED:
             return bool(self._changes) and all(self._changes)
         return self.role is Role.MOBILE
+
+    @property
+    def may_be_fixed(self) -> bool:
+        """Whether it sends too seldom to tell its own motion from that of the people around it."""
+        return self.role is Role.UNLISTED and self.period > SELDOM and self._is_recognised
 
     def hear(self, stamp: float, observers: Mapping[str, object]) -> None:
         """Note a frame, whether or not it will be used."""
@@ -105,6 +112,7 @@ class Transmitter:
         previous = self.views[-1] if self.views else None
         if previous and (is_reference or self.role is not Role.MOBILE):
             shifts = _shifts(previous, sightings)
+            self._is_recognised = bool(shifts) and _mostly_found(shifts)
             still = self._holds_still(frame.stamp, sightings, shifts, clocks)
             if still and is_reference:
                 pathless = dict.fromkeys(paths.keys() - sightings.keys(), False)

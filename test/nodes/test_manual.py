@@ -89,6 +89,7 @@ def with_every_topic(name, folder):
     return [
         {
             "ranging": on_map,
+            "mapping": {**on_map, "map_folder": str(folder / "maps")},
             "observer": {"port": str(folder / "unplugged")},
             "recorder": {"bag": str(folder / "bag"), "topics": "none"},
         }.get(name, {})

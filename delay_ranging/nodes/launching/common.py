@@ -34,6 +34,9 @@ SHARE_ARGUMENT = Argument(
     "",
     "This computer's share of the mobiles, as a,b; its nodes are named after the first.",
 )
+MAPPING_ARGUMENT = Argument(
+    "map_folder", "", "Keep the radio map current, and its numbered versions in this folder."
+)
 RECORD_ARGUMENT = Argument("record", "", "Record inputs and results in a new bag at this path.")
 
 
@@ -72,6 +75,16 @@ def estimation(
         tracking = {**shared, **(tracking or {})}
         processes.append(values.node("tracking", tracking, name=f"tracking{suffix}"))
     return processes
+
+
+def mapping(values: Values, site: Path | None) -> list[Process]:
+    """What `MAPPING_ARGUMENT` asks for."""
+    folder, radio_map = values.path("map_folder", exists=False), values.path("radio_map")
+    if folder is None:
+        return []
+    if site is None or radio_map is None:
+        raise InputError("map_folder:= needs a site and radio_map:= too")
+    return [values.node("mapping", {"site": site, "radio_map": radio_map, "map_folder": folder})]
 
 
 def recording(values: Values) -> list[Process]:

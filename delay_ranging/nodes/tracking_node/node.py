@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
@@ -24,6 +25,7 @@ from delay_ranging.msg import RangeEstimate
 from delay_ranging.nodes.interleaving import Interleaver
 from delay_ranging.nodes.managed import ManagedNode
 from delay_ranging.nodes.map_messages import MAP_FRAMES_TOPIC, map_frame_from
+from delay_ranging.nodes.map_service import MapService
 from delay_ranging.nodes.running import run
 from delay_ranging.nodes.tracking_node import pose_messages as messages
 from delay_ranging.nodes.tracking_node.amcl_link import AmclLink
@@ -33,6 +35,7 @@ from delay_ranging.nodes.tracking_node.mobile_output import MobileOutput
 from delay_ranging.nodes.tracking_node.starts import Starts
 from delay_ranging.nodes.tracking_node.tracking_parameters import TrackingParameters
 from delay_ranging.radio_map.arrivals import MapFrame
+from delay_ranging.radio_map.model import RadioMap
 from delay_ranging.ranging.types import Range
 from delay_ranging.site import Site
 from delay_ranging.tracking.proximity import Crossing, Proximity, ProximityDetector
@@ -65,6 +68,7 @@ class TrackingNode(ManagedNode[TrackingParameters]):
         self._site = self._read_site()
         radio_map = read_map(self.parameters.radio_map) if self.parameters.radio_map else None
         self._tracker = Tracker(self._site, self._settings(), radio_map)
+        self._map_service = MapService(self, radio_map, self._use_map) if radio_map else None
         self._mobiles = {
             name: MobileOutput(self, name, planar=mobile.height is not None)
             for name, mobile in self._site.mobiles.items()
@@ -113,7 +117,8 @@ class TrackingNode(ManagedNode[TrackingParameters]):
                 Odometry, f"{mobile.topic}/odom", on_odometry, expected=False, depth=ODOMETRY_QUEUED
             )
         subscribe(RangeEstimate, "ranges", self._on_range, depth=RANGES_QUEUED)
-        if self.parameters.radio_map:
+        if self._map_service:
+            self._map_service.offer()
             subscribe(MapFrameMessage, MAP_FRAMES_TOPIC, self._on_map_frame, depth=RANGES_QUEUED)
         self.every(TICK, self._tick, steady=True)
 
@@ -131,6 +136,9 @@ class TrackingNode(ManagedNode[TrackingParameters]):
         values: dict[str, object] = dict(counts)
         for key, text in self._tracker.problems().items():
             self.health.warn(key, text)
+        for name, stretch in self._tracker.map_watch.latest.items():
+            values[f"{name}: fit to the map"] = f"{stretch.fit:.1f}"
+            values[f"{name}: paths gone [%]"] = round(100 * stretch.gone)
         # With one beacon and no map, the site is for proximity or distances.
         tracks = len(self._site.beacons) > 1 or bool(self.parameters.radio_map)
         settled = self._stamp_now - self._first_stamp > START_UP
@@ -146,6 +154,9 @@ class TrackingNode(ManagedNode[TrackingParameters]):
         if self._amcl and self._phase == "active":
             values |= self._amcl.diagnose(self._stamp_now)
         return values
+
+    def _use_map(self, radio_map: RadioMap, _: Path) -> None:
+        self._tracker.use_map(radio_map)
 
     def _settings(self) -> TrackerSettings:
         settings, self._departure = self.parameters.tracker_settings(), None

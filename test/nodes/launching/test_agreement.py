@@ -23,6 +23,7 @@ CASES = {
     "sim": [{}, {**EVERYTHING, "record": "new", "duration": "3", "rate": "2", "scenario": "paper"}],
     "replay": [
         {"bag": SITE},
+        {"bag": SITE, "site": SITE, "radio_map": SITE, "map_folder": "maps"},
         {**EVERYTHING, "bag": SITE, "site": SITE, "pairs": SITE, "topics": "a,b", "loop": "true"},
     ],
     "real": [{"site": SITE, "record": "new", **EVERYTHING}, {"site": SITE, "ranging": "false"}],
