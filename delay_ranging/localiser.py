@@ -48,7 +48,7 @@ class Localiser:
         self._front_end = FrontEnd(
             self._ranger.roster, pulse or (radio_map.pulse if radio_map else None)
         )
-        self._time_base = radio_map and TimeBase(radio_map.observers, radio_map.beacon_paths)
+        self._time_base = radio_map and TimeBase.of(radio_map)
         self._tracker = Tracker(site, settings, radio_map)
         self._stamps: deque[float] = deque(maxlen=RECENT_STAMPS)
         self._ticked = -math.inf

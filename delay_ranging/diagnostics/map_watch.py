@@ -19,15 +19,15 @@ from delay_ranging.radio_map.likelihood import Sightings
 from delay_ranging.radio_map.model import RadioMap
 
 STEP, WINDOW, JUDGED_EVERY = 0.05, 40, 5  # m between the frames that count, and how many of them
-PROMINENT = 0.2  # share of those frames in which a landmark must be expected
-GONE = 0.5  # its gain in log likelihood for each expected path; one that is there gains about 2
-FEW_LANDMARKS = 2.0  # paths in a frame that are counted as sound, so that a handful proves nothing
-CHANGED, RESTORED = 0.18, 0.05  # share of the expected paths that are gone
+PROMINENT = 0.15  # share of those frames in which a landmark must be expected
+GONE = 0.7  # its gain in log likelihood for each expected path; one that is there gains about 2
+FEW_LANDMARKS = 4.0  # paths in a frame that are counted as sound, so that a handful proves nothing
+CHANGED, RESTORED = 0.17, 0.05  # share of the expected paths that are gone
 SAME_AREA, SAME_SPOT = 8.0, 1.0  # m
-MOST_AREAS = 3
+MOST_AREAS = 2
 OUTSIDE, OUTSIDE_FOR = 3.0, 1.0  # m from every drive, and s
 UNFIT, FIT_MEMORY = 1.0, 1.0  # log likelihood, and s over which that is averaged
-UNFIT_FOR, UNFIT_OVER = 5.0, 3.0  # s, and m unless the mobile is lost as well
+UNFIT_FOR, UNFIT_OVER = 8.0, 3.0  # s, and m unless the mobile is lost as well
 BEACON_SHIFT = 0.5  # m
 
 

@@ -31,6 +31,7 @@ BY_CHANCE = 20.0  # what a few ranges may cost together
 LEAST_RATIO = 2.5  # of the cost before and after a correction
 LEAST_SIGHTINGS, LEAST_EXTENT = 6, 0.7  # of one beacon, and m that the mobile moved meanwhile
 MAX_LEFT_OUT = 3  # beacons
+PLACING = 2.0  # m within which a beacon must have been ranged, to say where it is not
 SAME_PLACE = 0.5  # m
 HEIGHTS = np.arange(-2.4, 2.5, 0.2)  # m above the beacons
 # Most paths run level, so sound ranges overlook much of a difference in height.
@@ -187,13 +188,15 @@ class SiteCheck:
         """
         if len(distance) < LEAST_SIGHTINGS or np.ptp(seen_from, axis=0).max() < LEAST_EXTENT:
             return {}  # at one spot, a single wrong range repeats itself
+        if distance.min() > PLACING:
+            return {}  # as from outside the beacons, where the mobile's own place is wrong
         name, own = self._names[number], self._places[number]
         grid = np.r_[seen_from[distance.argmin(), :2], own[2]] + SEARCH_GRID
         known = np.vstack([self._places, grid])
         miss = np.linalg.norm(known[:, None] - seen_from, axis=2) - distance
         costs = _cost(miss, weight / 2).mean(axis=1)  # the mobile's place is as unsure
         best, other = int(costs.argmin()), int(costs[: len(self._places)].argmin())
-        if costs[number] < max(BAD_BEACON, LEAST_RATIO * costs[best] * (costs[best] < FITS)):
+        if costs[best] > FITS or costs[number] < max(BAD_BEACON, LEAST_RATIO * costs[best]):
             return {}
         if costs[other] < CALM + costs[best] < 2 * FITS and fitting[other] < LEAST_SIGHTINGS:
             self._swapped |= {number: other, other: number}
@@ -202,7 +205,7 @@ class SiteCheck:
             return {f"site beacons {pair[0]} {pair[1]}": site_faults.swapped(*pair)}
         # From a straight drive, a place and its mirror image fit alike.
         rivals = known[costs < costs[best] + CALM] - known[best]
-        found = known[best] if costs[best] < FITS and abs(rivals).max() < SAME_PLACE else None
+        found = known[best] if abs(rivals).max() < SAME_PLACE else None
         return {f"site beacon {name}": site_faults.misplaced(name, found)}
 
 

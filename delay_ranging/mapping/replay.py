@@ -45,7 +45,7 @@ def replay(drive: Drive, site: Site, radio_map: RadioMap) -> Replay:
             f"{drive.name}: has no frame of {drive.mobile!r}; do the site's names match those "
             "that `delay-ranging doctor` lists?"
         )
-    radios = TimeBase(radio_map.observers, radio_map.beacon_paths)
+    radios = TimeBase.of(radio_map)
     tracker = Tracker(
         replace(site, mobiles={drive.mobile: site.mobiles[drive.mobile]}), None, radio_map
     )

@@ -94,7 +94,7 @@ class RangingNode(IntakeNode[RangingParameters]):
                 raise InputError("the parameter radio_map needs the parameter site too")
             radio_map = read_map(self.parameters.radio_map)
             settings = dataclasses.replace(settings, pulse=settings.pulse or radio_map.pulse)
-            self._time_base = TimeBase(radio_map.observers, radio_map.beacon_paths)
+            self._time_base = TimeBase.of(radio_map)
             self._map_service = MapService(self, radio_map, self._use_map)
         radio_map = radio_map if self.parameters.map_ranges else None
         self._ranger = Ranger(settings, on_frame=self._publish_on_map, radio_map=radio_map)
@@ -172,7 +172,7 @@ class RangingNode(IntakeNode[RangingParameters]):
 
     def _use_map(self, radio_map: RadioMap, _: Path) -> None:
         """The clocks are found anew in two seconds, which tracking bridges with untimed paths."""
-        self._time_base = TimeBase(radio_map.observers, radio_map.beacon_paths)
+        self._time_base = TimeBase.of(radio_map)
         if self.parameters.map_ranges:
             self._ranger.use_map(radio_map)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Collection, Mapping, Sequence
 from statistics import fmean, median, median_high
 
@@ -11,9 +11,12 @@ from delay_ranging.limits import MAX_OBSERVERS
 
 MEMORY = 20  # frames of a link
 LEAST_FRAMES, PERIOD = 7, 0.5  # and s between verdicts
-MOVED = (0.5, 0.7)
-"""Of the other radios' mean and best agreement, below both of which a radio was moved. Other
-changes spare some of its links."""
+MOVED = ((0.45, 0.58), (0.55, 0.68))
+"""For beacons and observers: the shares of the usual radio's mean and best agreement, below both of
+which one was moved. Other changes spare some of its links, and people some of its frames."""
+SHADED = (0.55, 0.85)
+"""The same below and above which an observer is in its place, and the building around it is not."""
+BEST = 0.8  # quantile of a link's frames
 ROOM_CHANGED = 0.31  # of the usual link; among many people it is about 0.45
 SILENCE, ALIVE = 10.0, 2.0  # s since an observer was heard
 
@@ -35,10 +38,11 @@ class LinkHealth:
         self.moved_beacons: set[str] = set()
         self.moved_observers: set[str] = set()
         self.room_changed = False
+        self.shaded_observers: set[str] = set()
         self.agreement: dict[str, float] = {}
         """By beacon and by observer: the mean over its links."""
         self._judged = -math.inf
-        self._agreement: dict[tuple[str, str], tuple[int, float]] = {}
+        self._agreement: dict[tuple[str, str], deque[float]] = {}
         self._start, self._now = math.inf, -math.inf
         self._sent: dict[str, float] = {}
         self._received: dict[str, float] = {}
@@ -60,32 +64,42 @@ class LinkHealth:
             o for o in self._hearing[beacon] if self._now - self._received.get(o, -math.inf) < ALIVE
         )
         for observer, verdict in (dict.fromkeys(alive, 0.0) | dict(agrees)).items():
-            frames, share = self._agreement.get((beacon, observer), (0, 0.0))
-            frames = min(frames + 1, MEMORY)
-            self._agreement[beacon, observer] = (frames, share + (verdict - share) / frames)
+            self._agreement.setdefault((beacon, observer), deque(maxlen=MEMORY)).append(verdict)
         if abs(self._now - self._judged) >= PERIOD:
             self._judged = self._now
             self._find_moved()
 
     def _find_moved(self) -> None:
-        shares = {link: s for link, (n, s) in self._agreement.items() if n >= LEAST_FRAMES}
-        self.moved_beacons, self.moved_observers = set(), set()
+        known = {link: own for link, own in self._agreement.items() if len(own) >= LEAST_FRAMES}
+        shares = {link: fmean(own) for link, own in known.items()}
+        best = {link: sorted(own)[int(BEST * (len(own) - 1))] for link, own in known.items()}
+        self.moved_beacons, self.moved_observers, self.shaded_observers = set(), set(), set()
         judged = 2 * len(shares) > len(self._links)
         self.room_changed = judged and median(shares.values()) < ROOM_CHANGED
         # A crowd spoils all links alike, so each radio is set against the others of its kind.
         for end, moved in enumerate((self.moved_beacons, self.moved_observers)):
             by_radio = defaultdict(list)
-            for link, share in shares.items():
-                by_radio[link[end]].append(share)
-            figures = {name: (fmean(own), max(own)) for name, own in by_radio.items()}
+            for link in known:
+                by_radio[link[end]].append(link)
+            figures = {
+                name: (fmean(map(shares.__getitem__, links)), max(map(best.__getitem__, links)))
+                for name, links in by_radio.items()
+            }
             self.agreement |= {name: mean for name, (mean, _) in figures.items()}
             if judged and not self.room_changed and len(figures) > 1:
                 usual = [median_high(column) for column in zip(*figures.values(), strict=True)]
                 moved.update(
                     name
                     for name, own in figures.items()
-                    if all(a < share * b for a, share, b in zip(own, MOVED, usual, strict=True))
+                    if all(
+                        a < share * b for a, share, b in zip(own, MOVED[end], usual, strict=True)
+                    )
                 )
+                self.shaded_observers = {
+                    name
+                    for name, (mean, most) in figures.items()
+                    if end and mean < SHADED[0] * usual[0] and most > SHADED[1] * usual[1]
+                }
 
     def missing(self, kind: str) -> list[str]:
         """The map's radios of a kind, "observer" or "beacon", that have long been silent."""

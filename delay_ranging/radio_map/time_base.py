@@ -6,13 +6,14 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from delay_ranging.arrays import Floats
 from delay_ranging.channel.types import Paths
 from delay_ranging.clocks.offsets import ClockOffsets, Match, Reading
 from delay_ranging.radio_map.aliases import Aliases
 from delay_ranging.radio_map.arrivals import Arrivals, MapFrame, arrivals_of
 from delay_ranging.radio_map.beacon_matching import matches
 from delay_ranging.radio_map.link_health import LinkHealth
-from delay_ranging.radio_map.model import BeaconPaths
+from delay_ranging.radio_map.model import BeaconPaths, RadioMap
 from delay_ranging.stream.processing import Frame
 from delay_ranging.stream.timeline import is_jump
 
@@ -43,6 +44,7 @@ class TimeBase:
         self._unknown = {link: index for index, link in enumerate(links)} if learning else {}
         self._clocks = ClockOffsets(len(observers), len(self._unknown))
         self._stamp = -math.inf
+        self._places: dict[str, Floats] = {}
         self._best_scores = {
             (beacon, observer): max(
                 (match.score for match in matches(each, each)), default=math.inf
@@ -51,6 +53,15 @@ class TimeBase:
             for observer, each in heard.items()
         }
         self.health, self.aliases = LinkHealth(links), Aliases(observers)
+
+    @classmethod
+    def of(cls, radio_map: RadioMap) -> TimeBase:
+        """For tracking on it."""
+        time_base = cls(radio_map.observers, radio_map.beacon_paths)
+        time_base._places = dict(
+            zip(radio_map.observers, radio_map.observer_positions, strict=True)
+        )
+        return time_base
 
     def restart(self) -> None:
         """Forget the clocks, as between two recordings."""
@@ -91,7 +102,14 @@ class TimeBase:
 
     def problems(self) -> dict[str, str]:
         """What looks wrong with the radios: a sentence for each key, while it lasts."""
-        return self.aliases.problems() | self.health.problems()
+        problems = self.aliases.problems() | self.health.problems()
+        for name in sorted(self.health.shaded_observers & self._places.keys())[:1]:
+            x, y, _ = self._places[name]
+            problems["changed between radios"] = (
+                f"the building has changed within reach of ({x:.1f}, {y:.1f}): some beacons sound "
+                "otherwise there; update the map with a drive through that area"
+            )
+        return problems
 
     def learned_paths(self) -> BeaconPaths:
         """The beacons' paths with the constants that were learned."""

@@ -64,7 +64,7 @@ class Ranger:
 
         if self._site is None:
             raise InputError("ranging on a radio map needs the site too")
-        time_base = TimeBase(radio_map.observers, radio_map.beacon_paths)
+        time_base = TimeBase.of(radio_map)
         self._on_map = time_base, MapRanges(radio_map, self._site)
 
     def reset(self) -> None:

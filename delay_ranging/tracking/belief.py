@@ -46,8 +46,10 @@ class Belief:
     lasting: LastingErrors = field(default_factory=LastingErrors)
     inherited: float = 0.0
     """Square metres of error along each axis in what places the mobile: a map, or other mobiles."""
+    vagueness: Floats = field(default_factory=lambda: np.zeros((3, 3)))
+    """Square metres along the axes that a map hardly shows here."""
     extent: float = 0.0
-    """The same for all the places where it could be."""
+    """Square metres along each axis, of all the places where it could be."""
 
     width: tuple[float, float] = (0.0, 0.0)
     """A slow running mean of the log width of fixes from ranges, and how full its memory is."""

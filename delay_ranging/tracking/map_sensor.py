@@ -17,7 +17,8 @@ from delay_ranging.tracking.belief import Belief
 from delay_ranging.tracking.sensor import Fix, LastingErrors, Search, root_of
 
 LOCAL_SHARE, LOCAL_LENGTH = 0.3, 0.15  # of a frame's spread, and m: paths that overlap
-REGIONAL_SHARE, REGIONAL_LENGTH = 0.25, 6.0  # the same for landmarks that are misplaced
+REGIONAL_SHARE, REGIONAL_LENGTH = 0.22, 6.0  # the same for landmarks that are misplaced
+VAGUE = 0.3  # m of spread beyond which frames say next to nothing along an axis
 SURPRISE = 4.5  # log odds; of the many places on a floor, some fit by chance
 FLOOR = -3.0  # log likelihood below which the map is more likely wrong than the place
 PLACED, POOR_FIT = 1.0, 3.0  # log likelihood
@@ -25,7 +26,8 @@ WIDEST = 8.0  # m that one grid may span from its centre
 FIX_GRID = 0.8 * ball(5, 2)  # m around the track
 FIX_EVERY = 4  # frames; every second one while the odometry is in doubt
 SAME_VIEW = 0.3  # m within which hypotheses share their matches of paths to images
-LEAST_SPREAD = 0.04  # m
+LEAST_SPREAD, MOST_SPREAD = 0.04, 0.8  # m
+_GRID_VARIANCE = float(FIX_GRID[:, 0].var())
 FIRST_SEARCHES, FIRST_FRAMES = 4, 25  # stops around which each of the first frames is tried
 SEARCH_EVERY = 10  # frames, while they fit well; otherwise every one
 
@@ -62,7 +64,7 @@ class MapSensor:
         return Search(fix, peaks)
 
     def lasting_errors(self, belief: Belief) -> LastingErrors:
-        root = root_of(belief.spread, 1.0)
+        root = root_of(belief.spread, MOST_SPREAD)
         scale = np.concatenate([LOCAL_SHARE * root, REGIONAL_SHARE * root], axis=1)
         return LastingErrors(scale, (LOCAL_LENGTH, REGIONAL_LENGTH))
 
@@ -77,6 +79,7 @@ class MapSensor:
             placed=belief.stamp if fit > PLACED else belief.placed,
             inherited=near_leader.position_std**2 if near_leader else belief.inherited,
             extent=index.extent,
+            vagueness=_vagueness(belief.spread),
             anchoring=1.0 if fit > PLACED else belief.anchoring,
             map_frames=belief.map_frames + 1,
             standstill=self._standstill,
@@ -99,3 +102,14 @@ class MapSensor:
         weight = np.exp(np.logaddexp(log_value, 0.0) - max(log_value.max(), 0.0))
         mean, covariance = moments(FIX_GRID, weight / weight.sum())
         return Fix(centre + mean, covariance + np.diag([1, 1, 0]) * LEAST_SPREAD**2)
+
+
+def _vagueness(spread: Floats) -> Floats:
+    """Square metres by which the pose may be off along an axis that the frames hardly show.
+
+    There, chance and changed echoes give small peaks that last for metres, and the filter takes
+    them for information. The spread is that on `FIX_GRID`, whose edge must first be taken out.
+    """
+    variances, axes = np.linalg.eigh(spread)
+    variances /= np.maximum(1 - variances / _GRID_VARIANCE, _GRID_VARIANCE / MOST_SPREAD**2)
+    return np.asarray((axes * (variances - VAGUE**2).clip(0)) @ axes.T)

@@ -1,8 +1,8 @@
 """From a belief about the antenna to the pose of the base frame.
 
-The covariance is the filter's own, over every place that is not negligible. Three things are added
-which the filter does not hold: the error of what places the mobile, the chance that it is
-elsewhere, and the antenna's offset where that is unsure.
+The covariance is the filter's own, over every place that is not negligible. What the filter does not
+hold is added: the error of what places the mobile, an axis that a map hardly shows, the chance of
+being elsewhere, and the antenna's offset where that is unsure.
 """
 
 from __future__ import annotations
@@ -41,6 +41,7 @@ def pose_of(name: str, belief: Belief, antenna: complex) -> Pose:
     added = max(belief.inherited - MIN_STD**2, 0.0) + abs(unsure_offset) ** 2 / 2
     added += elsewhere * belief.extent * (elsewhere > NEGLIGIBLE)
     covariance = view @ leader.covariance @ view.T + MIN_STD**2 * np.eye(3) + added * _PLANE
+    covariance += belief.vagueness
     if not (belief.has_odometry and leader.heading_found):
         # Smooth motion alone cannot tell a lasting error from a move, though it soon seems to.
         scale = belief.lasting.scale

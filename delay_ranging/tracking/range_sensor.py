@@ -76,6 +76,7 @@ class RangeSensor:
             belief,
             placed=belief.stamp if self._is_near else belief.placed,
             extent=EXTENT**2,
+            vagueness=np.zeros((3, 3)),
             width=self._usual_width(belief),
             residuals=None,
         )
