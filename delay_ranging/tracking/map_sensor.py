@@ -16,9 +16,10 @@ from delay_ranging.radio_map.standstill import Standstill
 from delay_ranging.tracking.belief import Belief
 from delay_ranging.tracking.sensor import Fix, LastingErrors, Search, root_of
 
-LOCAL_SHARE, LOCAL_LENGTH = 0.3, 0.15  # of a frame's spread, and m: paths that overlap
-REGIONAL_SHARE, REGIONAL_LENGTH = 0.22, 6.0  # the same for landmarks that are misplaced
-VAGUE = 0.3  # m of spread beyond which frames say next to nothing along an axis
+LOCAL_SHARE, LOCAL_LENGTH = 0.25, 0.15  # of a frame's spread, and m: paths that overlap
+REGIONAL_SHARE, REGIONAL_LENGTH = 0.17, 6.0  # the same for landmarks that are misplaced
+VAGUE = 0.25  # m of spread beyond which frames say next to nothing along an axis
+ON_LANE = 0.4  # m from the nearest stop
 SURPRISE = 4.5  # log odds; of the many places on a floor, some fit by chance
 FLOOR = -3.0  # log likelihood below which the map is more likely wrong than the place
 PLACED, POOR_FIT = 1.0, 3.0  # log likelihood
@@ -79,7 +80,7 @@ class MapSensor:
             placed=belief.stamp if fit > PLACED else belief.placed,
             inherited=near_leader.position_std**2 if near_leader else belief.inherited,
             extent=index.extent,
-            vagueness=_vagueness(belief.spread),
+            vagueness=_vagueness(belief.spread, near_leader.away if near_leader else 0.0),
             anchoring=1.0 if fit > PLACED else belief.anchoring,
             map_frames=belief.map_frames + 1,
             standstill=self._standstill,
@@ -104,12 +105,13 @@ class MapSensor:
         return Fix(centre + mean, covariance + np.diag([1, 1, 0]) * LEAST_SPREAD**2)
 
 
-def _vagueness(spread: Floats) -> Floats:
-    """Square metres by which the pose may be off along an axis that the frames hardly show.
+def _vagueness(spread: Floats, away: float) -> Floats:
+    """Square metres by which a pose may be off along an axis that frames hardly show.
 
-    There, chance and changed echoes give small peaks that last for metres, and the filter takes
-    them for information. The spread is that on `FIX_GRID`, whose edge must first be taken out.
+    There, changed echoes give small peaks that last for metres, and the filter takes those for
+    information. So it cannot vouch for having left the lane, by `away` metres.
     """
     variances, axes = np.linalg.eigh(spread)
+    # The edge of the grid makes a flat frame look narrower than it is.
     variances /= np.maximum(1 - variances / _GRID_VARIANCE, _GRID_VARIANCE / MOST_SPREAD**2)
-    return np.asarray((axes * (variances - VAGUE**2).clip(0)) @ axes.T)
+    return np.asarray((axes * (variances - VAGUE**2).clip(0, max(away - ON_LANE, 0) ** 2)) @ axes.T)

@@ -33,7 +33,7 @@ VELOCITY_MEMORY = 8.0  # s over which a velocity fades without odometry
 YAW_DRIFT_MEMORY = 300.0  # s
 # Odometry's random errors, relative to `odometry_noise`.
 SIDEWAYS_NOISE = 0.5
-YAW_NOISE_PER_METRE = 0.4
+YAW_NOISE_PER_METRE = 0.35
 YAW_NOISE_PER_RADIAN = 0.5
 SCALE_NOISE_PER_METRE = 0.1
 SLIPPING_YAW_NOISE = 0.25  # rad over a metre or a radian

@@ -1,8 +1,8 @@
 """From a belief about the antenna to the pose of the base frame.
 
-The covariance is the filter's own, over every place that is not negligible. What the filter does not
-hold is added: the error of what places the mobile, an axis that a map hardly shows, the chance of
-being elsewhere, and the antenna's offset where that is unsure.
+The covariance is the filter's own, over every place that is not negligible. Added is what it does
+not hold: the error of what places the mobile, an axis that a map hardly shows, the chance of being
+elsewhere, and the antenna's offset where that is unsure.
 """
 
 from __future__ import annotations
