@@ -19,7 +19,8 @@ from delay_ranging.tracking.types import Odometry, Pose, TrackState
 
 SCORE = 4.0  # standard deviations of our pose that a gap must exceed, besides the tolerance
 YAW_TOLERANCE = 0.5  # rad
-SURE_STD = 0.35  # m; a wider pose can contradict a localiser, but neither confirm nor seed it
+SURE_STD = 0.35  # m; a wider pose can contradict a localiser, but not confirm it
+SEEDING_STD = 1.0  # m; a parked robot's pose can stay nearly this wide for one unlikely rival
 LOST_AFTER = 2.0  # s of disagreement: longer than a person who walks by disturbs the radio
 FOUND_AFTER = 1.0  # s of agreement
 SURE_AFTER = 1.5  # s of sure poses before a seed: long enough for a dock to give its heading first
@@ -128,7 +129,8 @@ class SecondOpinion:
         if pose.state is TrackState.COASTING or pose.odometry is None or not self._odometry:
             return
         is_sure = pose.state is TrackState.TRACKING and widest_std(pose) <= SURE_STD
-        self._sure = self._sure + step if is_sure else 0.0
+        may_seed = pose.state is TrackState.TRACKING and widest_std(pose) <= SEEDING_STD
+        self._sure = self._sure + step if may_seed else 0.0
         self._pose = pose if self._sure >= SURE_AFTER else None
         theirs = self._theirs_at(Planar.of(pose.odometry))
         if theirs and pose.state is TrackState.TRACKING:
@@ -155,7 +157,8 @@ class SecondOpinion:
             yaw_variance = pose.yaw_variance + SEED_YAW_STD**2
         self._owes_heading, self._awaits_answer = pose.yaw is None, True
         self._seeded, self._against, self._for = newest.stamp, 0.0, 0.0
-        covariance = pose.covariance[:2, :2] + SEED_STD**2 * np.eye(2)
+        # Without a heading, AMCL's few particles must not be spread over places as well.
+        covariance = (pose.yaw is not None) * pose.covariance[:2, :2] + SEED_STD**2 * np.eye(2)
         return Seed(newest.stamp, start, covariance, yaw_variance)
 
     def _wants_seed(self) -> bool:

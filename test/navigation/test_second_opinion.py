@@ -46,7 +46,8 @@ class Scene:
 def test_the_first_pose_is_given_unasked_and_up_to_date_until_it_is_answered():
     scene = Scene(reseeds=False, error=None)
     scene.obeys = False
-    scene.run(3, std=0.5)
+    scene.run(3, std=1.5)
+    scene.run(3, state=TrackState.LOST)
     assert not scene.seeds
     assert set(scene.run(6)) == {Verdict.WAITING}
     assert len(scene.seeds) == 2
@@ -76,10 +77,11 @@ def test_a_parked_robot_that_is_carried_is_found_out_though_the_localiser_says_n
     scene = Scene()
     scene.run(3)
     assert set(scene.run(250, drives=False)) == {Verdict.AGREES}
-    assert Verdict.LOST in scene.run(2.2, drives=False, off=3j, has_heading=False)
+    assert Verdict.LOST in scene.run(2.2, drives=False, off=3j, has_heading=False, std=0.6)
     ((seed, truth),) = scene.seeds
     assert seed.pose.place == pytest.approx(truth.place + 3j)
     assert not seed.has_heading
+    assert seed.covariance.max() < 0.15**2
 
 
 @pytest.mark.parametrize(
