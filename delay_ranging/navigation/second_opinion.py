@@ -20,7 +20,7 @@ from delay_ranging.tracking.types import Odometry, Pose, TrackState
 SCORE = 4.0  # standard deviations of our pose that a gap must exceed, besides the tolerance
 YAW_TOLERANCE = 0.5  # rad
 SURE_STD = 0.35  # m; a wider pose can contradict a localiser, but not confirm it
-SEEDING_STD = 1.0  # m; a parked robot's pose can stay nearly this wide for one unlikely rival
+SEEDING_STD = 1.0  # m; a wider pose seeds only a localiser that is lost
 LOST_AFTER = 2.0  # s of disagreement: longer than a person who walks by disturbs the radio
 FOUND_AFTER = 1.0  # s of agreement
 SURE_AFTER = 1.5  # s of sure poses before a seed: long enough for a dock to give its heading first
@@ -129,7 +129,9 @@ class SecondOpinion:
         if pose.state is TrackState.COASTING or pose.odometry is None or not self._odometry:
             return
         is_sure = pose.state is TrackState.TRACKING and widest_std(pose) <= SURE_STD
-        may_seed = pose.state is TrackState.TRACKING and widest_std(pose) <= SEEDING_STD
+        # One distant and unlikely rival can keep a parked robot's pose metres wide for good.
+        is_better = self.verdict is Verdict.LOST or widest_std(pose) <= SEEDING_STD
+        may_seed = pose.state is TrackState.TRACKING and is_better
         self._sure = self._sure + step if may_seed else 0.0
         self._pose = pose if self._sure >= SURE_AFTER else None
         theirs = self._theirs_at(Planar.of(pose.odometry))

@@ -77,9 +77,9 @@ def test_a_parked_robot_that_is_carried_is_found_out_though_the_localiser_says_n
     scene = Scene()
     scene.run(3)
     assert set(scene.run(250, drives=False)) == {Verdict.AGREES}
-    assert Verdict.LOST in scene.run(2.2, drives=False, off=3j, has_heading=False, std=0.6)
+    assert Verdict.LOST in scene.run(4, drives=False, off=9j, has_heading=False, std=1.5)
     ((seed, truth),) = scene.seeds
-    assert seed.pose.place == pytest.approx(truth.place + 3j)
+    assert seed.pose.place == pytest.approx(truth.place + 9j)
     assert not seed.has_heading
     assert seed.covariance.max() < 0.15**2
 
