@@ -73,8 +73,8 @@ def plan(values: Values) -> list[Process]:
                 "nav2_lifecycle_manager", "lifecycle_manager", manager, "map_manager"
             ),
         ]
-    fixed_frame = ("-f", _frame(values, "map_frame"))
-    return [*processes, *common.viewer(values, *fixed_frame, remappings=_tf_topics(values))]
+    frame = _frame(values, "map_frame")
+    return [*processes, *common.viewer(values, site, frame, remappings=_tf_topics(values))]
 
 
 def _mobile(values: Values, site: Path) -> str:

@@ -43,7 +43,7 @@ def plan(values: Values) -> list[Process]:
         "mobiles": list(read_site(site).mobiles) if site else None,
         "use_rosbag2": values.flag("use_rosbag2"),
     }
-    return common.playback(values, "player", parameters, followers)
+    return common.playback(values, "player", parameters, followers, site)
 
 
 def generate_launch_description() -> object:

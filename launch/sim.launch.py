@@ -28,7 +28,7 @@ def plan(values: Values) -> list[Process]:
     if bag := values.path("record", exists=False):
         _keep_site(site, bag.with_name(f"{bag.name}.site.yaml"))
     parameters = {"scenario": scenario, "duration": values.number("duration")}
-    return common.playback(values, "simulator", parameters, followers)
+    return common.playback(values, "simulator", parameters, followers, site)
 
 
 def _keep_site(site: Path, copy: Path) -> None:

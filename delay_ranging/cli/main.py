@@ -19,6 +19,7 @@ COMMANDS = {
     "track": "track a site's mobiles through a recording or bag",
     "map": "learn a floor's radio map from a drive, to track on with few beacons",
     "plan": "propose or judge the radios' places and a survey route, from a Nav2 floor plan",
+    "mask": "export a Nav2 keepout mask that holds the planner on well-mapped floor",
     "simulate": "make a recording or bag of a simulated room, with site file and ground truth",
     "capture": "record all the serial ports of a site, without ROS",
     "import": "turn radio logs into a recording or bag",

@@ -24,6 +24,7 @@ REQUIRED = ("image", "resolution", "origin", "occupied_thresh", "free_thresh")
 IMAGE_FORMATS = ("PNG", "BMP", "PPM", "JPEG", "TIFF", "GIF")
 IMAGE_SUFFIXES = (".pgm", ".png", ".bmp", ".jpg", ".jpeg", ".tif", ".tiff", ".gif")
 FREE, UNKNOWN, OCCUPIED = 254, 205, 0  # the shades that the map saver writes
+MASK_NOTE = b"# A keepout mask from `delay-ranging mask`.\n"
 _PGM_HEADER = re.compile(rb"P([25])" + rb"(?:\s|#[^\r\n]*[\r\n])+([0-9]{1,9})" * 3 + rb"\s")
 
 Shades = NDArray[np.uint8]
@@ -66,20 +67,43 @@ def floor_plan_files(plan: FloorPlan, stem: str) -> dict[str, bytes]:
     """The names and contents of a map's two files. What is unexplored becomes unknown."""
     shades = np.full(plan.free.shape, UNKNOWN, np.uint8)
     shades[plan.explored], shades[plan.occupied] = FREE, OCCUPIED
-    rows, columns = len(shades), len(shades[0])
-    keys = {
-        "image": f"{stem}.pgm",
-        "mode": "trinary",
-        "resolution": float(plan.resolution),
-        "origin": [float(plan.origin.real), float(plan.origin.imag), float(plan.yaw)],
-        "negate": 0,
-        "occupied_thresh": 0.65,
-        "free_thresh": 0.196,
-    }
-    return {
-        f"{stem}.yaml": yaml.safe_dump(keys, default_flow_style=None, sort_keys=False).encode(),
-        f"{stem}.pgm": b"P5\n%d %d\n255\n" % (columns, rows) + shades[::-1].tobytes(),
-    }
+    keys = _keys(f"{stem}.pgm", plan)
+    keys |= {"mode": "trinary", "occupied_thresh": 0.65, "free_thresh": 0.196}
+    return {f"{stem}.yaml": _yaml(keys), f"{stem}.pgm": _pgm(shades)}
+
+
+def mask_files(plan: FloorPlan, is_open: Flags, cost: int, path: Path) -> dict[Path, bytes]:
+    """The two files of a costmap filter's mask, with a `cost` up to 100 where it is not open.
+
+    It has the plan's own cells, as Nav2's keepout filter takes a mask's for the costmap's.
+    """
+    image = path.with_suffix(".pgm")
+    keys = _keys(image.name, plan)
+    keys |= {"mode": "scale", "occupied_thresh": 1.0, "free_thresh": 0.0}
+    shades = np.where(is_open, np.uint8(255), np.uint8(round(255 * (1 - cost / 100))))
+    return {path: MASK_NOTE + _yaml(keys), image: _pgm(shades, MASK_NOTE)}
+
+
+def refuse_other_than_mask(path: Path) -> None:
+    """A mask's files are named like a lidar map's, which cannot be made again at a desk."""
+    if path.is_file():
+        with path.open("rb") as file:
+            if MASK_NOTE.strip() not in file.read(200):
+                raise InputError(f"{path}: exists, and is no mask of ours; choose another output")
+
+
+def _keys(image: str, plan: FloorPlan) -> dict[str, object]:
+    corner = [float(plan.origin.real), float(plan.origin.imag), float(plan.yaw)]
+    return {"image": image, "resolution": float(plan.resolution), "origin": corner, "negate": 0}
+
+
+def _yaml(keys: dict[str, object]) -> bytes:
+    return yaml.safe_dump(keys, default_flow_style=None, sort_keys=False).encode()
+
+
+def _pgm(shades: Shades, comment: bytes = b"") -> bytes:
+    size = b"%d %d\n255\n" % (len(shades[0]), len(shades))
+    return b"P5\n" + comment + size + shades[::-1].tobytes()
 
 
 def _image_path(value: Value, path: Path) -> Path:

@@ -18,7 +18,9 @@ YELLOW = ColorRGBA(r=0.94, g=0.89, b=0.26, a=0.7)
 RED = ColorRGBA(r=0.84, g=0.37, b=0.0, a=0.7)
 
 
-def marker(frame: str, group: str, index: int, shape: int, colour: ColorRGBA, size: float) -> Marker:
+def marker(
+    frame: str, group: str, index: int, shape: int, colour: ColorRGBA, size: float
+) -> Marker:
     """At the frame's origin; `size` is in metres."""
     made = Marker(ns=group, id=index, type=shape, color=colour)
     made.header.frame_id = frame

@@ -89,6 +89,7 @@ def with_every_topic(name, folder):
     return [
         {
             "ranging": on_map,
+            "view": on_map,
             "observer": {"port": str(folder / "unplugged")},
             "recorder": {"bag": str(folder / "bag"), "topics": "none"},
         }.get(name, {})

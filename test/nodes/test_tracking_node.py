@@ -170,7 +170,7 @@ def test_bad_parameters_are_named(ros, parameters, change, cause):
 
 def test_markers_show_beacons_ranges_path_and_uncertainty_where_rviz_looks(ros, parameters):
     view = yaml.safe_load((CONFIG / "delay_ranging.rviz").read_text())["Visualization Manager"]
-    (display,) = (item for item in view["Displays"] if item["Class"].endswith("/MarkerArray"))
+    (display,) = (item for item in view["Displays"] if item["Name"].startswith("Beacons, ranges"))
     bench = Bench(ros, parameters)
     bench.play(in_order(frames(1.5)))
     arrays = bench.listen(MarkerArray, "/" + display["Topic"]["Value"])

@@ -92,17 +92,24 @@ def recording(values: Values) -> list[Process]:
 
 
 def playback(
-    values: Values, executable: str, parameters: Mapping[str, Any], followers: Sequence[Process]
+    values: Values,
+    executable: str,
+    parameters: Mapping[str, Any],
+    followers: Sequence[Process],
+    site: Path | None,
 ) -> list[Process]:
     """A source that waits for its followers and ends the launch. Needs `PLAYBACK_ARGUMENTS`."""
     wait_for = [*(process.name for process in followers), *(values.names("wait_for") or ())]
     parameters = {**parameters, "rate": values.number("rate"), "wait_for": wait_for}
     source = values.node(executable, parameters, ends_launch=True)
-    return [source, *followers, *viewer(values)]
+    return [source, *followers, *viewer(values, site)]
 
 
-def viewer(values: Values, *words: str, **fields: Any) -> list[Process]:
-    """RViz with these further command-line words, if the argument `rviz` asks for it."""
-    words = ("-d", str(share("config", "delay_ranging.rviz")), *words)
+def viewer(values: Values, site: Path | None, frame: str = "", **fields: Any) -> list[Process]:
+    """RViz and the node that draws for it, if the argument `rviz` asks for them."""
+    if not values.flag("rviz"):
+        return []
+    words = ("-d", str(share("config", "delay_ranging.rviz")), *(("-f", frame) if frame else ()))
+    shown = {"site": site, "radio_map": values.path("radio_map"), "map_frame": frame or None}
     rviz = values.other_node("rviz2", "rviz2", arguments=words, ends_launch=True, **fields)
-    return [rviz] if values.flag("rviz") else []
+    return [rviz, values.node("view", shown)]
