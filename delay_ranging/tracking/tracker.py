@@ -4,23 +4,24 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
+from delay_ranging.diagnostics.map_watch import MapWatch, displaced_beacons, site_problems
+from delay_ranging.diagnostics.odometry_clock import StampWatch
+from delay_ranging.diagnostics.odometry_problems import odometry_problems
+from delay_ranging.diagnostics.site_check import SiteCheck
 from delay_ranging.errors import InputError
-from delay_ranging.mapping.arrivals import MapFrame, check_frame
-from delay_ranging.mapping.likelihood import MapIndex
-from delay_ranging.mapping.radio_map import RadioMap
+from delay_ranging.radio_map.arrivals import MapFrame, check_frame
+from delay_ranging.radio_map.index import MapIndex
+from delay_ranging.radio_map.model import RadioMap
 from delay_ranging.ranging.types import Range
 from delay_ranging.site import Site
 from delay_ranging.stream.timeline import StampGate
-from delay_ranging.tracking.evidence import AnchorRange, Curve, curve_of
-from delay_ranging.tracking.map_problems import map_problems
 from delay_ranging.tracking.network import PeerRange, Whereabouts
-from delay_ranging.tracking.odometry_clock import StampWatch
-from delay_ranging.tracking.odometry_problems import odometry_problems
+from delay_ranging.tracking.range_curves import AnchorRange, Curve, curve_of
 from delay_ranging.tracking.settings import TrackerSettings
-from delay_ranging.tracking.site_check import SiteCheck
 from delay_ranging.tracking.track import Track
 from delay_ranging.tracking.types import InitialPose, Odometry, Pose
 
@@ -62,9 +63,12 @@ class Tracker:
         settings = settings or TrackerSettings()
         self.statistics = TrackerStatistics()
         self._beacons = {name: np.array(place, float) for name, place in site.beacons.items()}
-        self._site, self._index = site, MapIndex(radio_map) if radio_map else None
+        self._site, self._has_map = site, radio_map is not None
+        self._displaced = displaced_beacons(radio_map, site.beacons) if radio_map else {}
+        self.map_watch = MapWatch()
+        index = cache(lambda height: MapIndex(radio_map, height) if radio_map else None)
         self._tracks = {
-            name: Track(name, mobile, settings, self._locate, self._index)
+            name: Track(name, mobile, settings, self._locate, self.map_watch, index(mobile.height))
             for name, mobile in site.mobiles.items()
         }
         self._behind = behind = settings.late_window + JUMP_MARGIN
@@ -93,13 +97,12 @@ class Tracker:
         if isinstance(item, MapFrame):
             check_frame(item)
             self.statistics.map_frames += 1
-            return self._collect(self._admit(item, None) if self._index else [])
+            return self._collect(self._admit(item, None) if self._has_map else [])
         return self._collect(self._push_range(item))
 
     def problems(self) -> dict[str, str]:
         """What looks wrong with odometry, site or map: a sentence for each key, while it lasts."""
-        beliefs = {name: track.belief for name, track in self._tracks.items()}
-        found = map_problems(self._index, self._site, beliefs) if self._index else {}
+        found = site_problems(self._displaced) | self.map_watch.problems()
         for name, track in self._tracks.items():
             site = self._site_checks[name].problems()
             found |= site
@@ -107,7 +110,7 @@ class Tracker:
                 continue  # no odometry can match such a site
             antenna = complex(*self._site.mobiles[name].antenna_offset)
             lead = self._stamp_watches[name].lead(self.newest_stamp)
-            found |= odometry_problems(name, track.belief, antenna, lead)
+            found |= odometry_problems(name, track.belief.audit, track.belief.stamp, antenna, lead)
         return found
 
     def advance(self, now: float) -> list[Pose]:
@@ -125,6 +128,16 @@ class Tracker:
         track = self._tracks[initial.mobile]
         track.place(initial, self._now if math.isfinite(self.newest_stamp) else now)
         return self._collect([track])
+
+    def use_map(self, radio_map: RadioMap) -> None:
+        """Go on with a later version of the map that the tracker was given."""
+        index = cache(lambda height: MapIndex(radio_map, height))
+        self._displaced, self.map_watch = (
+            displaced_beacons(radio_map, self._site.beacons),
+            MapWatch(),
+        )
+        for name, track in self._tracks.items():
+            track.use_map(index(self._site.mobiles[name].height), self.map_watch)
 
     def flush(self) -> list[Pose]:
         """End of input: the poses of frames that were still waiting."""
@@ -196,9 +209,12 @@ class Tracker:
         if frame is None:
             self._count_unused(track, stamp)
             return []
+        if other in self._displaced:
+            curve = None  # either place may be the wrong one
         if curve is not None and other in self._beacons:
             frame.beacons.append(AnchorRange(self._beacons[other], curve))
-            self._site_checks[name].add(other, stamp, item.estimate)
+            if not self._has_map:
+                self._site_checks[name].add(other, stamp, item.estimate)
         elif curve is not None:
             other_stamp = stamp - item.reference_age
             frame.peers.append(PeerRange(other, other_stamp, stamp, curve))

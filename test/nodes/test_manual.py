@@ -90,6 +90,7 @@ def with_every_topic(name, folder):
         {
             "ranging": on_map,
             "view": on_map,
+            "mapping": {**on_map, "map_folder": str(folder / "maps")},
             "observer": {"port": str(folder / "unplugged")},
             "recorder": {"bag": str(folder / "bag"), "topics": "none"},
         }.get(name, {})
