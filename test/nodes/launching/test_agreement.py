@@ -29,6 +29,7 @@ CASES = {
     "real": [{"site": SITE, "record": "new", **EVERYTHING}, {"site": SITE, "ranging": "false"}],
     "navigation": [
         {"site": SITE, "initial_yaw": "1"},
+        {"site": SITE, "setup": "amcl", "reseed": "true", "pose_file": "last", "rviz": "true"},
         {"site": SITE, "setup": "ekf", **EVERYTHING},
     ],
 }
