@@ -20,6 +20,7 @@ COMMANDS = {
     "map": "learn a floor's radio map from a drive, or update one",
     "check": "hold a drive against a radio map, and say where it no longer fits",
     "plan": "propose or judge the radios' places and a survey route, from a Nav2 floor plan",
+    "mask": "export a Nav2 keepout mask that holds the planner on well-mapped floor",
     "simulate": "make a recording or bag of a simulated room, with site file and ground truth",
     "capture": "record all the serial ports of a site, without ROS",
     "import": "turn radio logs into a recording or bag",
