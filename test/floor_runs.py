@@ -17,6 +17,7 @@ from delay_ranging.formats.site import write_site
 from delay_ranging.formats.sources import write_events
 from delay_ranging.simulation import load_scenario, simulate
 from delay_ranging.simulation.people import People
+from delay_ranging.simulation.room import METAL, Obstacle
 
 SCENARIOS = Path(__file__).parents[1] / "config/scenarios"
 SURVEY, VISIT = (
@@ -90,3 +91,14 @@ def assert_accurate_and_honest(poses, scenario, start=5.0, name="robot", rmse=0.
     assert len(distance) >= 9 * (scenario.duration - start)
     assert np.sqrt(np.mean(distance**2)) < rmse
     assert np.mean(score < 5.99) >= 0.85
+    # An honest covariance gives 2. The map's frame is a single draw, which may be lucky.
+    print("HON", score.mean())
+    assert score.mean() > 0.1
+
+
+def refitted(duration, **changes):
+    """The visit after a rack was put up along the south wall, and an observer was moved."""
+    rack = Obstacle([(5.2, 0.9), (9.4, 0.9), (9.4, 1.3), (5.2, 1.3)], 2.9, *METAL)
+    room = replace(VISIT.room, obstacles=[*VISIT.room.obstacles, rack])
+    observers = {**VISIT.observers, "north_west": (0.5, 5.8, 2.2)}
+    return visit(duration, room=room, observers=observers, **changes)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from delay_ranging import Localiser
+from delay_ranging import Localiser, Odometry
 from delay_ranging.cli.main import main
 from delay_ranging.formats.events import stamp_of
 from delay_ranging.simulation import load_scenario, simulate
@@ -43,3 +43,14 @@ def test_the_readmes_example_tracks_the_robot(tmp_path, monkeypatch, capsys):
     truth = load_scenario(None).mobiles["robot"].antennas(np.array([names["pose"].stamp]))
     assert np.linalg.norm(names["pose"].position - truth[0, :3]) < 0.2
     assert capsys.readouterr().out.count("robot") > 10
+
+
+def test_fast_odometry_whose_clock_is_ahead_does_not_take_over_the_time():
+    scenario = replace(load_scenario(), duration=5, output="mpcs")
+    radio = [(e.reception.stamp, e) for e in simulate(scenario) if hasattr(e, "reception")]
+    wheels = [(k / 100, Odometry("robot", k / 100 + 2, 0.0, 0.0, 0.0)) for k in range(500)]
+    localiser = Localiser(scenario.site)
+    arrivals = sorted(radio + wheels, key=lambda each: each[0])
+    poses = [(time, pose) for time, event in arrivals for pose in localiser.push(event) if time > 3]
+    assert sum(pose.state.value == "tracking" for _, pose in poses) >= 18
+    assert all(pose.stamp <= time for time, pose in poses)

@@ -10,7 +10,7 @@ from statistics import fmean, median, median_high
 from delay_ranging.limits import MAX_OBSERVERS
 
 MEMORY = 20  # frames of a link
-LEAST_FRAMES, PERIOD = 7, 0.5  # and s between verdicts
+LEAST_FRAMES, PERIOD = 9, 0.5  # and s between verdicts
 MOVED = ((0.45, 0.58), (0.55, 0.68))
 """For beacons and observers: the shares of the usual radio's mean and best agreement, below both of
 which one was moved. Other changes spare some of its links, and people some of its frames."""

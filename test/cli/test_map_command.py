@@ -16,11 +16,11 @@ from floor_runs import (
 from matplotlib.image import imread
 
 from delay_ranging import Odometry
-from delay_ranging.channel.types import ClockMode
+from delay_ranging.channel.types import ClockMode, Paths
 from delay_ranging.cli.main import main
 from delay_ranging.formats.events import stamp_of
 from delay_ranging.formats.map_file import read_map
-from delay_ranging.formats.site import write_site
+from delay_ranging.formats.site import read_site, write_site
 from delay_ranging.formats.sources import open_source, write_events
 from delay_ranging.formats.tables import tum_line
 from delay_ranging.formats.trajectory.survey_poses import read_survey_poses
@@ -85,6 +85,32 @@ def test_poses_with_errors_and_a_gap_and_a_mistyped_beacon(tmp_path, monkeypatch
     )
     poses, _ = track(simulate(visit(12)), radio_map=read_map(tmp_path / "out.map"))
     assert_accurate_and_honest(poses, visit(12), rmse=0.1)
+
+
+def test_beacons_need_no_places_and_are_written_in_the_poses_frame(tmp_path, monkeypatch):
+    monkeypatch.setattr(builder, "ROUNDS", 2)
+    site = tmp_path / "site.yaml"
+    names = "".join(f"  {name}:\n" for name in SURVEY.beacons)
+    site.write_text(f"beacons:\n{names}mobiles:\n  robot: {{height: 0.9}}\n")
+    assert run_map(tmp_path, *with_poses(tmp_path, turn=0.5), site=site) == 0
+    found = read_site(tmp_path / "out.map.site.yaml").beacons
+    for name, (x, y, _) in SURVEY.beacons.items():
+        assert abs(complex(*found[name][:2]) - complex(x, y) * np.exp(0.5j)) < 0.4
+
+
+def test_a_map_of_shuffled_frames_fails_and_the_old_one_stays(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(builder, "ROUNDS", 1)
+    events = [e for e in survey_events() if stamp_of(e) < 25]
+    rows = [k for k, e in enumerate(events) if isinstance(e, Paths)]
+    rows = [k for k in rows if events[k].reception.transmitter == "robot"]
+    donors = [events[k] for k in np.random.default_rng(0).permutation(rows)]
+    for row, donor in zip(rows, donors, strict=True):
+        events[row] = replace(donor, reception=events[row].reception)
+    (tmp_path / "out.map").write_text("old")
+    drive, poses = recording(tmp_path / "a.npz", events), poses_file(tmp_path / "p.tum", until=25)
+    assert run_map(tmp_path, drive, "--poses", poses) == 1
+    assert "Verdict: fail" in capsys.readouterr().out
+    assert (tmp_path / "out.map").read_text() == "old"
 
 
 def test_a_second_drive_with_other_clocks_and_odometry_joins_the_first(tmp_path, monkeypatch):

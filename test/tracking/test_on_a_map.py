@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -133,6 +134,30 @@ def test_a_changed_radio_is_named_and_tracking_goes_on(change, key):
     assert key in problems
     assert key.split()[-1] in problems[key]
     assert_accurate_and_honest(poses, scenario, start=10, rmse=0.25)
+
+
+def test_swapped_ports_are_named_as_a_swap_and_allowed_for():
+    places = VISIT.observers
+    swap = {"south_west": places["north_east"], "north_east": places["south_west"]}
+    scenario = visit(12, observers={**places, **swap})
+    poses, problems = track(simulate(scenario))
+    assert list(problems) == ["swapped observers north_east south_west"]
+    assert_accurate_and_honest(poses, scenario, start=8, rmse=0.2)
+
+
+def test_a_parked_robot_grows_no_surer_and_draws_no_warning():
+    scenario = visit(14, mobiles={"robot": replace(ROBOT, route=Route([(3.0, 2.2, 0.9)]))})
+    poses, problems = track(simulate(scenario))
+    early, late = (poses[row].covariance[:2, :2].trace() for row in (len(poses) // 3, -1))
+    assert late > 0.7 * early
+    assert errors(poses, scenario)[1].max() < 13.8
+    assert problems == {}
+
+
+def test_a_map_of_version_1_keeps_tracking():
+    stored = read_map(Path(__file__).parents[1] / "formats/data/map_v1.map")
+    scenario = replace(visit(9), output="cir")
+    assert_accurate_and_honest(track(simulate(scenario), radio_map=stored)[0], scenario, rmse=0.25)
 
 
 def test_the_map_of_another_floor_is_named_and_not_believed():
