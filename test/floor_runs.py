@@ -98,7 +98,7 @@ def assert_accurate_and_honest(poses, scenario, start=5.0, name="robot", rmse=0.
 
 def refitted(duration, **changes):
     """The visit after a rack was put up along the south wall, and an observer was moved."""
-    rack = Obstacle([(5.2, 0.9), (9.4, 0.9), (9.4, 1.3), (5.2, 1.3)], 2.9, *METAL)
+    rack = Obstacle([(5.2, 0.9), (9.4, 0.9), (9.4, 1.3), (5.2, 1.3)], 2.9, METAL, 200.0)
     room = replace(VISIT.room, obstacles=[*VISIT.room.obstacles, rack])
     observers = {**VISIT.observers, "north_west": (0.5, 5.8, 2.2)}
     return visit(duration, room=room, observers=observers, **changes)
