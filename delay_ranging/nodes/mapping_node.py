@@ -74,6 +74,7 @@ class MappingNode(BaseNode[MappingParameters]):
         self._update: MapUpdate | None = None
         self._takers: dict[str, Any] = {}
         self._given: dict[str, Path] = {}
+        self._updated = -math.inf
         self.reset()
 
         listen = partial(self.subscribe, reliable=settings.reliable, depth=DEPTH, expected=False)
@@ -94,7 +95,6 @@ class MappingNode(BaseNode[MappingParameters]):
         self._trails: dict[str, deque[tuple[float, float, float]]] = {
             name: deque() for name, each in self._site.mobiles.items() if each.height is not None
         }
-        self._updated = -math.inf
 
     def diagnose(self) -> Mapping[str, object]:
         return {

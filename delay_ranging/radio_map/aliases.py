@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 
-POOR = 0.35  # agreement with the map, from 0 to about 1, below which another name is tried
+POOR = 0.5  # of the best observer's agreement with the map, below which another name is tried
 MEMORY = 4  # frames over which that is averaged
 MOST_SUSPECTS = 3
 CHANCE, PROOF = 0.15, 1.5  # better agreement: in each frame by chance, and beyond that in all
@@ -77,7 +77,8 @@ class Aliases:
         return problems
 
     def _worst(self, fits: Mapping[str, float]) -> list[str]:
-        ranked = sorted((fit, name) for name, fit in fits.items() if fit < POOR)
+        poor = POOR * max([*self._fit.values(), POOR])
+        ranked = sorted((fit, name) for name, fit in fits.items() if fit < poor)
         return [name for _, name in ranked[:MOST_SUSPECTS]]
 
     def _exchange(self, name: str, other: str) -> None:

@@ -10,14 +10,15 @@ from statistics import fmean, median, median_high
 from delay_ranging.limits import MAX_OBSERVERS
 
 MEMORY = 20  # frames of a link
-LEAST_FRAMES, PERIOD = 9, 0.5  # and s between verdicts
-MOVED = ((0.45, 0.58), (0.55, 0.68))
+LEAST_FRAMES, PERIOD = 7, 0.5  # and s between verdicts
+MOVED = ((0.42, 0.72), (0.55, 0.68))
 """For beacons and observers: the shares of the usual radio's mean and best agreement, below both of
 which one was moved. Other changes spare some of its links, and people some of its frames."""
 SHADED = (0.55, 0.85)
 """The same below and above which an observer is in its place, and the building around it is not."""
 BEST = 0.8  # quantile of a link's frames
 ROOM_CHANGED = 0.31  # of the usual link; among many people it is about 0.45
+NEW_AFTER = 3.0  # s, within which it may yet prove to be an old one under a new name
 SILENCE, ALIVE = 10.0, 2.0  # s since an observer was heard
 
 
@@ -132,7 +133,7 @@ class LinkHealth:
                     f"{kind} {name} is in the map but is missing: check its power and its name"
                 )
         for name in sorted(self._received.keys() - set(self._observers)):
-            if self._now - self._received[name] < SILENCE < self._now - self._start:
+            if self._now - self._received[name] < SILENCE and self._now - self._start > NEW_AFTER:
                 problems[f"new observer {name}"] = (
                     f"observer {name} is new: the map does not know it; update the map to use it"
                 )

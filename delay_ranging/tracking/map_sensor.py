@@ -36,7 +36,7 @@ SEARCH_EVERY = 10  # frames, while they fit well; otherwise every one
 class MapSensor:
     """A `Sensor`, for an antenna `height` metres above the site's origin."""
 
-    worth, elsewhere, surprise, most_cells = FRAME_WORTH, 0.0, SURPRISE, 4
+    worth, elsewhere, surprise, free_gain, most_cells = FRAME_WORTH, 0.0, SURPRISE, 1.0, 4
 
     def __init__(self, paths: FramePaths, height: float, standstill: Standstill) -> None:
         self._paths, self._height, self._standstill = paths, height, standstill

@@ -20,8 +20,7 @@ from delay_ranging.tracking.motion import Move, predict, with_any_velocity
 from delay_ranging.tracking.sensor import Sensor
 
 SLIP_RATE, GRIP_RATE = 1 / 3000, 1 / 2  # a second: at which wheels cease to tell, and tell again
-USUAL_GAIN, MOST_GAIN = 1.0, 3.0
-"""Log likelihood by which lasting errors may favour free motion in a frame, and anything may."""
+MOST_GAIN = 3.0  # log odds that one frame can give either account
 REPEAT_WORTH = 0.15  # of a frame from where the last one was sent, whose outliers it repeats
 SAME_PLACE = 4.0  # squared Mahalanobis distance
 SAME_SIZE = 16.0  # ratio of variances; a far wider place stands for "anywhere around"
@@ -92,7 +91,7 @@ class Place:
         if not result:
             return self.restarted(main), driven / worth
         slipping, free = result
-        gain = min(max(free - driven - USUAL_GAIN, -MOST_GAIN), MOST_GAIN)
+        gain = min(max(free - driven - sensor.free_gain, -MOST_GAIN), MOST_GAIN)
         odds = self.slip * math.exp(gain)
         slip = min(odds / (odds + 1 - self.slip), 1 - 1e-6)
         fit = ((1 - slip) * driven + slip * free) / worth

@@ -37,7 +37,7 @@ _CELLS_PER_RADIUS = {2: 18, 3: 10}
 class RangeSensor:
     """A `Sensor`, of one or more ranges, nearest first; `height` is the antenna's, if known."""
 
-    worth, surprise, stands = 1.0, 0.0, False
+    worth, surprise, free_gain, stands = 1.0, 0.0, 0.5, False
 
     def __init__(self, ranges: Sequence[AnchorRange], height: float | None, elapsed: float) -> None:
         """`elapsed` is the seconds since the last frame."""

@@ -54,6 +54,8 @@ class Sensor(Protocol):
     """The log likelihood of places that nothing points to."""
     surprise: float
     """Log odds against any one place, before there is evidence."""
+    free_gain: float
+    """Log likelihood by which a frame's errors may favour free motion, although the wheels grip."""
     most_cells: int
     """From the centre of a grid to its edge, that it can afford."""
     stands: bool

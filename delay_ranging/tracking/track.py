@@ -233,6 +233,8 @@ class Track:
                 or (leader and index.at(leader.position))
             ):
                 return mapped
+        elif index and frame.paths:  # the map does not hold, so neither does what it said before
+            belief = replace(belief, inherited=index.extent)
         ranges, belief = with_peers(frame.beacons, frame.peers, self._locate, belief)
         elapsed, height = belief.stamp - belief.corrected, self._filter.height
         return self._filter.observe(

@@ -11,7 +11,7 @@ from delay_ranging.cli.main import main
 from delay_ranging.evaluation.benchmark import maps, measures, scenarios
 from delay_ranging.evaluation.benchmark.measures import Figure
 from delay_ranging.formats.map_file import read_map, write_map
-from delay_ranging.radio_map.likelihood import MapIndex
+from delay_ranging.radio_map.index import MapIndex
 
 
 def test_the_figures_are_printed_and_saved(tmp_path, capsys):
@@ -48,8 +48,8 @@ def test_the_larger_map_has_ten_rooms_of_which_the_first_is_unchanged(tmp_path):
     small = read_map(Path(__file__).parents[1] / "formats/data/map_v1.map")
     write_map(tmp_path / "large.map", maps.enlarged(small, 10))
     large = read_map(tmp_path / "large.map")
-    assert len(large.images.position) == 10 * len(small.images.position)
+    assert len(large.landmarks.position) == 10 * len(small.landmarks.position)
     first, last = large.stops.position[[0, -1]]
-    expected = MapIndex(small).images_at(first).position
-    assert MapIndex(large).images_at(first).position == pytest.approx(expected, abs=1e-3)
-    assert MapIndex(large).images_at(last).position[:, 0].min() > 300
+    expected = MapIndex(small).at(first).echoes.position
+    assert MapIndex(large).at(first).echoes.position == pytest.approx(expected, abs=1e-3)
+    assert MapIndex(large).at(last).echoes.position[:, 0].min() > 300

@@ -7,6 +7,7 @@ from floor_runs import (
     SURVEY,
     VISIT,
     assert_accurate_and_honest,
+    errors,
     mapped,
     survey_events,
     survey_files,
@@ -85,6 +86,7 @@ def test_poses_with_errors_and_a_gap_and_a_mistyped_beacon(tmp_path, monkeypatch
     )
     poses, _ = track(simulate(visit(12)), radio_map=read_map(tmp_path / "out.map"))
     assert_accurate_and_honest(poses, visit(12), rmse=0.1)
+    assert 0.4 < errors(poses, visit(12))[1].mean() < 4  # the covariance is right to a factor of 5
 
 
 def test_beacons_need_no_places_and_are_written_in_the_poses_frame(tmp_path, monkeypatch):

@@ -14,10 +14,6 @@ from delay_ranging.simulation import simulate
 AGREEMENT = "north_west: agreement with the map [%]"
 
 
-def values(status):
-    return {each.key: each.value for each in status.values}
-
-
 def test_a_refit_is_named_learned_and_can_be_taken_back(ros, tmp_path):
     scenario, folder = refitted(36), tmp_path / "maps"
     write_events(tmp_path / "drive.npz", simulate(scenario))
@@ -32,13 +28,13 @@ def test_a_refit_is_named_learned_and_can_be_taken_back(ros, tmp_path):
         radio_map=mapped()[0],
         map_folder=folder,
         params_file=tmp_path / "eager.yaml",
-        rate=4,
+        rate=3,
         loop="true",
     )
-    ros.status("ranging", lambda status: "observer north_west hears the beacons" in status.message)
+    ros.status("/ranging", lambda status: "observer north_west hears the beacons" in status.message)
     ros.wait_until((folder / "000001.map").exists, "the update", timeout=600)
-    ros.status("tracking", lambda status: values(status).get("maps loaded") == "2")
-    healed = ros.status("ranging", lambda status: int(values(status).get(AGREEMENT, 0)) > 60)
+    ros.status("/tracking", lambda status: status.values.get("maps loaded") == "2")
+    healed = ros.status("/ranging", lambda status: int(status.values.get(AGREEMENT, 0)) > 60)
     assert "north_west" not in healed.message
     assert "north_west was moved" in launch.log
 
@@ -47,11 +43,11 @@ def test_a_refit_is_named_learned_and_can_be_taken_back(ros, tmp_path):
         (LoadMap.Request(data=b"PK junk"), "damaged"),
         (LoadMap.Request(path=str(tmp_path / "other.map")), "another frame"),
     ):
-        refusal = ros.call(LoadMap, "tracking/load_map", request)
+        refusal = ros.call(LoadMap, "/tracking/load_map", request)
         assert (refusal.success, cause in refusal.message) == (False, True)
     back = LoadMap.Request(path=str(folder / "000000.map"))
-    assert ros.call(LoadMap, "mapping/load_map", back).success
-    ros.status("tracking", lambda status: int(values(status).get("maps loaded", 0)) >= 3)
+    assert ros.call(LoadMap, "/mapping/load_map", back).success
+    ros.status("/tracking", lambda status: int(status.values.get("maps loaded", 0)) >= 3)
     assert (folder / "current.map").read_bytes() == mapped()[0].read_bytes()
 
     gaps = np.diff([stamp(pose) for pose in poses])

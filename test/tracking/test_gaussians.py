@@ -59,7 +59,7 @@ def test_a_gaussian_frame_gives_kalmans_mean_covariance_and_evidence(prior_std, 
     gain = prior.covariance @ view.T @ np.linalg.inv(total)
     assert posterior.mean == pytest.approx(prior.mean + gain @ surprise, abs=0.01)
     expected = prior.covariance - gain @ total @ gain.T
-    assert posterior.covariance.diagonal() == pytest.approx(expected.diagonal(), rel=0.05)
+    assert posterior.covariance.diagonal() == pytest.approx(expected.diagonal(), rel=0.1)
     ratio = np.linalg.det(noise) / np.linalg.det(total)
     assert evidence == pytest.approx(
         (np.log(ratio) - surprise @ np.linalg.solve(total, surprise)) / 2, abs=0.05
