@@ -16,9 +16,9 @@ from delay_ranging.radio_map.standstill import Standstill
 from delay_ranging.tracking.belief import Belief
 from delay_ranging.tracking.sensor import Fix, LastingErrors, Search, root_of
 
-LOCAL_SHARE, LOCAL_LENGTH = 0.25, 0.15  # of a frame's spread, and m: paths that overlap
-REGIONAL_SHARE, REGIONAL_LENGTH = 0.17, 6.0  # the same for landmarks that are misplaced
-VAGUE = 0.25  # m of spread beyond which frames say next to nothing along an axis
+LOCAL_SHARE, LOCAL_LENGTH = 0.17, 0.15  # of a frame's spread, and m: paths that overlap
+REGIONAL_SHARE, REGIONAL_LENGTH = 0.1, 6.0  # the same for landmarks that are misplaced
+VAGUE = 0.32  # m of spread beyond which frames say next to nothing along an axis
 ON_LANE = 0.4  # m from the nearest stop
 SURPRISE = 4.5  # log odds; of the many places on a floor, some fit by chance
 FLOOR = -3.0  # log likelihood below which the map is more likely wrong than the place
