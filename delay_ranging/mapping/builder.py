@@ -7,15 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from delay_ranging.arrays import Flags
 from delay_ranging.errors import InputError
 from delay_ranging.mapping.drives import Drive, on_one_time_base, survey_from
 from delay_ranging.mapping.emissions import with_steady_emissions
 from delay_ranging.mapping.export import radio_map_of
 from delay_ranging.mapping.first_paths import fit_first_paths
 from delay_ranging.mapping.learning import SurveyFit
-from delay_ranging.mapping.pose_checks import check_clock, on_the_base
+from delay_ranging.mapping.pose_checks import check_clock, on_the_base, slipped_poses
 from delay_ranging.mapping.report import FitReport, fit_report
 from delay_ranging.mapping.site_frame import SiteFrame, locate_beacons, tie_to_site
+from delay_ranging.mapping.survey import Survey
 from delay_ranging.mapping.validation import held_out_keyframes, validate
 from delay_ranging.radio_map.model import RadioMap, shifted
 from delay_ranging.site import Site
@@ -48,7 +50,11 @@ def build_map(
     origin = np.r_[survey.motion.known[0, :2], 0]
     survey = replace(survey, motion=replace(survey.motion, known=survey.motion.known - origin))
     steady = with_steady_emissions(survey)
-    fit = SurveyFit(survey, steady, fit_first_paths(steady, np.random.default_rng(0)), height)
+    first = fit_first_paths(steady, np.random.default_rng(0))
+    if has_poses and (slipped := slipped_poses(first, drives)).any():
+        survey, steady = (_without_poses(each, slipped) for each in (survey, steady))
+        first = fit_first_paths(steady, np.random.default_rng(0))
+    fit = SurveyFit(survey, steady, first, height)
 
     def draft() -> RadioMap:
         return radio_map_of(fit, timed.beacon_paths, np.zeros(len(fit.blocks.centres)))
@@ -78,3 +84,8 @@ def build_map(
     if report.doubts_poses:
         check_clock(drives, timed, site)
     return radio_map, report
+
+
+def _without_poses(survey: Survey, keyframes: Flags) -> Survey:
+    known_std = np.where(keyframes, np.inf, survey.motion.known_std)
+    return replace(survey, motion=replace(survey.motion, known_std=known_std))

@@ -1,4 +1,4 @@
-"""Whether another localiser's poses are the base's, and on the recording's clock."""
+"""Whether another localiser's poses are the base's, on the recording's clock, and sound."""
 
 from __future__ import annotations
 
@@ -6,10 +6,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import binary_closing, binary_dilation
 
+from delay_ranging.arrays import Flags
 from delay_ranging.errors import InputError
 from delay_ranging.mapping.drives import Drive, TimedDrives
-from delay_ranging.mapping.first_paths import OPENING, first_path_score
+from delay_ranging.mapping.first_paths import OPENING, FirstPathFit, first_path_score
 from delay_ranging.mapping.keyframes import Trajectory, keyframes
 from delay_ranging.mapping.survey import BLOCK, survey_of
 from delay_ranging.radio_map.model import rows_of
@@ -21,6 +23,8 @@ LEG = 1.0  # s over which poses and odometry are compared
 LEG_STD = 0.05  # m and rad by which they differ over that time
 LEAST_LEVER = 0.08  # m; a sensor nearer to the base than this does no harm
 CLEARLY_BETTER = 40.0  # log likelihood
+SLIPPED, SLIP_BLOCKS = 0.25, 12  # m from the route, and half the blocks that one slip may span
+MOST_SLIPPED = 0.6  # share of the poses; the rest must hold the frame
 MOST_COVER = 0.8  # share of the drive that shifted poses must still span
 
 
@@ -45,6 +49,18 @@ def on_the_base(drive: Drive) -> tuple[Drive, list[str]]:
         f"m ahead of it and {lever.imag:.2f} m to its left; that is allowed for"
     )
     return replace(drive, poses=rows), [warning]
+
+
+def slipped_poses(fit: FirstPathFit, drives: Sequence[Drive]) -> Flags:
+    """By keyframe. A localiser that slips stays wrong, also where the fit has given way to it.
+
+    So all is flagged between places that the fit has corrected, if they are near each other.
+    """
+    is_off = np.hypot(*(fit.solution.route - fit.motion.known)[:, :2].T) > SLIPPED
+    is_off &= np.array([drive.odometry is not None for drive in drives])[fit.motion.drive]
+    between = binary_closing(np.pad(is_off, SLIP_BLOCKS), iterations=SLIP_BLOCKS)
+    slipped = binary_dilation(between[SLIP_BLOCKS:-SLIP_BLOCKS], iterations=2)
+    return np.asarray((slipped & (slipped.mean() < MOST_SLIPPED)).repeat(BLOCK))
 
 
 def check_clock(drives: Sequence[Drive], timed: TimedDrives, site: Site) -> None:

@@ -11,11 +11,13 @@ from delay_ranging.limits import MAX_OBSERVERS
 
 MEMORY = 20  # frames of a link
 LEAST_FRAMES, PERIOD = 7, 0.5  # and s between verdicts
-MOVED = ((0.42, 0.72), (0.55, 0.68))
+MOVED = ((0.42, 0.72), (0.47, 0.63))
 """For beacons and observers: the shares of the usual radio's mean and best agreement, below both of
 which one was moved. Other changes spare some of its links, and people some of its frames."""
-SHADED = (0.55, 0.85)
-"""The same below and above which an observer is in its place, and the building around it is not."""
+RESTORED = 1.4  # times those, for a radio that was taken for moved
+SHADED = (0.5, 0.85)
+"""The shares below and above which an observer is in its place, and the building around it is
+not. Its mistimed frames count here, but not towards a move: a warming crystal gives those too."""
 BEST = 0.8  # quantile of a link's frames
 ROOM_CHANGED = 0.31  # of the usual link; among many people it is about 0.45
 NEW_AFTER = 3.0  # s, within which it may yet prove to be an old one under a new name
@@ -43,7 +45,7 @@ class LinkHealth:
         self.agreement: dict[str, float] = {}
         """By beacon and by observer: the mean over its links."""
         self._judged = -math.inf
-        self._agreement: dict[tuple[str, str], deque[float]] = {}
+        self._agreement: dict[tuple[str, str], deque[tuple[float, bool]]] = {}
         self._start, self._now = math.inf, -math.inf
         self._sent: dict[str, float] = {}
         self._received: dict[str, float] = {}
@@ -59,24 +61,31 @@ class LinkHealth:
             if name in self._received or len(self._received) < 2 * MAX_OBSERVERS:
                 self._received[name] = stamp
 
-    def judge(self, beacon: str, agrees: Mapping[str, float]) -> None:
-        """Note, by observer, how well a beacon's frame matched the map: 0 to about 1."""
+    def judge(self, beacon: str, agrees: Mapping[str, float], mistimed: Collection[str]) -> None:
+        """Note, by observer, how well a beacon's frame matched the map: 0 to about 1.
+
+        The clocks of those that are `mistimed` contradict their match.
+        """
         alive = (
             o for o in self._hearing[beacon] if self._now - self._received.get(o, -math.inf) < ALIVE
         )
         for observer, verdict in (dict.fromkeys(alive, 0.0) | dict(agrees)).items():
-            self._agreement.setdefault((beacon, observer), deque(maxlen=MEMORY)).append(verdict)
+            self._agreement.setdefault((beacon, observer), deque(maxlen=MEMORY)).append(
+                (verdict, observer not in mistimed)
+            )
         if abs(self._now - self._judged) >= PERIOD:
             self._judged = self._now
             self._find_moved()
 
     def _find_moved(self) -> None:
         known = {link: own for link, own in self._agreement.items() if len(own) >= LEAST_FRAMES}
-        shares = {link: fmean(own) for link, own in known.items()}
-        best = {link: sorted(own)[int(BEST * (len(own) - 1))] for link, own in known.items()}
+        shares = {link: fmean(fit for fit, _ in own) for link, own in known.items()}
+        timed = {link: fmean(fit * ok for fit, ok in own) for link, own in known.items()}
+        best = {link: sorted(own)[int(BEST * (len(own) - 1))][0] for link, own in known.items()}
+        were_moved = self.moved_beacons | self.moved_observers
         self.moved_beacons, self.moved_observers, self.shaded_observers = set(), set(), set()
         judged = 2 * len(shares) > len(self._links)
-        self.room_changed = judged and median(shares.values()) < ROOM_CHANGED
+        self.room_changed = judged and median(timed.values()) < ROOM_CHANGED
         # A crowd spoils all links alike, so each radio is set against the others of its kind.
         for end, moved in enumerate((self.moved_beacons, self.moved_observers)):
             by_radio = defaultdict(list)
@@ -93,13 +102,16 @@ class LinkHealth:
                     name
                     for name, own in figures.items()
                     if all(
-                        a < share * b for a, share, b in zip(own, MOVED[end], usual, strict=True)
+                        a < share * b * (RESTORED if name in were_moved else 1)
+                        for a, share, b in zip(own, MOVED[end], usual, strict=True)
                     )
                 )
                 self.shaded_observers = {
                     name
-                    for name, (mean, most) in figures.items()
-                    if end and mean < SHADED[0] * usual[0] and most > SHADED[1] * usual[1]
+                    for name, links in by_radio.items()
+                    if end
+                    and fmean(map(timed.__getitem__, links)) < SHADED[0] * usual[0]
+                    and figures[name][1] > SHADED[1] * usual[1]
                 }
 
     def missing(self, kind: str) -> list[str]:

@@ -151,6 +151,4 @@ class TimeBase:
             return
         trusted = beacon not in self.health.moved_beacons
         wrong = self._clocks.update(readings, trusted=trusted) if readings else set()
-        self.health.judge(
-            beacon, {name: fit * (self._columns[name] not in wrong) for name, fit in found.items()}
-        )
+        self.health.judge(beacon, found, {name for name in found if self._columns[name] in wrong})

@@ -16,10 +16,10 @@ from delay_ranging.radio_map.standstill import Standstill
 from delay_ranging.tracking.belief import Belief
 from delay_ranging.tracking.sensor import Fix, LastingErrors, Search, root_of
 
-LOCAL_SHARE, LOCAL_LENGTH = 0.17, 0.15  # of a frame's spread, and m: paths that overlap
+LOCAL_SHARE, LOCAL_LENGTH = 0.15, 0.15  # of a frame's spread, and m: paths that overlap
 REGIONAL_SHARE, REGIONAL_LENGTH = 0.1, 6.0  # the same for landmarks that are misplaced
-VAGUE = 0.32  # m of spread beyond which frames say next to nothing along an axis
-ON_LANE = 0.4  # m from the nearest stop
+VAGUE = (0.25, 0.3)  # m of spread over which frames cease to tell an axis; a flat one has 0.4
+ON_LANE = 0.35  # m from the nearest stop
 SURPRISE = 4.5  # log odds; of the many places on a floor, some fit by chance
 FLOOR = -3.0  # log likelihood below which the map is more likely wrong than the place
 PLACED, POOR_FIT = 1.0, 3.0  # log likelihood
@@ -28,7 +28,6 @@ FIX_GRID = 0.8 * ball(5, 2)  # m around the track
 FIX_EVERY = 4  # frames; every second one while the odometry is in doubt
 SAME_VIEW = 0.3  # m within which hypotheses share their matches of paths to images
 LEAST_SPREAD, MOST_SPREAD = 0.04, 0.8  # m
-_GRID_VARIANCE = float(FIX_GRID[:, 0].var())
 FIRST_SEARCHES, FIRST_FRAMES = 4, 25  # stops around which each of the first frames is tried
 SEARCH_EVERY = 10  # frames, while they fit well; otherwise every one
 
@@ -112,6 +111,5 @@ def _vagueness(spread: Floats, away: float) -> Floats:
     information. So it cannot vouch for having left the lane, by `away` metres.
     """
     variances, axes = np.linalg.eigh(spread)
-    # The edge of the grid makes a flat frame look narrower than it is.
-    variances /= np.maximum(1 - variances / _GRID_VARIANCE, _GRID_VARIANCE / MOST_SPREAD**2)
-    return np.asarray((axes * (variances - VAGUE**2).clip(0, max(away - ON_LANE, 0) ** 2)) @ axes.T)
+    share = np.interp(np.sqrt(variances.clip(0)), VAGUE, (0.0, 1.0))
+    return np.asarray((axes * share * min(max(away - ON_LANE, 0), MOST_SPREAD) ** 2) @ axes.T)

@@ -28,11 +28,11 @@ from delay_ranging.tracking.odometry import Step
 from delay_ranging.tracking.settings import TrackerSettings
 
 BIAS_MEMORY = 60.0  # s over which a place's errors change by themselves, as people move
-ANTENNA_ARM = 0.1  # m of travel that a radian's turn is worth, since antennas have a pattern
+ANTENNA_ARM = 0.05  # m of travel that a radian's turn is worth, since antennas have a pattern
 VELOCITY_MEMORY = 8.0  # s over which a velocity fades without odometry
 YAW_DRIFT_MEMORY = 300.0  # s
 # Odometry's random errors, relative to `odometry_noise`.
-SIDEWAYS_NOISE = 0.5
+SIDEWAYS_NOISE = 0.35
 YAW_NOISE_PER_METRE = 0.35
 YAW_NOISE_PER_RADIAN = 0.5
 SCALE_NOISE_PER_METRE = 0.1
