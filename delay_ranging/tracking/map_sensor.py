@@ -14,6 +14,7 @@ from delay_ranging.radio_map.likelihood import FRAME_WORTH, FramePaths, LocalLik
 from delay_ranging.radio_map.place_search import best_place_near, likely_stops
 from delay_ranging.radio_map.standstill import Standstill
 from delay_ranging.tracking.belief import Belief
+from delay_ranging.tracking.rivals import CARRIED
 from delay_ranging.tracking.sensor import Fix, LastingErrors, Search, root_of
 
 LOCAL_SHARE, LOCAL_LENGTH = 0.15, 0.15  # of a frame's spread, and m: paths that overlap
@@ -28,7 +29,7 @@ FIX_GRID = 0.8 * ball(5, 2)  # m around the track
 FIX_EVERY = 4  # frames; every second one while the odometry is in doubt
 SAME_VIEW = 0.3  # m within which hypotheses share their matches of paths to images
 LEAST_SPREAD, MOST_SPREAD = 0.04, 0.8  # m
-FIRST_SEARCHES, FIRST_FRAMES = 4, 25  # stops around which each of the first frames is tried
+FIRST_SEARCHES, FIRST_FRAMES = 6, 50  # stops tried in each of the first frames, until sure
 SEARCH_EVERY = 10  # frames, while they fit well; otherwise every one
 
 
@@ -53,7 +54,9 @@ class MapSensor:
         if belief.leader and frames % (2 if belief.audit.is_in_doubt else FIX_EVERY) == 0:
             fix = self._fix_around(belief.leader.position)
         count = int(last is None or last.fit < POOR_FIT or frames % SEARCH_EVERY == 0)
-        count = FIRST_SEARCHES if frames < FIRST_FRAMES else count
+        count = (
+            FIRST_SEARCHES if frames < FIRST_FRAMES and belief.rivals.record > CARRIED else count
+        )
         stops = likely_stops(self._paths, frames, count) if count else np.zeros((0, 2))
         found = (best_place_near(self._paths, stop) for stop in stops)
         peaks = [

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from delay_ranging.tracking.hypothesis import Hypothesis
 from delay_ranging.tracking.places import Place, is_far_wider, overlap
 
-MOST_PLACES = 5
+MOST_PLACES = 7
 LOOK_WORTH = 0.8  # log odds for each unit of a look's log likelihood
 LOOK_MEMORY = 1.5  # s
 LOOK_LENGTH = 1.0  # m
