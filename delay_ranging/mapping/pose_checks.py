@@ -25,6 +25,7 @@ LEAST_LEVER = 0.08  # m; a sensor nearer to the base than this does no harm
 CLEARLY_BETTER = 40.0  # log likelihood
 SLIPPED, SLIP_BLOCKS = 0.25, 12  # m from the route, and half the blocks that one slip may span
 MOST_SLIPPED = 0.6  # share of the poses; the rest must hold the frame
+LEAP = 0.2  # m from one pose to the next, besides an eighth of the way driven
 MOST_COVER = 0.8  # share of the drive that shifted poses must still span
 
 
@@ -40,7 +41,7 @@ def on_the_base(drive: Drive) -> tuple[Drive, list[str]]:
     _refuse_better_shift(drive, "odometry", {shift: fit[0] for shift, fit in fits.items()})
     _, lever, gain = fits[0.0]
     if abs(lever) < LEAST_LEVER or gain < CLEARLY_BETTER / 4:
-        return drive, []
+        return drive, _leaps(drive, poses, odometry)
     rows = drive.poses.copy()
     arm = lever * np.exp(1j * rows[:, 3])
     rows[:, 1:3] -= np.c_[arm.real, arm.imag]
@@ -49,6 +50,21 @@ def on_the_base(drive: Drive) -> tuple[Drive, list[str]]:
         f"m ahead of it and {lever.imag:.2f} m to its left; that is allowed for"
     )
     return replace(drive, poses=rows), [warning]
+
+
+def _leaps(drive: Drive, poses: Trajectory, odometry: Trajectory) -> list[str]:
+    """A localiser that closes a loop leaps. Its drift until then is too slow to be outvoted."""
+    wheels, known = odometry.at(poses.stamp), odometry.covers(poses.stamp)
+    given, driven = (np.diff(each.place) * np.exp(-1j * each.yaw[:-1]) for each in (poses, wheels))
+    leap = np.abs(given - driven) * (known[1:] & known[:-1])
+    leap *= (np.diff(odometry.stretch(poses.stamp)) == 0) & (leap > LEAP + np.abs(driven) / 8)
+    if not leap.any():
+        return []
+    return [
+        f"{drive.name}: at {poses.stamp[1 + leap.argmax()]:.1f} s the poses leap by "
+        f"{leap.max():.1f} m against the odometry; if their localiser had drifted until then, the "
+        "map has too: give poses from its finished map"
+    ]
 
 
 def slipped_poses(fit: FirstPathFit, drives: Sequence[Drive]) -> Flags:
