@@ -41,7 +41,7 @@ check_commands() {
 }
 
 check_wheels_can_work() {
-  local otherwise="Install ROS 2 Humble, Jazzy or Kilted, and source its setup.bash."
+  local otherwise="Install ROS 2 Humble, Jazzy, Kilted or Lyrical, and source its setup.bash."
   [[ $(uname -sm) == "Linux x86_64" ]] ||
     fail "no ROS 2 is sourced, and its wheels exist only for Linux on x86_64. $otherwise"
   check_commands python3 cmake make c++ flock
