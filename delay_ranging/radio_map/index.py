@@ -21,6 +21,7 @@ SMOOTHING = 1.0  # m at which a stop counts half; what people hid at one is know
 SMOOTHING_PER_METRE = 0.5  # away from the stops
 FARTHEST_STOP = 4.0  # m along a lane, beyond which a stop does not count
 FADING_LENGTH = 3.0  # m over which landmarks give way to others that no drive saw
+BENDING = 0.03  # m by which the map may be off for each metre that it is extrapolated
 NEW_CLUTTER = 0.15  # share of the paths that even at a stop are not as they were
 CHANGED = 0.1  # probability that an observer's echoes are not those of the map, even at a stop
 SIGHT = (0.15, 0.85)  # least and greatest probability of a line of sight
@@ -127,7 +128,7 @@ class MapIndex:
             clutter + np.bincount(echoes.observer, echoes.weight, len(cirs)),
             sight.clip(*SIGHT),
             np.einsum("ni,nij,nj->n", view, self._observer_covariances, view),
-            float(self.map.stops.position_std[nearest]),
+            math.hypot(self.map.stops.position_std[nearest], BENDING * max(away - SMOOTHING, 0)),
         )
 
     def _echoes(self, place: Floats, stops: Integers, closeness: Floats, per_hit: Floats) -> Echoes:

@@ -14,6 +14,7 @@ LEAST_FRAMES, PERIOD = 7, 0.5  # and s between verdicts
 MOVED = ((0.42, 0.72), (0.47, 0.63))
 """For beacons and observers: the shares of the usual radio's mean and best agreement, below both of
 which one was moved. Other changes spare some of its links, and people some of its frames."""
+MISTIMED, MISTIMED_FRAMES = (0.45, 0.88), 11  # as `MOVED`, with mistimed frames as nothing
 RESTORED = 1.4  # times those, for a radio that was taken for moved
 SHADED = (0.5, 0.85)
 """The shares below and above which an observer is in its place, and the building around it is
@@ -105,6 +106,14 @@ class LinkHealth:
                         a < share * b * (RESTORED if name in were_moved else 1)
                         for a, share, b in zip(own, MOVED[end], usual, strict=True)
                     )
+                )
+                # Every link mistimed, and for longer than a crystal takes to be learned.
+                moved.update(
+                    name
+                    for name, links in by_radio.items()
+                    if min(len(known[link]) for link in links) >= MISTIMED_FRAMES
+                    and fmean(map(timed.__getitem__, links)) < MISTIMED[0] * usual[0]
+                    and figures[name][1] < MISTIMED[1] * usual[1]
                 )
                 self.shaded_observers = {
                     name

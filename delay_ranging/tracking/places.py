@@ -20,6 +20,7 @@ from delay_ranging.tracking.motion import Move, predict, with_any_velocity
 from delay_ranging.tracking.sensor import Sensor
 
 SLIP_RATE, GRIP_RATE = 1 / 3000, 1 / 2  # a second: at which wheels cease to tell, and tell again
+SLIP_COST = 2.0  # log likelihood, against a place that explains frames by its wheels too
 MOST_GAIN = 3.0  # log odds that one frame can give either account
 REPEAT_WORTH = 0.15  # of a frame from where the last one was sent, whose outliers it repeats
 SAME_PLACE = 4.0  # squared Mahalanobis distance
@@ -94,7 +95,7 @@ class Place:
         gain = min(max(free - driven - sensor.free_gain, -MOST_GAIN), MOST_GAIN)
         odds = self.slip * math.exp(gain)
         slip = min(odds / (odds + 1 - self.slip), 1 - 1e-6)
-        fit = ((1 - slip) * driven + slip * free) / worth
+        fit = ((1 - slip) * driven + slip * free) / worth - SLIP_COST * slip
         return Place(main, slipping, slip, self.record, self.look), fit
 
 
