@@ -15,6 +15,7 @@ MOVED = ((0.42, 0.72), (0.47, 0.63))
 """For beacons and observers: the shares of the usual radio's mean and best agreement, below both of
 which one was moved. Other changes spare some of its links, and people some of its frames."""
 MISTIMED, MISTIMED_FRAMES = (0.45, 0.88), 11  # as `MOVED`, with mistimed frames as nothing
+MATCHED = (0.57, 0.68)  # as `MOVED`, over the frames that had a match
 RESTORED = 1.4  # times those, for a radio that was taken for moved
 SHADED = (0.5, 0.85)
 """The shares below and above which an observer is in its place, and the building around it is
@@ -114,6 +115,15 @@ class LinkHealth:
                     if min(len(known[link]) for link in links) >= MISTIMED_FRAMES
                     and fmean(map(timed.__getitem__, links)) < MISTIMED[0] * usual[0]
                     and figures[name][1] < MISTIMED[1] * usual[1]
+                )
+                # Weak links come and go, so a smaller loss counts only in the frames that matched.
+                moved.update(
+                    name
+                    for name, links in by_radio.items()
+                    if min(len(known[link]) for link in links) >= MISTIMED_FRAMES
+                    and figures[name][1] < MATCHED[1] * usual[1]
+                    and fmean([fit for link in links for fit, _ in known[link] if fit] or [0.0])
+                    < MATCHED[0] * usual[0]
                 )
                 self.shaded_observers = {
                     name
