@@ -21,6 +21,13 @@ install(DIRECTORY config/scenarios DESTINATION ${PYTHON_INSTALL_DIR}/${PROJECT_N
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME}
   PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
 
+# As in setup.py.
+find_package(Python3 REQUIRED COMPONENTS Interpreter Development.Module)
+file(GLOB kernels CONFIGURE_DEPENDS kernels/*.c)
+Python3_add_library(_kernels MODULE WITH_SOABI ${kernels})
+target_compile_options(_kernels PRIVATE -O3 -fno-math-errno -ffp-contract=off)
+install(TARGETS _kernels DESTINATION ${PYTHON_INSTALL_DIR}/${PROJECT_NAME})
+
 function(install_executable name module)
   configure_file(scripts/executable.in executables/${name} @ONLY)
   foreach(destination lib/${PROJECT_NAME} ${ARGN})

@@ -95,7 +95,7 @@ build() {
   # CMake refuses headers from inside the source folder, where the wheels are: build from links.
   local links=$workspace/src/delay_ranging
   mkdir -p "$links"
-  ln -sf "$root"/{CMakeLists.txt,package.xml,config,delay_ranging,launch,msg,scripts,srv} "$links"
+  ln -sf "$root"/{CMakeLists.txt,package.xml,config,delay_ranging,kernels,launch,msg,scripts,srv} "$links"
   # From scratch if the checkout has moved, since CMake's cache holds absolute paths.
   grep -qsxF "CMAKE_HOME_DIRECTORY:INTERNAL=$links" "$workspace/build/delay_ranging/CMakeCache.txt" ||
     rm -rf "$workspace/build/delay_ranging" "$workspace/install/delay_ranging"
@@ -107,7 +107,7 @@ build() {
 
 # Python comes straight from the checkout and other files are links, so only these need a build.
 build_inputs() {
-  cd "$root" && cat package.xml CMakeLists.txt scripts/executable.in msg/*.msg srv/*.srv &&
+  cd "$root" && cat package.xml CMakeLists.txt scripts/executable.in kernels/* msg/*.msg srv/*.srv &&
     { find launch config -type f -not -name '*.pyc'; ls -d delay_ranging/nodes/*_node*; } | LC_ALL=C sort
 }
 

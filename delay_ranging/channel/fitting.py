@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from delay_ranging import compiled
 from delay_ranging.arrays import Complexes, Flags, Floats
 from delay_ranging.channel.baseband import Baseband, moving_average
 from delay_ranging.channel.pulse import raised_cosine
@@ -22,6 +23,7 @@ RIDGE = 0.01
 TABLE_STEPS = 256  # entries per pulse width
 TABLE_REACH = 8
 
+_CONSTANTS = np.array([DETECTION_SNR, SURE_SNR, MISMATCH, CLOSEST, RIDGE])
 _OUT_OF_REACH = -2.0 * TABLE_REACH * (1 + np.arange(sum(PEAKS_PER_ROUND)))
 
 
@@ -43,7 +45,27 @@ def fit_paths(band: Baseband, spectra: Complexes, noise: Floats, equaliser: Comp
     kernel = _kernel(band)
     response = equaliser * kernel.filter
     signals = band.signal(spectra * (response * kernel.with_slope))
-    noise = (noise * np.vdot(response, response).real)[:, None]
+    noise = noise * np.vdot(response, response).real
+    # Magnitudes of overlapping paths do not add, so nothing can be found under them.
+    rounds = 1 if band.kind is CirKind.MAGNITUDE else len(PEAKS_PER_ROUND)
+    if compiled.kernels:
+        fits = np.zeros((3, len(noise), MOST_PATHS))
+        shapes = kernel.pulse, kernel.table, rounds, band.step, band.window
+        compiled.kernels.fit_paths(_CONSTANTS, signals, noise, *shapes, fits)
+    else:
+        fits = _fitted(band, kernel, signals, noise[:, None], rounds)
+    delay, std, amplitude = fits[0], fits[1], fits[2] / kernel.gain
+    floor = (np.sqrt(noise) / kernel.gain).tolist()
+    return [
+        Fit(delay[row, :count], std[row, :count], amplitude[row, :count], floor[row])
+        for row, count in enumerate((amplitude > 0).sum(axis=1).tolist())
+    ]
+
+
+def _fitted(
+    band: Baseband, kernel: _Kernel, signals: Complexes, noise: Floats, rounds: int
+) -> Floats:
+    """Delay, its error and amplitude, each by row and path. Spare slots have no amplitude."""
     power = np.abs(signals[0]) ** 2
     per_pulse = round(1 / band.step)
     # A geometric mean ignores the few strong paths, and so follows the diffuse power.
@@ -54,8 +76,7 @@ def fit_paths(band: Baseband, spectra: Complexes, noise: Floats, equaliser: Comp
 
     model = _Model(band, kernel, signals)
     residual = power
-    # Magnitudes of overlapping paths do not add, so nothing can be found under them.
-    for count in PEAKS_PER_ROUND[: 1 if band.kind is CirKind.MAGNITUDE else None]:
+    for count in PEAKS_PER_ROUND[:rounds]:
         model.add_peaks(np.where(residual > threshold, residual, 0), merit, count)
         model.refine(noise)
         model.drop_redundant(threshold)
@@ -75,12 +96,7 @@ def fit_paths(band: Baseband, spectra: Complexes, noise: Floats, equaliser: Comp
     best = (-score).argsort(axis=1)[:, :MOST_PATHS]
     found = score[rows, best] != 0
     best = best[rows, np.where(found, model.delay[rows, best], np.inf).argsort(axis=1)]
-    delay, std, amplitude = np.array([model.delay, std, amplitude / kernel.gain])[:, rows, best]
-    floor = (np.sqrt(noise[:, 0]) / kernel.gain).tolist()
-    return [
-        Fit(delay[row, :count], std[row, :count], amplitude[row, :count], floor[row])
-        for row, count in enumerate(found.sum(axis=1).tolist())
-    ]
+    return np.array([model.delay, std, amplitude * model.alive])[:, rows, best]
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +108,8 @@ class _Kernel:
     """(2, 1, bins): the factors that give a spectrum's signal and its derivative."""
     spectrum: Floats
     table: Floats
+    pulse: Complexes
+    """On the fine grid, over two periods."""
     gain: float
 
 
@@ -109,7 +127,8 @@ def _kernel(band: Baseband) -> _Kernel:
     table[:, [0, -1]] = 0
     with_slope = (2j * np.pi * band.frequency) ** np.arange(2)[:, None, None]
     gain = float(np.sum(ideal**1.5) / ideal.sum())
-    return _Kernel(np.sqrt(ideal), with_slope, spectrum, table, gain)
+    pulse = np.tile(band.signal(spectrum), 2)
+    return _Kernel(np.sqrt(ideal), with_slope, spectrum, table, pulse, gain)
 
 
 class _Model:

@@ -12,8 +12,9 @@ import numpy as np
 
 from delay_ranging.arrays import Floats
 from delay_ranging.radio_map.arrivals import MapFrame
+from delay_ranging.radio_map.frame_paths import FramePaths
 from delay_ranging.radio_map.index import MapIndex
-from delay_ranging.radio_map.likelihood import FramePaths, likelihood_at
+from delay_ranging.radio_map.likelihood import likelihood_at
 from delay_ranging.radio_map.model import RadioMap
 from delay_ranging.radio_map.place_search import stop_scores
 

@@ -10,8 +10,9 @@ from delay_ranging.arrays import Flags, Floats
 from delay_ranging.grids import ball
 from delay_ranging.mapping.survey import BLOCK, NO_PATH, Solution, Survey
 from delay_ranging.radio_map.arrivals import Arrivals, MapFrame
+from delay_ranging.radio_map.frame_paths import FramePaths
 from delay_ranging.radio_map.index import MapIndex
-from delay_ranging.radio_map.likelihood import FRAME_WORTH, FramePaths, likelihood_at
+from delay_ranging.radio_map.likelihood import FRAME_WORTH, likelihood_at
 from delay_ranging.radio_map.model import RadioMap
 
 EVERY = 8  # blocks, of which one is held out

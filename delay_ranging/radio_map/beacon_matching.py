@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from delay_ranging import compiled
 from delay_ranging.arrays import Floats
 from delay_ranging.clocks.offsets import Match
 from delay_ranging.radio_map.arrivals import MOST_PATHS, Arrivals
@@ -21,15 +22,36 @@ RIVALS, RIVAL_ODDS, RIVAL_SEPARATION = 4, 4.0, 0.25  # count, log likelihood and
 LEAST_FRAMES, MOST_FRAMES, SEEDS = 3, 60, 8
 LEAST_PRESENCE = 0.3  # share of the frames in which a path must be, to be stored
 SAME_PATH = 0.15  # m
+PROPOSALS = 32
+_CONSTANTS = np.array(
+    [LEAST_STD, LEVEL_STD, PATH_ODDS, EARLY, EARLY_COST, FIRST_PATH_SCORE, FIRST_PATH_STD]
+)
 
 
 def matches(stored: Arrivals, heard: Arrivals) -> list[Match]:
     """The plausible ones, best first; none if it is not the same channel."""
+    if compiled.kernels:
+        table = np.empty((PROPOSALS + 1, 3))
+        both = (np.array([each.length, each.std, each.level], float) for each in (stored, heard))
+        table = table[: compiled.kernels.beacon_shifts(_CONSTANTS, *both, table)]
+    else:
+        table = _shifts(stored, heard)
+    found: list[Match] = []
+    least = max(LEAST_SCORE, table[:, 2].max() - RIVAL_ODDS)
+    for row in sorted(table[table[:, 2] >= least].tolist(), key=lambda row: -row[2]):
+        if all(abs(row[0] - each.shift) > RIVAL_SEPARATION for each in found):
+            found.append(Match(*row))
+    return found[:RIVALS]
+
+
+def _shifts(stored: Arrivals, heard: Arrivals) -> Floats:
+    """Rows like `Match`, refined from the most telling pairs of paths and from the first ones."""
     gap = heard.length[:, None] - stored.length
     variance = heard.std[:, None] ** 2 + stored.std**2 + LEAST_STD**2
     fading = bump(heard.level[:, None] - stored.level, LEVEL_STD**2)
     height = PATH_ODDS * fading * rarity(heard.level[:, None], stored.level)
-    shifts = np.append(gap.ravel()[np.argsort(-height.ravel())[:32]], gap[0, 0])
+    best = np.argsort(-height.ravel(), kind="stable")[:PROPOSALS]
+    shifts = np.append(gap.ravel()[best], gap[0, 0])
     for _ in range(2):
         residual = gap - shifts[:, None, None]
         bumps = height * bump(residual, variance)
@@ -39,13 +61,7 @@ def matches(stored: Arrivals, heard: Arrivals) -> list[Match]:
     early = heard.length < shifts[:, None] + stored.length[0] - EARLY
     scores = np.log(intensity).sum(axis=(1, 2)) - EARLY_COST * np.minimum(early.sum(axis=1), 2)
     scores += FIRST_PATH_SCORE / (1 + ((shifts - gap[0, 0]) / FIRST_PATH_STD) ** 2)
-    found: list[Match] = []
-    for index in np.argsort(-scores):
-        if scores[index] < max(LEAST_SCORE, scores.max() - RIVAL_ODDS) or len(found) == RIVALS:
-            break
-        if all(abs(shifts[index] - each.shift) > RIVAL_SEPARATION for each in found):
-            found.append(Match(shifts[index], 1 / precision[index].sum(), scores[index]))
-    return found
+    return np.asarray(np.c_[shifts, 1 / precision.sum(axis=1), scores])
 
 
 def typical_paths(frames: Sequence[Arrivals]) -> Arrivals | None:

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from delay_ranging.arrays import Floats, Integers
+from delay_ranging.arrays import Complexes, Floats, Integers
 from delay_ranging.radio_map.clutter import paths_per_cir
-from delay_ranging.radio_map.geometry import directions, distances, lanes, mirrored
-from delay_ranging.radio_map.landmarks import images_of, lines_of_sight, sensitivity
-from delay_ranging.radio_map.model import RadioMap, joined, rows_of
+from delay_ranging.radio_map.landmarks import MOST_IMAGES, images_of, lines_of_sight
+from delay_ranging.radio_map.model import RadioMap
 
 MAPPED_REACH = 4.0  # m from the nearest stop up to which the map says anything
 CELL = 0.25  # m; places in one cell share what is visible
@@ -35,38 +35,36 @@ LANE_LENGTH, LANE_WIDTH = 1.0, 0.3  # m of stops that give a lane, and over whic
 _BUCKET = math.hypot(MAPPED_REACH, FARTHEST_STOP)
 
 
-@dataclass(frozen=True, slots=True, eq=False)
 class Echoes:
     """The images that are visible from one cell, one row each."""
 
-    observer: Integers
-    landmark: Integers
-    position: Floats
-    """x, y and the height above the antenna that gives the right distance."""
-    weight: Floats
-    """The share of CIRs in which each is expected."""
-    level: Floats
-    variance: Floats
-    """Of a path's length, square metres."""
+    def __init__(self, landmark: Integers, table: Floats) -> None:
+        self.landmark, self.table = landmark, table
+        self.observer: Integers = table[:, 0].astype(int)
+        self.position: Floats = table[:, 1:4]
+        """x, y and the height above the antenna that gives the right distance."""
+        self.weight: Floats = table[:, 4]
+        """The share of CIRs in which each is expected."""
+        self.level: Floats = table[:, 5]
+        self.variance: Floats = table[:, 6]
+        """Of a path's length, square metres."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Surroundings:
-    """What is expected in one cell. Arrays are by observer."""
+    """What is expected in one cell."""
 
     echoes: Echoes
+    observers: Floats
+    """By observer: x, y and the height above the antenna; the probability that the map knows none
+    of its paths; how many a CIR has; the probability that the first is the line of sight; and the
+    variance of that line's length."""
     away: float
     """Metres from the nearest stop."""
+    lane: tuple[complex, complex]
+    """A point of the line along which the drives went here, and its direction, as x + iy."""
     mapped: float
     """The share of the paths that the map can be expected to know."""
-    changed: Floats
-    """The probability that it knows none of an observer's."""
-    expected_paths: Floats
-    """In a CIR, clutter included."""
-    sight: Floats
-    """The probability that the first path is the line of sight."""
-    sight_variance: Floats
-    """Of that line's length, square metres."""
     position_std: float
     """Metres by which the map itself may be off here."""
 
@@ -78,9 +76,8 @@ class MapIndex:
         self.map = radio_map
         self.height = radio_map.height if height is None else height
         self.rise = self.height - radio_map.height
-        self.observers: Floats = radio_map.observer_positions - (0, 0, self.rise)
-        """With heights above the antenna."""
         self.columns = {name: column for column, name in enumerate(radio_map.observers)}
+        self.densities = np.array([radio_map.all_paths, radio_map.unexplained_paths]).reshape(2, -1)
         self.usual_paths = paths_per_cir(radio_map.all_paths)
         self._unexplained_paths = paths_per_cir(radio_map.unexplained_paths)
         stops = radio_map.stops
@@ -92,19 +89,26 @@ class MapIndex:
         for stop, (x, y) in enumerate((stops.position[:, :2] // _BUCKET).astype(int).tolist()):
             self._buckets[x, y].append(stop)
         self._in_sight, self._observer_covariances = lines_of_sight(radio_map)
-        self._cell = lru_cache(maxsize=1024)(self._surroundings)
-        self._images = lru_cache(maxsize=64)(lambda o: images_of(radio_map, o, self.rise))
+        self._observers = np.c_[radio_map.observer_positions, np.zeros(len(self.columns))]
+        self._observers[:, 2] -= self.rise
+        # By landmark and image: probability, x, y, height, and six factors that give the variance.
+        self._images = np.zeros((len(radio_map.landmarks.observer), MOST_IMAGES, 10))
+        self._unprepared = np.ones(len(self.columns), bool)
+        self._cell = lru_cache(maxsize=4096)(self._surroundings)
+        self._around = lru_cache(maxsize=64)(self._stops_around)
 
     def at(self, place: Floats) -> Surroundings | None:
         """For an x and y; None outside the mapped area."""
         return self._cell(round(place[0] / CELL), round(place[1] / CELL))
 
-    def _surroundings(self, column: int, row: int) -> Surroundings | None:
-        place = np.array([CELL * column, CELL * row, self.rise])
-        x, y = (place[:2] // _BUCKET).astype(int).tolist()
+    def _stops_around(self, x: int, y: int) -> Integers:
         around = (self._buckets.get((x + i, y + j), ()) for i in (-1, 0, 1) for j in (-1, 0, 1))
-        stops = np.array([stop for bucket in around for stop in bucket], int)
-        gaps = np.abs(self._stops[stops] - complex(*place[:2]))
+        return np.array([stop for bucket in around for stop in bucket], int)
+
+    def _surroundings(self, column: int, row: int) -> Surroundings | None:
+        place = CELL * complex(column, row)
+        stops = self._around(int(place.real // _BUCKET), int(place.imag // _BUCKET))
+        gaps = np.abs(self._stops[stops] - place)
         away = float(gaps.min(initial=math.inf))
         if away > MAPPED_REACH:
             return None
@@ -114,65 +118,86 @@ class MapIndex:
         cirs = closeness @ self.map.stops.cirs[stops] + 1
         fading = math.exp(-away / FADING_LENGTH)
         mapped = (1 - NEW_CLUTTER) * fading
+        centre, direction, width = _lane(self._stops[stops], np.exp(-along / LANE_LENGTH**2))
         echoes = self._echoes(place, stops, closeness, mapped / cirs)
-        echoes = _on_both_sides(echoes, self.map.stops.position[stops], along)
-        clutter = mapped * self._unexplained_paths + (1 - mapped) * self.usual_paths
+        echoes = _on_both_sides(echoes, centre, direction, WRONG_SIDE / (1 + width / LANE_WIDTH**2))
+
+        observers = np.empty((len(cirs), 7))
+        observers[:, :3] = self._observers[:, :3]
+        observers[:, 3] = 1 - (1 - CHANGED) * fading * (1 - 1 / cirs)
+        observers[:, 4] = np.bincount(echoes.observer, echoes.weight, len(cirs))
+        observers[:, 4] += mapped * self._unexplained_paths + (1 - mapped) * self.usual_paths
         sight = 0.5 + fading * ((closeness @ self._in_sight[stops] + 0.5) / cirs - 0.5)
-        observers = self.map.observer_positions
-        view = np.c_[directions(place, observers, distances(place, observers)), np.ones(len(cirs))]
-        return Surroundings(
-            echoes,
-            away,
-            mapped,
-            1 - (1 - CHANGED) * fading * (1 - 1 / cirs),
-            clutter + np.bincount(echoes.observer, echoes.weight, len(cirs)),
-            sight.clip(*SIGHT),
-            np.einsum("ni,nij,nj->n", view, self._observer_covariances, view),
-            math.hypot(self.map.stops.position_std[nearest], BENDING * max(away - SMOOTHING, 0)),
-        )
+        observers[:, 5] = np.minimum(np.maximum(sight, SIGHT[0]), SIGHT[1])
+        view = self._observers - (place.real, place.imag, 0, 0)
+        view /= np.sqrt((view * view).sum(axis=1, keepdims=True) + 1e-4)
+        view[:, 3] = 1
+        observers[:, 6] = (view[:, None] @ self._observer_covariances @ view[..., None])[:, 0, 0]
+        std = math.hypot(self.map.stops.position_std[nearest], BENDING * max(away - SMOOTHING, 0))
+        return Surroundings(echoes, observers, away, (centre, direction), mapped, std)
 
-    def _echoes(self, place: Floats, stops: Integers, closeness: Floats, per_hit: Floats) -> Echoes:
+    def _echoes(
+        self, place: complex, stops: Integers, closeness: Floats, per_hit: Floats
+    ) -> Echoes:
         landmarks, seen = self.map.landmarks, self.map.visibility
-        counts = self._starts[stops + 1] - self._starts[stops]
-        entries = np.arange(counts.sum()) + (self._starts[stops] - counts.cumsum() + counts).repeat(
-            counts
-        )
-        hits = seen.hits[entries] * closeness.repeat(counts)
-        visible, slot = np.unique(seen.landmark[entries], return_inverse=True)
-        total = np.bincount(slot, hits, len(visible))
-        level = np.bincount(slot, hits * seen.level[entries], len(visible)) / total
-        share = total * per_hit[landmarks.observer[visible]]
-        heard = np.unique(landmarks.observer[visible[share > LEAST_SEEN]]).tolist() or [0]
-        images = joined(*map(self._images, heard))
-        images = rows_of(images, np.isin(images.landmark, visible[share > LEAST_SEEN]))
-        known, step = landmarks.position[images.landmark], images.shift[:, :3]
-        position = known + step
-        lift = images.shift[:, 3] - (step**2).sum(axis=1)
-        position[:, 2] = np.sqrt((position[:, 2] - self.rise) ** 2 + lift.clip(0))
-        slot = np.searchsorted(visible, images.landmark)
-        weight = share[slot] * images.probability
-        kept = weight > LEAST_WEIGHT
-        images, slot, known, position = (
-            rows_of(images, kept),
-            slot[kept],
-            known[kept],
-            position[kept],
-        )
-        view = sensitivity(place, known, distances(place * (1, 1, 0), position))
-        variance = np.einsum("ni,nij,nj->n", view, images.covariance, view)
-        variance += landmarks.spread[images.landmark] ** 2
-        observer = landmarks.observer[images.landmark]
-        columns = position, weight[kept], level[slot], variance
-        return Echoes(observer, images.landmark, *columns)
+        starts = self._starts[stops]
+        counts = self._starts[stops + 1] - starts
+        ends = counts.cumsum()
+        entries = np.arange(ends[-1]) + (starts - ends + counts).repeat(counts)
+        hits, landmark = seen.hits[entries] * closeness.repeat(counts), seen.landmark[entries]
+        total = np.bincount(landmark, hits)
+        share = total * per_hit[landmarks.observer[: len(total)]]
+        visible = np.flatnonzero(share > LEAST_SEEN)
+        observer = landmarks.observer[visible]
+        for each in set(observer[self._unprepared[observer]].tolist()):
+            self._prepare(each)
+        row, image = np.nonzero(self._images[visible, :, 0] * share[visible, None] > LEAST_WEIGHT)
+        visible = visible[row]
+        images, table = self._images[visible, image], np.empty((len(row), 7))
+        table[:, 0], table[:, 1:4] = observer[row], images[:, 1:4]
+        table[:, 4] = images[:, 0] * share[visible]
+        table[:, 5] = np.bincount(landmark, hits * seen.level[entries])[visible] / total[visible]
+        x, y = images[:, 1] - place.real, images[:, 2] - place.imag
+        xx, xy, yy, by_x, by_y, rest = images[:, 4:].T
+        table[:, 6] = x * (xx * x + xy * y + by_x) + y * (yy * y + by_y) + rest
+        table[:, 6] /= x * x + y * y + images[:, 3] ** 2 + 1e-4
+        table[:, 6] += landmarks.spread[visible] ** 2
+        return Echoes(visible, table)
+
+    def _prepare(self, observer: int) -> None:
+        """Only once it is heard, so that a node pays for its own part of a site alone."""
+        images = images_of(self.map, observer, self.rise)
+        known, step = self.map.landmarks.position[images.landmark], images.shift[:, :3]
+        lift = (images.shift[:, 3] - (step**2).sum(axis=1)).clip(0)
+        height = np.sqrt((known[:, 2] + step[:, 2] - self.rise) ** 2 + lift)
+        # Takes x and y from a place to the image, and 1, to `sensitivity` times the distance.
+        view = np.tile(np.eye(4, 3), (len(step), 1, 1))
+        view[..., 2] = np.c_[-step[:, :2], known[:, 2] - self.rise, np.full(len(step), 0.5)]
+        form = view.swapaxes(1, 2) @ images.covariance @ view
+        factors = form[:, [0, 0, 1, 0, 1, 2], [0, 1, 1, 2, 2, 2]] * (1, 2, 1, 2, 2, 1)
+        slot = np.arange(len(step)) - np.searchsorted(images.landmark, images.landmark)
+        place = known[:, :2] + step[:, :2]
+        self._images[images.landmark, slot] = np.c_[images.probability, place, height, factors]
+        self._unprepared[observer] = False
 
 
-def _on_both_sides(echoes: Echoes, stops: Floats, along: Floats) -> Echoes:
-    """With mirror images across the lane of these stops, so many square metres along it."""
-    close = np.exp(-along / LANE_LENGTH**2)
-    (centre,), (across,) = lanes(np.zeros(len(stops), int), stops, close, 1)
-    width = close @ ((stops - centre) @ across) ** 2 / close.sum()
-    share = WRONG_SIDE / (1 + width / LANE_WIDTH**2)
-    position = mirrored(echoes.position, centre, across)
-    moved = share * echoes.weight * (share * echoes.weight > LEAST_WEIGHT)
-    twins = rows_of(replace(echoes, position=position, weight=moved), moved > 0)
-    return joined(replace(echoes, weight=echoes.weight - moved), twins)
+def _lane(stops: Complexes, weight: Floats) -> tuple[complex, complex, float]:
+    """The line that fits best: a point, its direction, and the stops' variance across it."""
+    weight = weight / weight.sum()
+    centre = complex(weight @ stops)
+    offset = stops - centre
+    doubled = complex(weight @ (offset * offset))
+    width = float(weight @ (offset * offset.conj()).real - abs(doubled)) / 2
+    return centre, cmath.rect(1, cmath.phase(doubled) / 2), width
+
+
+def _on_both_sides(echoes: Echoes, centre: complex, direction: complex, share: float) -> Echoes:
+    """With this share of each one's weight mirrored across a lane."""
+    rows = np.flatnonzero(share * echoes.weight > LEAST_WEIGHT)
+    table = np.concatenate([echoes.table, echoes.table[rows]])
+    twins = table[len(echoes.table) :]
+    place = centre + (twins[:, 1] - 1j * twins[:, 2] - centre.conjugate()) * direction**2
+    twins[:, 1], twins[:, 2] = place.real, place.imag
+    twins[:, 4] *= share
+    table[rows, 4] *= 1 - share
+    return Echoes(np.concatenate([echoes.landmark, echoes.landmark[rows]]), table)

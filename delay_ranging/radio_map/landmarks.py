@@ -28,6 +28,7 @@ STEPS = 5
 MISFIT_DEGREES = 6.0
 """Of Student's t: one landmark may stand for two images, which makes any place fit badly."""
 LEAST_SHARE = 0.08
+MOST_IMAGES = 4  # of a landmark: left or right, and above or below
 LANE_WIDTHS = (2.0, 1.0, 0.5, 0.3, 0.3)  # m, in the steps of finding the main one
 CHANCE_SHARE, LEAST_PROOF = 0.35, 12.0  # of the CIRs, and paths beyond that
 SAME_HEIGHT = 0.1  # m
@@ -161,7 +162,7 @@ def _merged(
 ) -> Images:
     """Each landmark's groups of places by their moments, less the unlikely ones."""
     probability = probability / probability.sum(axis=1, keepdims=True)
-    member = probability[:, None] * (group[:, None] == np.arange(4)[:, None])
+    member = probability[:, None] * (group[:, None] == np.arange(MOST_IMAGES)[:, None])
     share = member.sum(axis=2)
     share *= share > LEAST_SHARE
     row, kept = np.nonzero(share)

@@ -8,7 +8,8 @@ import numpy as np
 
 from delay_ranging.arrays import Floats
 from delay_ranging.grids import moments
-from delay_ranging.radio_map.likelihood import FramePaths, likelihood_at
+from delay_ranging.radio_map.frame_paths import FramePaths
+from delay_ranging.radio_map.likelihood import likelihood_at
 
 FIRST_PATH_STD = 0.8  # m by which a first path differs from that of the nearest stop
 UNHEARD = -2.0  # log likelihood of a CIR where the survey had none

@@ -10,7 +10,8 @@ import numpy as np
 from delay_ranging.arrays import Floats
 from delay_ranging.diagnostics.map_watch import Residuals
 from delay_ranging.grids import ball, moments
-from delay_ranging.radio_map.likelihood import FRAME_WORTH, FramePaths, LocalLikelihood, Outcome
+from delay_ranging.radio_map.frame_paths import FramePaths
+from delay_ranging.radio_map.likelihood import FRAME_WORTH, likelihood_at, sightings_at
 from delay_ranging.radio_map.place_search import best_place_near, likely_stops
 from delay_ranging.radio_map.standstill import Standstill
 from delay_ranging.tracking.belief import Belief
@@ -27,7 +28,6 @@ PLACED, POOR_FIT = 1.0, 3.0  # log likelihood
 WIDEST = 8.0  # m that one grid may span from its centre
 FIX_GRID = 0.8 * ball(5, 2)  # m around the track
 FIX_EVERY = 4  # frames; every second one while the odometry is in doubt
-SAME_VIEW = 0.3  # m within which hypotheses share their matches of paths to images
 LEAST_SPREAD, MOST_SPREAD = 0.04, 0.8  # m
 FIRST_SEARCHES, FIRST_FRAMES = 6, 50  # stops tried in each of the first frames, until sure
 SEARCH_EVERY = 10  # frames, while they fit well; otherwise every one
@@ -41,13 +41,12 @@ class MapSensor:
     def __init__(self, paths: FramePaths, height: float, standstill: Standstill) -> None:
         self._paths, self._height, self._standstill = paths, height, standstill
         self.stands = standstill.stands
-        self._views: list[LocalLikelihood] = []
-        self._leading: Outcome | None = None
 
     def log_likelihood(self, points: Floats, spacing: float) -> Floats | None:
-        outcome = self._at(points, spacing / 4)
-        self._leading = self._leading or outcome
-        return np.logaddexp(outcome.log_value, FLOOR) if outcome else None
+        centre = points[len(points) // 2]
+        if math.dist(centre, points[0]) > WIDEST or not self._paths.index.at(centre):
+            return None
+        return np.logaddexp(likelihood_at(self._paths, centre, points - centre, spacing / 4), FLOOR)
 
     def search(self, belief: Belief) -> Search:
         frames, last, fix = belief.map_frames, belief.residuals, None
@@ -72,11 +71,12 @@ class MapSensor:
         return LastingErrors(scale, (LOCAL_LENGTH, REGIONAL_LENGTH))
 
     def noted(self, belief: Belief, fit: float) -> Belief:
-        index, outcome = self._paths.index, self._leading
+        index = self._paths.index
         near_leader = index.at(belief.leader.position) if belief.leader else None
         residuals = Residuals(fit, None, math.inf if belief.leader and not near_leader else 0.0)
-        if outcome:
-            residuals = Residuals(fit, outcome.sightings(), outcome.near.away)
+        if belief.leader and near_leader:
+            sightings = sightings_at(self._paths, near_leader, belief.leader.position)
+            residuals = Residuals(fit, sightings, near_leader.away)
         return replace(
             belief,
             placed=belief.stamp if fit > PLACED else belief.placed,
@@ -89,19 +89,10 @@ class MapSensor:
             residuals=residuals,
         )
 
-    def _at(self, points: Floats, blur: float) -> Outcome | None:
-        centre = points[len(points) // 2, :2]
-        reach = math.dist(centre, points[0, :2])
-        view = next((v for v in self._views if math.dist(v.centre, centre) < SAME_VIEW), None)
-        if view is None and (near := self._paths.index.at(centre)):
-            self._views.append(view := LocalLikelihood(self._paths, near, centre, reach))
-        return view.at(points, blur) if view and reach < WIDEST else None
-
     def _fix_around(self, centre: Floats) -> Fix | None:
-        outcome = self._at(centre + FIX_GRID, 0.0)
-        if outcome is None:
+        if not self._paths.index.at(centre):
             return None
-        log_value = outcome.log_value
+        log_value = likelihood_at(self._paths, centre, FIX_GRID)
         weight = np.exp(np.logaddexp(log_value, 0.0) - max(log_value.max(), 0.0))
         mean, covariance = moments(FIX_GRID, weight / weight.sum())
         return Fix(centre + mean, covariance + np.diag([1, 1, 0]) * LEAST_SPREAD**2)

@@ -17,8 +17,8 @@ import numpy as np
 from delay_ranging.diagnostics.map_watch import MapWatch
 from delay_ranging.limits import MAX_TRANSMITTERS
 from delay_ranging.radio_map.arrivals import MapFrame
+from delay_ranging.radio_map.frame_paths import FramePaths
 from delay_ranging.radio_map.index import MapIndex
-from delay_ranging.radio_map.likelihood import FramePaths
 from delay_ranging.site import Mobile
 from delay_ranging.tracking.belief import Belief
 from delay_ranging.tracking.filter import Filter
