@@ -40,7 +40,9 @@ def both(monkeypatch):
 def random_arrivals(rng, lengths, timing_std=0.0):
     length = np.sort(np.r_[lengths, rng.uniform(3, 20, rng.integers(1, 6))])[:16]
     length += rng.normal(0, 0.05, len(length))
-    return Arrivals(np.sort(length), rng.uniform(0, 0.15, len(length)), -3 * rng.random(len(length)), timing_std)
+    return Arrivals(
+        np.sort(length), rng.uniform(0, 0.15, len(length)), -3 * rng.random(len(length)), timing_std
+    )
 
 
 @pytest.mark.parametrize("kind", list(CirKind))

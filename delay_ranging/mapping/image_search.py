@@ -31,8 +31,9 @@ SEEDS_PER_BLOCK = 5
 SAME_IMAGE, SAME_AREA = 0.3, 12.0  # m
 BATCH = 128  # images at a time, so that the arrays stay in the processor's cache
 TRIAL_WEIGHT = 0.5  # share of the CIRs in which an image is expected where it is visible
-BLOCK_COST, IMAGE_COST = 1.0, 20.0
-"""Log likelihood that an image must add to count as visible in a block, and to be kept."""
+BLOCK_COST, IMAGE_COST = 2.5, 12.0
+"""Log likelihood that an image must add to count as visible in a block, and to be kept. Paths are
+dense: an image that is put anywhere at all gains over 1 in the average block."""
 KEPT_ODDS, REMEMBERED_ODDS = 1.15, 2.5
 """Factor by which a newcomer must beat an image of the round before, and one of an earlier map."""
 
@@ -159,7 +160,7 @@ def recalled(
 def nearby(blocks: Blocks, home: Integers, count: int) -> Integers:
     """The blocks nearest to each of `home`."""
     count = min(count, len(blocks.centres))
-    return np.asarray(blocks.tree.query(blocks.centres[home], count)[1]).reshape(len(home), count)
+    return np.reshape(blocks.tree.query(blocks.centres[home], count)[1], (-1, count))
 
 
 def refine(

@@ -32,6 +32,7 @@ from delay_ranging.radio_map.model import rows_of
 ADJUSTMENTS = 4
 INDEPENDENCE = 0.2  # what a keyframe is worth, as the errors of paths and clocks last for several
 LEAST_SHARE = 0.05
+STEADY = 0.5  # share of the CIRs; an image that is seen more rarely picks paths up by chance
 LEAST_CLUTTER = 0.15  # of all paths; with less, images are fitted to chance
 EMISSION_SHIFTS = np.arange(-20, 21) * 0.1  # m
 SHIFT_COST = 2.0  # log likelihood that another emission time must gain
@@ -193,7 +194,8 @@ class SurveyFit:
             used = np.nonzero(shares.share > LEAST_SHARE)
             pair = used[0]
             observer, image = np.full(len(pair), paths.observer), start + shares.image[pair]
-            length, weight = paths.measured[shares.path[used]], shares.precision()[used]
+            weight = (shares.precision() * np.minimum(shares.weight / STEADY, 1))[used]
+            length = paths.measured[shares.path[used]]
             columns.append((shares.frame[used], observer, image, length, INDEPENDENCE * weight))
             unexplained.append(paths.clutter / shares.intensity)
             shares.update_images()

@@ -108,7 +108,7 @@ class Responsibilities:
         hits = blocks.smoothed(images.hits)
         weight = hits / (blocks.smoothed(paths.exposure) + 1)
         self.image, self.block = pair = np.nonzero(weight > LEAST_WEIGHT)
-        self._weight = weight[pair][:, None]
+        self.weight = weight[pair][:, None]
         self._level = (blocks.smoothed(images.level_sum)[pair] / hits[pair])[:, None]
         self.frame = blocks.frames[self.block]
         position = images.position.astype(np.float32)[self.image, None]
@@ -150,7 +150,7 @@ class Responsibilities:
         spread = self._images.spread.astype(np.float32)[self.image, None]
         variance = paths.variance[path] + spread**2
         fading = bump(paths.level[path] - self._level, LEVEL_STD**2)
-        return path, residual, variance, self._weight * bump(residual, variance) * fading
+        return path, residual, variance, self.weight * bump(residual, variance) * fading
 
     def _intensity(self, path: Integers, bumps: Floats) -> Floats:
         clutter = self._paths.clutter

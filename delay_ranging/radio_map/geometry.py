@@ -6,6 +6,9 @@ import numpy as np
 
 from delay_ranging.arrays import Floats, Integers
 
+Line = tuple[complex, complex]
+"""A point and a direction of length 1, as x + iy."""
+
 
 def distances(places: Floats, images: Floats) -> Floats:
     """Metres, and never quite 0."""

@@ -12,26 +12,30 @@ import numpy as np
 
 from delay_ranging.arrays import Complexes, Floats, Integers
 from delay_ranging.radio_map.clutter import paths_per_cir
-from delay_ranging.radio_map.landmarks import MOST_IMAGES, images_of, lines_of_sight
+from delay_ranging.radio_map.geometry import Line
+from delay_ranging.radio_map.landmarks import MOST_IMAGES, images_of, lines_of_sight, witnesses
 from delay_ranging.radio_map.model import RadioMap
 
 MAPPED_REACH = 4.0  # m from the nearest stop up to which the map says anything
 CELL = 0.25  # m; places in one cell share what is visible
-SMOOTHING = 1.0  # m at which a stop counts half; what people hid at one is known from those around
+SMOOTHING = 0.5  # m at which a stop counts half; what people hid at one is known from those around
 SMOOTHING_PER_METRE = 0.5  # away from the stops
 FARTHEST_STOP = 4.0  # m along a lane, beyond which a stop does not count
 FADING_LENGTH = 3.0  # m over which landmarks give way to others that no drive saw
-BENDING = 0.03  # m by which the map may be off for each metre that it is extrapolated
+BENDING, BENDS_FROM = 0.03, 1.0  # m by which the map may be off for each metre beyond so many
 NEW_CLUTTER = 0.15  # share of the paths that even at a stop are not as they were
 CHANGED = 0.1  # probability that an observer's echoes are not those of the map, even at a stop
 SIGHT = (0.15, 0.85)  # least and greatest probability of a line of sight
-LEAST_SEEN = 0.18
+LEAST_SEEN = 0.08
 """Share of the CIRs in which a landmark must be expected; rarer ones mostly fit by chance."""
 LEAST_WEIGHT = 0.025  # the same for each of its images, to be worth its cost
-WRONG_SIDE = 0.25
+WRONG_SIDE = 0.42
 """Probability that a landmark belongs on the other side of a lone lane, whatever its entries say:
 paths are dense, and those that it picked up by chance bear out the side that it is on."""
+SIDE_PROOF = 200.0  # paths beyond chance, times their square metres off the lane, that halve that
 LANE_LENGTH, LANE_WIDTH = 1.0, 0.3  # m of stops that give a lane, and over which they are no line
+PRIOR_HITS = 3.0  # that a landmark's own distance counts as, against those heard at a spot
+UNSEEN = 1.5  # factor on a landmark's variance, which was fitted to the paths that chose it
 _BUCKET = math.hypot(MAPPED_REACH, FARTHEST_STOP)
 
 
@@ -61,8 +65,8 @@ class Surroundings:
     variance of that line's length."""
     away: float
     """Metres from the nearest stop."""
-    lane: tuple[complex, complex]
-    """A point of the line along which the drives went here, and its direction, as x + iy."""
+    lane: Line
+    """Along which the drives went here."""
     mapped: float
     """The share of the paths that the map can be expected to know."""
     position_std: float
@@ -93,6 +97,7 @@ class MapIndex:
         self._observers[:, 2] -= self.rise
         # By landmark and image: probability, x, y, height, and six factors that give the variance.
         self._images = np.zeros((len(radio_map.landmarks.observer), MOST_IMAGES, 10))
+        self._witnesses = witnesses(radio_map)
         self._unprepared = np.ones(len(self.columns), bool)
         self._cell = lru_cache(maxsize=4096)(self._surroundings)
         self._around = lru_cache(maxsize=64)(self._stops_around)
@@ -120,7 +125,10 @@ class MapIndex:
         mapped = (1 - NEW_CLUTTER) * fading
         centre, direction, width = _lane(self._stops[stops], np.exp(-along / LANE_LENGTH**2))
         echoes = self._echoes(place, stops, closeness, mapped / cirs)
-        echoes = _on_both_sides(echoes, centre, direction, WRONG_SIDE / (1 + width / LANE_WIDTH**2))
+        across = np.array([-direction.imag, direction.real, (centre.conjugate() * direction).imag])
+        proof = self._witnesses[echoes.landmark] @ across @ across
+        doubt = WRONG_SIDE / (1 + width / LANE_WIDTH**2) / (1 + proof / SIDE_PROOF)
+        echoes = _on_both_sides(echoes, (centre, direction), doubt)
 
         observers = np.empty((len(cirs), 7))
         observers[:, :3] = self._observers[:, :3]
@@ -133,7 +141,7 @@ class MapIndex:
         view /= np.sqrt((view * view).sum(axis=1, keepdims=True) + 1e-4)
         view[:, 3] = 1
         observers[:, 6] = (view[:, None] @ self._observer_covariances @ view[..., None])[:, 0, 0]
-        std = math.hypot(self.map.stops.position_std[nearest], BENDING * max(away - SMOOTHING, 0))
+        std = math.hypot(self.map.stops.position_std[nearest], BENDING * max(away - BENDS_FROM, 0))
         return Surroundings(echoes, observers, away, (centre, direction), mapped, std)
 
     def _echoes(
@@ -160,8 +168,12 @@ class MapIndex:
         x, y = images[:, 1] - place.real, images[:, 2] - place.imag
         xx, xy, yy, by_x, by_y, rest = images[:, 4:].T
         table[:, 6] = x * (xx * x + xy * y + by_x) + y * (yy * y + by_y) + rest
-        table[:, 6] /= x * x + y * y + images[:, 3] ** 2 + 1e-4
-        table[:, 6] += landmarks.spread[visible] ** 2
+        squares = x * x + y * y + images[:, 3] ** 2 + 1e-4
+        table[:, 6] = UNSEEN * (table[:, 6] / squares + landmarks.spread[visible] ** 2)
+        # Paths that overlap err alike at one spot, whatever the landmark's true place.
+        excess = np.bincount(landmark, hits * seen.excess[entries])[visible]
+        stretch = excess / (total[visible] + PRIOR_HITS) / np.sqrt(squares)
+        table[:, 1:4] += (stretch * (x, y, images[:, 3])).T
         return Echoes(visible, table)
 
     def _prepare(self, observer: int) -> None:
@@ -191,13 +203,13 @@ def _lane(stops: Complexes, weight: Floats) -> tuple[complex, complex, float]:
     return centre, cmath.rect(1, cmath.phase(doubled) / 2), width
 
 
-def _on_both_sides(echoes: Echoes, centre: complex, direction: complex, share: float) -> Echoes:
+def _on_both_sides(echoes: Echoes, lane: Line, share: Floats) -> Echoes:
     """With this share of each one's weight mirrored across a lane."""
-    rows = np.flatnonzero(share * echoes.weight > LEAST_WEIGHT)
+    (centre, direction), rows = lane, np.flatnonzero(share * echoes.weight > LEAST_WEIGHT)
     table = np.concatenate([echoes.table, echoes.table[rows]])
     twins = table[len(echoes.table) :]
     place = centre + (twins[:, 1] - 1j * twins[:, 2] - centre.conjugate()) * direction**2
     twins[:, 1], twins[:, 2] = place.real, place.imag
-    twins[:, 4] *= share
-    table[rows, 4] *= 1 - share
+    twins[:, 4] *= share[rows]
+    table[rows, 4] *= 1 - share[rows]
     return Echoes(np.concatenate([echoes.landmark, echoes.landmark[rows]]), table)

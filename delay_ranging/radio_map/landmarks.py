@@ -31,6 +31,7 @@ LEAST_SHARE = 0.08
 MOST_IMAGES = 4  # of a landmark: left or right, and above or below
 LANE_WIDTHS = (2.0, 1.0, 0.5, 0.3, 0.3)  # m, in the steps of finding the main one
 CHANCE_SHARE, LEAST_PROOF = 0.35, 12.0  # of the CIRs, and paths beyond that
+STEADY_SHARE = 0.5  # of the CIRs, which chance seldom reaches
 SAME_HEIGHT = 0.1  # m
 IN_SIGHT = 0.25  # m by which a first path may trail the straight line, and be taken for it
 OBSERVER_STD = 0.5  # m, of an observer's place and clock where no line of sight bears them out
@@ -73,6 +74,15 @@ def lines_of_sight(radio_map: RadioMap) -> tuple[Floats, Floats]:
     weighted = view * is_direct[:, None] / (PATH_STD**2 + LASTING_STD**2)
     information = sums(observer, weighted[:, :, None] * view[:, None], len(observers))
     return cirs, np.linalg.inv(information + np.eye(4) / OBSERVER_STD**2)
+
+
+def witnesses(radio_map: RadioMap) -> Floats:
+    """By landmark, the products of x, y and 1 at its paths, summed over those beyond chance."""
+    seen, stops, observer = radio_map.visibility, radio_map.stops, radio_map.landmarks.observer
+    hits = seen.hits - STEADY_SHARE * stops.cirs[seen.stop, observer[seen.landmark]]
+    place = np.c_[stops.position[seen.stop, :2], np.ones(len(hits))][hits > 0]
+    products = hits[hits > 0, None, None] * place[:, None] * place[..., None]
+    return sums(seen.landmark[hits > 0], products, len(observer))
 
 
 def images_of(radio_map: RadioMap, observer: int, height: float) -> Images:

@@ -43,11 +43,10 @@ class Belief:
     """Metres since `corrected`."""
     spread: Floats = field(default_factory=lambda: np.zeros((3, 3)))
     """Running mean of the covariance of single frames' fixes."""
+    spread_stamp: float = -math.inf
     lasting: LastingErrors = field(default_factory=LastingErrors)
     inherited: float = 0.0
     """Square metres of error along each axis in what places the mobile: a map, or other mobiles."""
-    vagueness: Floats = field(default_factory=lambda: np.zeros((3, 3)))
-    """Square metres along the axes that a map hardly shows here."""
     extent: float = 0.0
     """Square metres along each axis, of all the places where it could be."""
 

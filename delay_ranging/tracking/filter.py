@@ -6,6 +6,7 @@ import cmath
 import math
 from dataclasses import replace
 from functools import partial
+from operator import methodcaller
 
 import numpy as np
 
@@ -19,20 +20,20 @@ from delay_ranging.tracking.hypothesis import (
     YAW_DRIFT_STD,
     as_product,
     hypothesis_at,
+    mirrored,
     settle_heading,
     with_heading,
 )
 from delay_ranging.tracking.motion import Move, turn_on_the_spot
 from delay_ranging.tracking.odometry import Step, step_between
 from delay_ranging.tracking.places import Place
-from delay_ranging.tracking.rivals import given
+from delay_ranging.tracking.rivals import given, twin_of
 from delay_ranging.tracking.sensor import Fix, Sensor
 from delay_ranging.tracking.settings import TrackerSettings
 from delay_ranging.tracking.types import InitialPose, Odometry
 
 FRAME_SPACING = 0.08  # s; frames closer than this repeat each other's errors
 PARKED_SPEED = 0.05  # m/s
-SPREAD_MEMORY = 0.3  # s
 UNSEEN_TURN_RATE = 0.5  # rad/s at which a mobile may have turned while its odometry restarted
 SILENCE_TOLERANCE = 0.5  # m by which odometry may miss the track after a pause, and still join up
 
@@ -73,24 +74,31 @@ class Filter:
 
     def observe(self, belief: Belief, sensor: Sensor | None) -> Belief:
         """Take in a frame, which may have nothing to say."""
-        fix, peaks = sensor.search(belief) if sensor else (None, [])
         if sensor is None:
             return self._audited(belief, None)
+        fix, peaks, lane = sensor.search(belief)
         if not (belief.leader or peaks):
             return sensor.noted(belief, sensor.elsewhere)
         elapsed = min(belief.stamp - belief.corrected, 1.0)
         if seen := fix or (None if belief.spread.any() else max(peaks, key=_value, default=None)):
-            kept = math.exp(-elapsed / SPREAD_MEMORY) * belief.spread.any()
-            belief = replace(belief, spread=kept * belief.spread + (1 - kept) * seen.covariance)
+            age = belief.stamp - belief.spread_stamp
+            kept = math.exp(-age / sensor.spread_memory)
+            spread = kept * belief.spread + (1 - kept) * seen.covariance
+            belief = replace(belief, spread=spread, spread_stamp=belief.stamp)
         lasting, worth = (
             sensor.lasting_errors(belief),
             sensor.worth * min(elapsed / FRAME_SPACING, 1),
         )
         is_parked = belief.travelled < PARKED_SPEED * elapsed
-        corrected = [
-            each.corrected(sensor, worth, lasting.scale, self.dimensions, is_parked)
-            for each in belief.rivals.places
-        ]
+        correct = methodcaller(
+            "corrected", sensor, worth, lasting.scale, self.dimensions, is_parked
+        )
+        corrected = list(map(correct, belief.rivals.places))
+        if lane and corrected[0][0].main.heading_found and not corrected[0][0].has_twin:
+            leader, fit = corrected[0]
+            twin, twin_fit = correct(leader.changed(partial(mirrored, line=lane)))
+            corrected[0] = replace(leader, has_twin=True), fit
+            corrected.append((twin_of(twin, twin_fit - fit), twin_fit))
         doubt = lasting.scale @ lasting.scale.T
         found = [
             (hypothesis_at(position, covariance / sensor.worth + doubt, self.dimensions), fit)

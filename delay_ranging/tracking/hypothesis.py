@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 
 from delay_ranging.arrays import Floats
+from delay_ranging.radio_map.geometry import Line
 
 POSITION = slice(0, 3)
 """Of the antenna, metres."""
@@ -81,6 +82,22 @@ def merged(one: Hypothesis, other: Hypothesis, share: float) -> Hypothesis:
     covariance = one.covariance + share * (other.covariance - one.covariance)
     covariance += share * (1 - share) * gap[:, None] * gap
     return Hypothesis(one.mean + share * gap, covariance, (one, other)[share > 0.5].heading_found)
+
+
+def mirrored(hypothesis: Hypothesis, line: Line) -> Hypothesis:
+    """Its image in a line."""
+    point, doubled = np.array([line[0].real, line[0].imag]), line[1] ** 2
+    flip, transition = (
+        np.array([[doubled.real, doubled.imag], [doubled.imag, -doubled.real]]),
+        np.eye(SIZE),
+    )
+    for start in (POSITION.start, VELOCITY.start, BIAS.start, BIAS.start + 3, HEADING.start):
+        transition[start : start + 2, start : start + 2] = flip
+    mean = transition @ hypothesis.mean
+    mean[:2] += point - flip @ point
+    return replace(
+        hypothesis, mean=mean, covariance=transition @ hypothesis.covariance @ transition.T
+    )
 
 
 def halted(hypothesis: Hypothesis) -> Hypothesis:

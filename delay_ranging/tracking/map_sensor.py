@@ -19,9 +19,9 @@ from delay_ranging.tracking.rivals import CARRIED
 from delay_ranging.tracking.sensor import Fix, LastingErrors, Search, root_of
 
 LOCAL_SHARE, LOCAL_LENGTH = 0.15, 0.15  # of a frame's spread, and m: paths that overlap
-REGIONAL_SHARE, REGIONAL_LENGTH = 0.1, 6.0  # the same for landmarks that are misplaced
-VAGUE = (0.25, 0.3)  # m of spread over which frames cease to tell an axis; a flat one has 0.4
-ON_LANE = 0.35  # m from the nearest stop
+TILT, REGIONAL_LENGTH = 1.3, 4.0
+"""Misplaced landmarks tilt the log likelihood by about so much a metre, for so many metres. Its
+peak moves by the tilt times its variance: little where frames are sharp, far across an aisle."""
 SURPRISE = 4.5  # log odds; of the many places on a floor, some fit by chance
 FLOOR = -3.0  # log likelihood below which the map is more likely wrong than the place
 PLACED, POOR_FIT = 1.0, 3.0  # log likelihood
@@ -37,6 +37,7 @@ class MapSensor:
     """A `Sensor`, for an antenna `height` metres above the site's origin."""
 
     worth, elsewhere, surprise, free_gain, most_cells = FRAME_WORTH, 0.0, SURPRISE, 1.0, 4
+    spread_memory = 1.5
 
     def __init__(self, paths: FramePaths, height: float, standstill: Standstill) -> None:
         self._paths, self._height, self._standstill = paths, height, standstill
@@ -63,11 +64,12 @@ class MapSensor:
             for place, covariance, fit in found
             if fit > POOR_FIT
         ]
-        return Search(fix, peaks)
+        near = self._paths.index.at(belief.leader.position) if belief.leader else None
+        return Search(fix, peaks, near.lane if near else None)
 
     def lasting_errors(self, belief: Belief) -> LastingErrors:
         root = root_of(belief.spread, MOST_SPREAD)
-        scale = np.concatenate([LOCAL_SHARE * root, REGIONAL_SHARE * root], axis=1)
+        scale = np.concatenate([LOCAL_SHARE * root, TILT * root @ root], axis=1)
         return LastingErrors(scale, (LOCAL_LENGTH, REGIONAL_LENGTH))
 
     def noted(self, belief: Belief, fit: float) -> Belief:
@@ -82,7 +84,6 @@ class MapSensor:
             placed=belief.stamp if fit > PLACED else belief.placed,
             inherited=near_leader.position_std**2 if near_leader else belief.inherited,
             extent=index.extent,
-            vagueness=_vagueness(belief.spread, near_leader.away if near_leader else 0.0),
             anchoring=1.0 if fit > PLACED else belief.anchoring,
             map_frames=belief.map_frames + 1,
             standstill=self._standstill,
@@ -96,14 +97,3 @@ class MapSensor:
         weight = np.exp(np.logaddexp(log_value, 0.0) - max(log_value.max(), 0.0))
         mean, covariance = moments(FIX_GRID, weight / weight.sum())
         return Fix(centre + mean, covariance + np.diag([1, 1, 0]) * LEAST_SPREAD**2)
-
-
-def _vagueness(spread: Floats, away: float) -> Floats:
-    """Square metres by which a pose may be off along an axis that frames hardly show.
-
-    There, changed echoes give small peaks that last for metres, and the filter takes those for
-    information. So it cannot vouch for having left the lane, by `away` metres.
-    """
-    variances, axes = np.linalg.eigh(spread)
-    share = np.interp(np.sqrt(variances.clip(0)), VAGUE, (0.0, 1.0))
-    return np.asarray((axes * share * min(max(away - ON_LANE, 0), MOST_SPREAD) ** 2) @ axes.T)

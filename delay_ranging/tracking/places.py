@@ -41,6 +41,8 @@ class Place:
     """Log odds from the way here; see `rivals`."""
     look: float = 0.0
     """Log likelihood of the latest frames, against the best place's."""
+    has_twin: bool = False
+    """Whether its mirror image across the lane has been tried as a rival."""
 
     @cached_property
     def estimate(self) -> Hypothesis:
@@ -54,7 +56,7 @@ class Place:
 
     def restarted(self, hypothesis: Hypothesis) -> Place:
         """With one account only."""
-        return Place(hypothesis, record=self.record, look=self.look)
+        return Place(hypothesis, None, 0.0, self.record, self.look, self.has_twin)
 
     def moved(self, move: Move, has_slipped: bool) -> Place:
         """Predicted. Wheels that have slipped lately may well do so again."""
@@ -70,7 +72,7 @@ class Place:
             main = merged(main, self.slipping, grips / (1 - slip))
             slipping = merged(self.slipping, slipping, slips / slip)
         main, slipping = predict(main, move, driven=True), predict(slipping, move, driven=False)
-        return Place(main, slipping, slip, self.record, self.look)
+        return Place(main, slipping, slip, self.record, self.look, self.has_twin)
 
     def corrected(
         self, sensor: Sensor, worth: float, scale: Floats, dimensions: int, is_parked: bool
@@ -96,7 +98,7 @@ class Place:
         odds = self.slip * math.exp(gain)
         slip = min(odds / (odds + 1 - self.slip), 1 - 1e-6)
         fit = ((1 - slip) * driven + slip * free) / worth - SLIP_COST * slip
-        return Place(main, slipping, slip, self.record, self.look), fit
+        return Place(main, slipping, slip, self.record, self.look, self.has_twin), fit
 
 
 def overlap(one: Hypothesis, other: Hypothesis, dimensions: int) -> bool:

@@ -1,8 +1,8 @@
 """From a belief about the antenna to the pose of the base frame.
 
 The covariance is the filter's own, over every place that is not negligible. Added is what it does
-not hold: the error of what places the mobile, an axis that a map hardly shows, the chance of being
-elsewhere, and the antenna's offset where that is unsure.
+not hold: the error of what places the mobile, the chance of being elsewhere, and the antenna's
+offset where that is unsure.
 """
 
 from __future__ import annotations
@@ -21,6 +21,7 @@ MAX_YAW_STD = 0.6  # rad
 ESTIMATED_OFFSET_SHARE = 0.5  # by which an antenna offset that was not measured may be wrong
 NEGLIGIBLE, LOST = 0.01, 0.05
 """Probabilities of another place: from which the covariance spans it, and the track is lost."""
+SAME_AISLE = 2.0  # m between places on a map, up to which the pose is their mean
 _PLANE = np.diag([1.0, 1.0, 0.0])
 
 
@@ -41,22 +42,26 @@ def pose_of(name: str, belief: Belief, antenna: complex) -> Pose:
     added = max(belief.inherited - MIN_STD**2, 0.0) + abs(unsure_offset) ** 2 / 2
     added += elsewhere * belief.extent * (elsewhere > NEGLIGIBLE)
     covariance = view @ leader.covariance @ view.T + MIN_STD**2 * np.eye(3) + added * _PLANE
-    covariance += belief.vagueness
     if not (belief.has_odometry and leader.heading_found):
         # Smooth motion alone cannot tell a lasting error from a move, though it soon seems to.
         scale = belief.lasting.scale
         variances, axes = np.linalg.eigh(scale @ scale.T - covariance)
         covariance += (axes * variances.clip(0)) @ axes.T
-    for share, place in zip(shares[1:], places[1:], strict=True):
-        if share > NEGLIGIBLE:
-            rival = place.estimate
-            gap = view @ rival.mean - position
-            covariance += share * (view @ rival.covariance @ view.T + gap[:, None] * gap)
+    rivals = [(s, p) for s, p in zip(shares[1:], places[1:], strict=True) if s > NEGLIGIBLE]
+    shift = np.zeros(3)
+    for share, place in rivals:
+        rival = place.estimate
+        gap = view @ rival.mean - position
+        covariance += share * (view @ rival.covariance @ view.T + gap[:, None] * gap)
+        if math.hypot(*gap) < SAME_AISLE * (belief.residuals is not None):
+            shift += share * gap
+        else:
             elsewhere += share * (not overlap(leader, rival, 2))
-            if rival.heading_found:
-                yaw_variance += (
-                    share * (1 - place.slip) * math.remainder(rival.yaw()[0] - yaw, math.tau) ** 2
-                )
+        if rival.heading_found:
+            yaw_variance += (
+                share * (1 - place.slip) * math.remainder(rival.yaw()[0] - yaw, math.tau) ** 2
+            )
+    position, covariance = position + shift, covariance - shift[:, None] * shift
     yaw_known = has_heading and leader.heading_found and yaw_variance < MAX_YAW_STD**2
 
     state = TrackState.TRACKING if belief.placed == belief.stamp else TrackState.COASTING

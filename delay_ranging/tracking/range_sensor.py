@@ -37,7 +37,7 @@ _CELLS_PER_RADIUS = {2: 18, 3: 10}
 class RangeSensor:
     """A `Sensor`, of one or more ranges, nearest first; `height` is the antenna's, if known."""
 
-    worth, surprise, free_gain, stands = 1.0, 0.0, 0.5, False
+    worth, surprise, free_gain, spread_memory, stands = 1.0, 0.0, 0.5, 0.3, False
 
     def __init__(self, ranges: Sequence[AnchorRange], height: float | None, elapsed: float) -> None:
         """`elapsed` is the seconds since the last frame."""
@@ -76,7 +76,6 @@ class RangeSensor:
             belief,
             placed=belief.stamp if self._is_near else belief.placed,
             extent=EXTENT**2,
-            vagueness=np.zeros((3, 3)),
             width=self._usual_width(belief),
             residuals=None,
         )

@@ -74,7 +74,9 @@ class Rivals:
             look = max(fit - best, WORST_LOOK)
             return each.record + looks * look, each.look + share * (look - each.look)
 
-        places = [Place(p.main, p.slipping, p.slip, *after(p, fit)) for p, fit in corrected]
+        places = [
+            Place(p.main, p.slipping, p.slip, *after(p, fit), p.has_twin) for p, fit in corrected
+        ]
         record, look = after(self, elsewhere)
         carried = max((each.record for each in places), default=-math.inf) + CARRIED
         known, is_sure = [each.estimate for each, _ in corrected], record <= carried
@@ -106,7 +108,15 @@ class Rivals:
 
 def given(hypothesis: Hypothesis) -> Rivals:
     """On a user's word."""
-    return Rivals((Place(hypothesis),), USER_ERRS, 0.0, LOOK_MEMORY)
+    return Rivals((Place(hypothesis, has_twin=True),), USER_ERRS, 0.0, LOOK_MEMORY)
+
+
+def twin_of(image: Place, gain: float) -> Place:
+    """A place's mirror image, which one frame fits better by `gain`.
+
+    It inherits the record: a track that began on one side of a lane has said nothing of the other.
+    """
+    return replace(image, look=image.look + FIRST_LOOK * min(gain, 0.0), has_twin=True)
 
 
 def _log_odds(each: Place | Rivals) -> float:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 import numpy as np
 
 from delay_ranging.arrays import Floats
+from delay_ranging.radio_map.geometry import Line
 
 if TYPE_CHECKING:
     from delay_ranging.tracking.belief import Belief
@@ -33,6 +34,8 @@ class Search(NamedTuple):
     """Around the likeliest place."""
     peaks: list[Fix]
     """Anywhere; they may become rivals."""
+    lane: Line | None = None
+    """Frames from either side of it may look alike."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -56,6 +59,8 @@ class Sensor(Protocol):
     """Log odds against any one place, before there is evidence."""
     free_gain: float
     """Log likelihood by which a frame's errors may favour free motion, although the wheels grip."""
+    spread_memory: float
+    """Seconds over which the width of single frames' fixes is averaged."""
     most_cells: int
     """From the centre of a grid to its edge, that it can afford."""
     stands: bool
