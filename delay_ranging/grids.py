@@ -22,3 +22,9 @@ def ball(cells: int, dimensions: int) -> Floats:
     axis = np.arange(-cells, cells + 1) / cells
     grid = np.stack(np.meshgrid(axis, axis, axis if dimensions == 3 else [0.0]), -1).reshape(-1, 3)
     return np.asarray(grid[(grid**2).sum(axis=1) <= 1 + 1e-9])
+
+
+def root_of(covariance: Floats, largest: float) -> Floats:
+    """The symmetric square root, with no axis longer than `largest`."""
+    variances, axes = np.linalg.eigh(covariance)
+    return np.asarray((axes * np.sqrt(variances.clip(0, largest**2))) @ axes.T)

@@ -4,21 +4,20 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from delay_ranging.channel.pulse import Pulse
 from delay_ranging.channel.types import Observation
 from delay_ranging.radio_map.arrivals import MapFrame
 from delay_ranging.radio_map.model import RadioMap
-from delay_ranging.radio_map.time_base import TimeBase
 from delay_ranging.ranging.frame_ranger import FrameRanger
 from delay_ranging.ranging.methods import DEFAULT_METHOD, Method
-from delay_ranging.ranging.settings import RangerSettings
-from delay_ranging.ranging.types import Range
+from delay_ranging.ranging.settings import RangerSettings, check_tags
 from delay_ranging.site import Site
 from delay_ranging.stream.front_end import FrontEnd
 from delay_ranging.stream.processing import Frame
 from delay_ranging.stream.statistics import Statistics
+from delay_ranging.tracking.map_stage import MapStage
 from delay_ranging.tracking.settings import TrackerSettings
 from delay_ranging.tracking.tracker import Tracker
 from delay_ranging.tracking.types import Odometry, Pose, TruePose
@@ -32,7 +31,8 @@ class Localiser:
     """Tracks a site's mobiles, as the ranging and tracking nodes do together.
 
     It is causal, and its only clock is the stamps, which are seconds on the host's clock. With a
-    `radio_map`, from `delay_ranging.formats.map_file.read_map`, it covers the whole mapped floor.
+    `radio_map`, from `delay_ranging.formats.map_file.read_map`, it covers the whole mapped floor,
+    and gives poses of `tags` too: transmitters that the site does not list, moving or fixed.
     """
 
     def __init__(
@@ -43,12 +43,18 @@ class Localiser:
         method: str | Method = DEFAULT_METHOD,
         pulse: Pulse | None = None,
         radio_map: RadioMap | None = None,
+        tags: Collection[str] = (),
     ) -> None:
-        self._ranger = FrameRanger(RangerSettings(site=site, method=method, skip_distant=True))
+        check_tags(tags, site, has_map=radio_map is not None)
+        ranging = RangerSettings(site=site, method=method, skip_distant=True, tags=tags)
+        self._ranger, self._tags = FrameRanger(ranging), tags
         self._front_end = FrontEnd(
             self._ranger.roster, pulse or (radio_map.pulse if radio_map else None)
         )
-        self._time_base = radio_map and TimeBase.of(radio_map)
+        self._map = radio_map and MapStage(
+            radio_map, site, self._ranger, self._track, gives_ranges=bool(tags)
+        )
+        self._poses: list[Pose] = []
         self._tracker = Tracker(site, settings, radio_map)
         self._stamps: deque[float] = deque(maxlen=RECENT_STAMPS)
         self._ticked = -math.inf
@@ -64,22 +70,35 @@ class Localiser:
             return []
         if isinstance(item, Odometry):
             # Predict each mobile's motion.
-            return self._tracker.push(item) + self._tick_by_odometry(item)
+            return self._noted(self._tracker.push(item) + self._tick_by_odometry(item))
         # Gather the observers' CIRs into frames, extract their paths, cancel the clocks' drift.
         frames = self._front_end.push(item)
         self._odometry_leads.clear()
-        return self._locate(frames) + self._tick(item.reception.stamp)
+        return self._noted(self._locate(frames) + self._tick(item.reception.stamp))
 
     def _locate(self, frames: Iterable[Frame]) -> list[Pose]:
-        evidence: list[Range | MapFrame] = []
         for frame in frames:
-            # Beacons tie the clocks to the map; a mobile's paths can then be laid against it.
-            if paths := self._time_base and self._time_base.push(frame):
-                evidence.append(paths)
-            # Associate its paths with those of the nearest beacons and mobiles: ranges.
-            evidence += self._ranger.range(frame, on_map=bool(paths and paths.arrivals))
-        # Correct the prediction by the likelihood of paths and ranges.
-        return [pose for each in evidence for pose in self._tracker.push(each)]
+            # On a map, beacons tie the clocks to it, and a mobile's paths are laid against it.
+            # Elsewhere they are associated with those of the nearest beacons and mobiles: ranges.
+            for each in (self._map or self._ranger).range(frame):
+                self._poses += self._tracker.push(each)
+            if self._map and frame.transmitter in self._tags:
+                self._poses += filter(
+                    None, [self._map.places.pose_of(frame.transmitter, frame.stamp)]
+                )
+        poses, self._poses = self._poses, []
+        return poses
+
+    def _track(self, paths: MapFrame) -> list[Pose]:
+        poses = self._tracker.push(paths)
+        self._poses += poses
+        return poses
+
+    def _noted(self, poses: list[Pose]) -> list[Pose]:
+        for pose in poses:
+            if self._map and pose.mobile in self._mobiles:
+                self._map.places.note_pose(pose)
+        return poses
 
     def flush(self) -> list[Pose]:
         """Stop waiting for anything, at the end of the data."""
@@ -92,7 +111,7 @@ class Localiser:
 
     def problems(self) -> dict[str, str]:
         """What looks wrong with odometry, site or map: a sentence for each key, while it lasts."""
-        found = self._time_base.problems() if self._time_base else {}
+        found = self._map.time_base.problems() if self._map else {}
         return found | self._tracker.problems()
 
     def _tick_by_odometry(self, sample: Odometry) -> list[Pose]:

@@ -7,7 +7,8 @@ uint8 STATUS_UNSYNCHRONISED=3        # an observer's clock is unknown
 uint8 STATUS_TOO_FEW_PATHS=100       # from 100 up there is no distance, and lengths are NaN
 uint8 STATUS_NO_COMMON_OBSERVER=101  # no observer has heard both nodes recently enough
 
-std_msgs/Header header         # stamp: host time at which b's frame was received; frame_id: unused
+std_msgs/Header header         # stamp: host time at which b's frame was received;
+                               # frame_id: radio_map if a map gave the distance, else empty
 string a                       # name of the reference, a beacon if there is one
 string b                       # name of the other transmitter
 uint8 status                   # one of STATUS_*

@@ -49,7 +49,7 @@ def fit_paths(band: Baseband, spectra: Complexes, noise: Floats, equaliser: Comp
     # Magnitudes of overlapping paths do not add, so nothing can be found under them.
     rounds = 1 if band.kind is CirKind.MAGNITUDE else len(PEAKS_PER_ROUND)
     if compiled.kernels:
-        fits = np.zeros((3, len(noise), MOST_PATHS))
+        fits: Floats = np.zeros((3, len(noise), MOST_PATHS))
         shapes = kernel.pulse, kernel.table, rounds, band.step, band.window
         compiled.kernels.fit_paths(_CONSTANTS, signals, noise, *shapes, fits)
     else:

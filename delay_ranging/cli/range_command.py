@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import heapq
 import itertools
-import math
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
@@ -129,15 +128,14 @@ def stream_ranges(
 ) -> Iterator[Range]:
     """Range a source, or these `events` of it, telling `hear` each observation's transmitter."""
     for event in common.read_with_progress(source) if events is None else events:
-        if isinstance(event, Odometry):
-            if math.isfinite(event.stamp + event.x + event.y + event.yaw):
+        try:
+            if isinstance(event, Odometry):
                 ranger.push_odometry(event)
-        elif isinstance(event, Cir | Paths):
-            hear(event.reception.transmitter)
-            try:
+            elif isinstance(event, Cir | Paths):
+                hear(event.reception.transmitter)
                 yield from ranger.push(event)
-            except InputError as error:
-                source.skip(str(error))
+        except InputError as error:
+            source.skip(str(error))
     yield from ranger.flush()
 
 

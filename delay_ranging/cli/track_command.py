@@ -38,6 +38,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--map", type=Path, metavar="MAP", help="a radio map from `delay-ranging map` to track on"
     )
     parser.add_argument("--node", metavar="NAME", help="write only this mobile (default: all)")
+    parser.add_argument(
+        "--tag",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="with --map: also write the position of a transmitter that the site does not list",
+    )
     odometry = parser.add_mutually_exclusive_group()
     odometry.add_argument(
         "--odometry",
@@ -76,7 +83,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Track, and write each pose as it comes."""
     site = read_site(args.site)
-    wanted = _wanted_mobiles(site, args)
+    mobiles = _wanted_mobiles(site, args)
+    wanted = [*mobiles, *args.tag]
     as_tum = args.format == "tum" if args.format else Path(args.output or "").suffix == ".tum"
     if as_tum and len(wanted) > 1:
         raise InputError(f"a TUM file holds one mobile; give --node, one of: {', '.join(wanted)}")
@@ -87,12 +95,14 @@ def run(args: argparse.Namespace) -> int:
     )
     pulse = read_pulse(args.pulse) if args.pulse else None
     radio_map = read_map(args.map) if args.map else None
-    localiser = Localiser(site, settings, method=args.method, pulse=pulse, radio_map=radio_map)
+    localiser = Localiser(
+        site, settings, method=args.method, pulse=pulse, radio_map=radio_map, tags=args.tag
+    )
     source = common.open_input(args)
     records = common.read_with_progress(source, quiet=common.prints_to_terminal(args))
     if args.no_odometry:
         records = (event for event in records if not isinstance(event, Odometry))
-    events = common.with_odometry(records, site, wanted, args.recording, args.odometry)
+    events = common.with_odometry(records, site, mobiles, args.recording, args.odometry)
 
     unplaced, used_odometry = set(wanted), False
     inputs = (args.recording, args.site, args.odometry, args.pulse, args.map)

@@ -72,6 +72,8 @@ class ObserverClocks:
         self._clocks: dict[str, _Clock] = {}
         self._noise: dict[frozenset[str], PairNoise] = {}
         self._runs = itertools.count()
+        self.learned = -math.inf
+        """Stamp of the last interval."""
 
     def read(self, reception: Reception, stamp: float) -> LocalTime | None:
         """The unwrapped time of tap 0, given the frame's stamp; None if it means nothing."""
@@ -92,7 +94,7 @@ class ObserverClocks:
             for observer, span in interval.spans.items()
             if self._is_current(observer, span.end)
         }
-        interval = replace(interval, spans=spans)
+        interval, self.learned = replace(interval, spans=spans), interval.stamp
         if len(spans) < (1 if mode is ClockMode.SYNCHRONOUS else 2):
             return set()
         drifts = mode is ClockMode.FREE_RUNNING

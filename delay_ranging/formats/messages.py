@@ -29,6 +29,8 @@ CLOCK_CODES = {
     ClockMode.SHARED_OFFSET: 2,
     ClockMode.SYNCHRONOUS: 3,
 }
+ON_MAP = "radio_map"
+"""The `frame_id` of a range that a radio map gave."""
 STATUS_CODES = {
     Status.OK: 0,
     Status.FAR: 1,
@@ -136,8 +138,9 @@ def range_from(message: Message) -> Range:
     )
     stamp = seconds_from(message.header.stamp)
     clock = _member(_CLOCKS, message.clock, "clock")
+    counts = message.reference_age, message.ranges_in_frame
     return Range(
-        message.a, message.b, stamp, clock, estimate, message.reference_age, message.ranges_in_frame
+        message.a, message.b, stamp, clock, estimate, *counts, message.header.frame_id == ON_MAP
     )
 
 
@@ -145,6 +148,7 @@ def fill_range(message: Message, result: Range) -> Message:
     """Fill a `RangeEstimate` message."""
     estimate = result.estimate
     set_stamp(message.header.stamp, result.stamp)
+    message.header.frame_id = ON_MAP if result.on_map else ""
     message.a, message.b = result.a, result.b
     message.status = STATUS_CODES[estimate.status]
     message.reference_age = float(result.reference_age)

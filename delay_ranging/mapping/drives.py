@@ -44,6 +44,7 @@ class SurveyRoster(Roster):
     def __init__(self, site: Site, mobile: str) -> None:
         super().__init__(site)
         self._mobile = mobile
+        self.is_mapped = lambda *_: True  # no paths are paired, so the clocks may rest
 
     def is_clock_reference(self, node: Transmitter, observers: Collection[str]) -> bool:
         mobile = self.get(self._mobile)

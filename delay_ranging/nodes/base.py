@@ -10,6 +10,7 @@ from typing import Any, Generic, TypeVar
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import SetParametersResult
+from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
@@ -42,6 +43,11 @@ class _Input:
     heard: float = 0.0
     count: int = 0
     count_reported: int = 0
+
+
+class _Unattended(ReentrantCallbackGroup):
+    def can_execute(self, entity: Any) -> bool:
+        return False
 
 
 class BaseNode(Node, Generic[P]):
@@ -158,6 +164,28 @@ class BaseNode(Node, Generic[P]):
         )
         self._inputs.append(source)
         self._releases.append(lambda: self.destroy_subscription(source.subscription))
+
+    def latest(self, message_type: Any, topic: str) -> Callable[[], Any]:
+        """A function that gives the topic's newest message, or None if none has come since.
+
+        The executor does not wait for these, so that many cost next to nothing.
+        """
+        subscription = self.create_subscription(
+            message_type,
+            self.checked_topic(topic),
+            lambda _: None,
+            QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT),
+            callback_group=_Unattended(),
+            event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
+        )
+        self._releases.append(lambda: self.destroy_subscription(subscription))
+
+        def take() -> Any:
+            with subscription.handle:
+                taken = subscription.handle.take_message(message_type, False)
+            return taken and taken[0]
+
+        return take
 
     def client(self, service_type: Any, service: str) -> Any:
         """A client of another node's service."""

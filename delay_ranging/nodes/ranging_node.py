@@ -20,21 +20,21 @@ from delay_ranging.formats.site import read_site
 from delay_ranging.formats.tables import read_pairs
 from delay_ranging.nodes.inbox import Entry
 from delay_ranging.nodes.intake import IntakeNode, IntakeParameters
-from delay_ranging.nodes.map_messages import MAP_FRAMES_TOPIC, map_frame_message
+from delay_ranging.nodes.map_link import MapLink
 from delay_ranging.nodes.map_service import MapService
 from delay_ranging.nodes.parameters import parameter
 from delay_ranging.nodes.playback.progress import LEAD, NO_INPUT, PROGRESS_TOPIC
 from delay_ranging.nodes.running import run
 from delay_ranging.radio_map.model import RadioMap
-from delay_ranging.radio_map.time_base import TimeBase
 from delay_ranging.ranging.methods import DEFAULT_METHOD, METHODS
 from delay_ranging.ranging.pipeline import Ranger, RangerSettings
+from delay_ranging.ranging.settings import check_tags
 from delay_ranging.ranging.types import Range
-from delay_ranging.stream.processing import Frame
 
 TICK = 0.025  # seconds
 IDLE_TICKS_PER_PROGRESS = 20
 CLOCK_OFFSET_PERIOD = 1.0  # seconds
+TAG_PERIOD = 0.2  # seconds
 LATE_STREAK = 4  # reports in a row
 DROPS = {
     "late": "input comes too late for its frame; is an observer's host slow, or its clock wrong?",
@@ -49,10 +49,11 @@ class RangingParameters(IntakeParameters):
 
     mpc_topics: tuple[str, ...] = parameter(("mpcs",), "Topics of MPCs, from any observers.")
     site: str = parameter("", "Path of the site file; empty to range all transmitters.")
-    radio_map: str = parameter("", "Path of a radio map, to publish map_frames for tracking on it.")
-    map_ranges: bool = parameter(
-        False, "Take distances from the radio map where it holds; costs about a tracking node."
+    radio_map: str = parameter("", "Path of a radio map, for tracking and for distances.")
+    tags: tuple[str, ...] = parameter(
+        (), "Transmitters outside the site to range to, and to place on the radio map."
     )
+    map_frame: str = parameter("map", "Frame of the tags' poses.")
     pairs: str = parameter("", "Path of a CSV file of the pairs `a,b` to range; empty for all.")
     mobiles: tuple[str, ...] = parameter((), "The transmitters `b` to serve; empty for all.")
     method: str = parameter(DEFAULT_METHOD, "How distances are estimated.", choices=tuple(METHODS))
@@ -75,6 +76,7 @@ class RangingParameters(IntakeParameters):
             skip_distant=self.skip_distant,
             nearest_beacons=self.nearest_beacons,
             frame_wait=self.frame_wait,
+            tags=self.tags,
         )
 
 
@@ -87,17 +89,17 @@ class RangingNode(IntakeNode[RangingParameters]):
     def configure(self) -> None:
         super().configure()
         settings = self.parameters.ranger_settings()
-        self._time_base: TimeBase | None = None
-        radio_map = None
-        if self.parameters.radio_map:
-            if settings.site is None:
-                raise InputError("the parameter radio_map needs the parameter site too")
+        check_tags(settings.tags, settings.site, has_map=bool(self.parameters.radio_map))
+        if not self.parameters.radio_map:
+            self._ranger = Ranger(settings)
+        elif settings.site is None:
+            raise InputError("the parameter radio_map needs the parameter site too")
+        else:
             radio_map = read_map(self.parameters.radio_map)
-            settings = dataclasses.replace(settings, pulse=settings.pulse or radio_map.pulse)
-            self._time_base = TimeBase.of(radio_map)
+            self._link = MapLink(settings.site, self.parameters.mobiles, radio_map.height)
+            self._ranger = Ranger(settings, radio_map=radio_map, track=self._link.track)
             self._map_service = MapService(self, radio_map, self._use_map)
-        radio_map = radio_map if self.parameters.map_ranges else None
-        self._ranger = Ranger(settings, on_frame=self._publish_on_map, radio_map=radio_map)
+        self._map, self._tags_published = self._ranger.map_stage, -math.inf
         self._reported_counts: dict[str, int] = {}
         self._streaks = dict.fromkeys([*DROPS, "time_jumps", "shed_pairs"], 0)
         self._latest_stamp = self._heard_at = -math.inf
@@ -107,8 +109,8 @@ class RangingNode(IntakeNode[RangingParameters]):
     def activate(self) -> None:
         self._ranges = self.advertise(msg.RangeEstimate, "ranges", depth=2_000)
         self._clock_offsets = self.advertise(msg.ClockOffsetArray, "clock_offsets", depth=10)
-        if self._time_base:
-            self._map_frames = self.advertise(msg.MapFrame, MAP_FRAMES_TOPIC, depth=500)
+        if self._map:
+            self._link.connect(self, self.parameters.tags)
             self._map_service.offer()
         self._progress = self.advertise(Header, PROGRESS_TOPIC, depth=1)
         self.take_in(
@@ -120,8 +122,6 @@ class RangingNode(IntakeNode[RangingParameters]):
     def reset(self) -> None:
         super().reset()
         self._ranger.reset()
-        if self._time_base:
-            self._time_base.restart()
         self._latest_stamp = self._heard_at = self._offsets_stamp = -math.inf
 
     def process(self, entries: Sequence[Entry]) -> None:
@@ -134,6 +134,7 @@ class RangingNode(IntakeNode[RangingParameters]):
                 self.refuse_observation(topic, message, error)
             else:
                 self._latest_stamp, self._heard_at = observation.reception.stamp, self.now()
+        self._publish_tags()
         self._report_progress(entries[-1].message.header.stamp)
 
     def diagnose(self) -> Mapping[str, object]:
@@ -164,17 +165,16 @@ class RangingNode(IntakeNode[RangingParameters]):
         for problem, names in troubled.items():
             more = f" (also {', '.join(names[1:])})" if names[1:] else ""
             self.health.warn(problem, f"observer {names[0]} {problem}{more}")
-        for key, problem in (self._time_base.problems() if self._time_base else {}).items():
-            self.health.warn(key, problem)
-        for name, share in (self._time_base.health.agreement if self._time_base else {}).items():
-            values[f"{name}: agreement with the map [%]"] = round(100 * share)
+        if self._map:
+            for key, problem in self._map.time_base.problems().items():
+                self.health.warn(key, problem)
+            for name, share in self._map.time_base.health.agreement.items():
+                values[f"{name}: agreement with the map [%]"] = round(100 * share)
         return values
 
     def _use_map(self, radio_map: RadioMap, _: Path) -> None:
-        """The clocks are found anew in two seconds, which tracking bridges with untimed paths."""
-        self._time_base = TimeBase.of(radio_map)
-        if self.parameters.map_ranges:
-            self._ranger.use_map(radio_map)
+        if self._map:
+            self._map.use_map(radio_map)
 
     def _tick(self) -> None:
         """Close frames that wait in vain, but never while their input may be queued somewhere."""
@@ -193,11 +193,13 @@ class RangingNode(IntakeNode[RangingParameters]):
         for result in ranges:
             self._ranges.publish(fill_range(msg.RangeEstimate(), result))
 
-    def _publish_on_map(self, frame: Frame) -> bool:
-        paths = self._time_base.push(frame) if self._time_base else None
-        if paths and frame.transmitter in (self.parameters.mobiles or [frame.transmitter]):
-            self._map_frames.publish(map_frame_message(paths))
-        return bool(paths and paths.arrivals)
+    def _publish_tags(self) -> None:
+        if self._map and abs(self._latest_stamp - self._tags_published) >= TAG_PERIOD:
+            self._tags_published = stamp = self._latest_stamp
+            for pose in filter(
+                None, (self._map.places.pose_of(t, stamp) for t in self.parameters.tags)
+            ):
+                self._link.publish_tag(pose, self.parameters.map_frame)
 
     def _report_progress(self, stamp: Any) -> None:
         if self._progress.get_subscription_count():

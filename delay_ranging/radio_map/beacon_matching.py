@@ -31,7 +31,7 @@ _CONSTANTS = np.array(
 def matches(stored: Arrivals, heard: Arrivals) -> list[Match]:
     """The plausible ones, best first; none if it is not the same channel."""
     if compiled.kernels:
-        table = np.empty((PROPOSALS + 1, 3))
+        table: Floats = np.empty((PROPOSALS + 1, 3))
         both = (np.array([each.length, each.std, each.level], float) for each in (stored, heard))
         table = table[: compiled.kernels.beacon_shifts(_CONSTANTS, *both, table)]
     else:

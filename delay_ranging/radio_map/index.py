@@ -100,13 +100,18 @@ class MapIndex:
         self._witnesses = witnesses(radio_map)
         self._unprepared = np.ones(len(self.columns), bool)
         self._cell = lru_cache(maxsize=4096)(self._surroundings)
-        self._around = lru_cache(maxsize=64)(self._stops_around)
+        self._around = lru_cache(maxsize=64)(self._stops_in_buckets)
 
     def at(self, place: Floats) -> Surroundings | None:
         """For an x and y; None outside the mapped area."""
         return self._cell(round(place[0] / CELL), round(place[1] / CELL))
 
-    def _stops_around(self, x: int, y: int) -> Integers:
+    def stops_around(self, place: Floats) -> Complexes:
+        """The x + iy of all stops within `MAPPED_REACH` of an x and y, and of some more."""
+        bucket = int(place[0] // _BUCKET), int(place[1] // _BUCKET)
+        return np.asarray(self._stops[self._around(*bucket)])
+
+    def _stops_in_buckets(self, x: int, y: int) -> Integers:
         around = (self._buckets.get((x + i, y + j), ()) for i in (-1, 0, 1) for j in (-1, 0, 1))
         return np.array([stop for bucket in around for stop in bucket], int)
 

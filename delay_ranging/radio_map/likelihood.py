@@ -23,6 +23,9 @@ from delay_ranging.radio_map.path_model import LEVEL_STD, bump
 
 FRAME_WORTH = 0.4
 """What a frame counts for in placing a transmitter, as its paths do not err independently."""
+TILT, MOST_SPREAD = 1.3, 0.8
+"""Misplaced landmarks tilt the log likelihood by about so much a metre. Its peak then moves by the
+tilt times its variance: little where it is sharp, far across an aisle, up to a spread of metres."""
 FADING_STD = 1.2 * LEVEL_STD  # nepers; the map's level is an estimate too
 SIGHT_STD = 0.06  # m by which echoes close behind it shift a line of sight
 DETOUR = 3.0  # m by which a first path usually trails a line of sight that is blocked

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from delay_ranging.arrays import Floats
+from delay_ranging.arrays import Floats, Integers
 from delay_ranging.grids import moments
 from delay_ranging.radio_map.frame_paths import FramePaths
 from delay_ranging.radio_map.likelihood import likelihood_at
@@ -19,6 +19,7 @@ GOLDEN_RATIO = 1.618034
 SPACING, RADIUS = 0.25, 1.3  # m, of the grid around a stop
 _AXIS = np.arange(-5, 6) * SPACING
 _SQUARE = np.stack(np.meshgrid(_AXIS, _AXIS), axis=-1).reshape(-1, 2)
+_BESIDE = np.mgrid[-2:3, -2:3].reshape(2, -1).T * OFF_ROUTE / 2
 _GRID = _SQUARE[np.hypot(*_SQUARE.T) <= RADIUS]
 
 
@@ -45,6 +46,13 @@ def likely_stops(paths: FramePaths, turn: int, count: int) -> Floats:
     aside = OFF_ROUTE * (number * math.sqrt(2) % 1) * np.exp(1j * math.tau * GOLDEN_RATIO * number)
     places = stops.position[np.searchsorted(share, draws * share[-1]), :2]
     return np.asarray(places + np.c_[aside.real, aside.imag])
+
+
+def likely_tiles(paths: FramePaths, side: float, count: int) -> Integers:
+    """At most `count` squares beside the likeliest stops, as their centres' x and y over `side`."""
+    stops = paths.index.map.stops.position[np.argsort(-stop_scores(paths))[: 2 * count], :2]
+    around = np.round((stops[:, None] + _BESIDE) / side).astype(int).reshape(-1, 2)
+    return np.asarray(around[np.sort(np.unique(around, axis=0, return_index=True)[1])[:count]])
 
 
 def best_place_near(paths: FramePaths, centre: Floats) -> tuple[Floats, Floats, float]:

@@ -79,7 +79,7 @@ class TimeBase:
             self._recognise(frame)
             return None
         if self.health.room_changed:
-            return MapFrame(frame.transmitter, frame.stamp, {}, len(frame.pairs))
+            return MapFrame(frame.transmitter, frame.stamp, {})
         moved = self.health.moved_observers
         sightings = {
             name: each
@@ -97,7 +97,7 @@ class TimeBase:
             name: arrivals_of(each.paths, *starts.get(self._columns[name], (0.0, math.inf)))
             for name, each in sightings.items()
         }
-        timed = MapFrame(frame.transmitter, frame.stamp, arrivals, len(frame.pairs))
+        timed = MapFrame(frame.transmitter, frame.stamp, arrivals)
         return timed if arrivals else None
 
     def problems(self) -> dict[str, str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from weakref import WeakKeyDictionary
 
 from delay_ranging.ranging.selection import BeaconMap, Neighbourhood
@@ -36,6 +36,8 @@ class PairRoster(Roster):
         )
         self.overload = 0.0
         """From 0 to 1: how far to cut down on partners, where they may be chosen."""
+        self.is_near_on_map: Callable[[str, str, float], bool] | None = None
+        """Whether a radio map has two transmitters near enough for proximity to matter."""
         self._map = BeaconMap(site.beacons if self._selects else {})
         # An entry goes with its transmitter, when the roster forgets that.
         self._neighbourhoods: WeakKeyDictionary[Transmitter, Neighbourhood] = WeakKeyDictionary()
@@ -99,6 +101,8 @@ class PairRoster(Roster):
         return stamp if self._served is None else 0.0
 
     def _wants_unlisted(self, name: str) -> bool:
+        if name in self._settings.tags:
+            return True
         if self._partners is not None:
             return name in self._named
         return not (self._selects and self._site.mobiles) or name in (self._served or ())
@@ -115,6 +119,9 @@ class PairRoster(Roster):
             and (not a.moves or b.stamp - a.stamp <= max(MAX_MOVING_AGE, min(2 * a.period, 2.5)))
         ]
         chosen, shed = self._neighbourhoods[b].choose(beacons, peers, b.stamp, self.overload)
+        if self.is_near_on_map and self._neighbourhoods[b].has_turn and not self.overload:
+            others = (a.name for a in candidates if a.name not in chosen)
+            chosen += [a for a in others if self.is_near_on_map(a, b.name, b.stamp)]
         self.statistics.shed_pairs += shed
         self.statistics.skipped_pairs += len(candidates) - len(chosen) - shed
         return chosen

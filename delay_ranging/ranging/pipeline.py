@@ -12,16 +12,17 @@ from delay_ranging.clocks.types import ClockEstimate
 from delay_ranging.errors import InputError
 from delay_ranging.ranging.frame_ranger import FrameRanger
 from delay_ranging.ranging.settings import RangerSettings
-from delay_ranging.ranging.types import Estimate, Range
+from delay_ranging.ranging.types import Range
 from delay_ranging.stream.front_end import FrontEnd
 from delay_ranging.stream.processing import Frame
 from delay_ranging.stream.statistics import Statistics
 
 if TYPE_CHECKING:
+    from delay_ranging.radio_map.arrivals import MapFrame
     from delay_ranging.radio_map.model import RadioMap
-    from delay_ranging.radio_map.time_base import TimeBase
-    from delay_ranging.tracking.map_ranges import MapRanges
-    from delay_ranging.tracking.types import Odometry
+    from delay_ranging.tracking.map_stage import MapStage, Track
+    from delay_ranging.tracking.tracker import Tracker
+    from delay_ranging.tracking.types import Odometry, Pose
 
 __all__ = ["Ranger", "RangerSettings"]
 
@@ -39,38 +40,39 @@ class Ranger:
         *,
         on_frame: Callable[[Frame], bool | None] | None = None,
         radio_map: RadioMap | None = None,
+        track: Track | None = None,
     ) -> None:
         """`on_frame` sees each frame before it is ranged, and says if a radio map has taken it.
 
         With a `radio_map`, distances come from that wherever it places both transmitters. The
-        settings' site must then list the map's beacons.
+        settings' site must then list the map's beacons. Its mobiles are tracked here, unless
+        `track` takes their frames to a tracker elsewhere and gives the poses that have come back.
         """
-        self._on_frame = on_frame
-        self._on_map: tuple[TimeBase, MapRanges] | None = None
         settings = settings or RangerSettings()
-        self._site, self._time_jumps = settings.site, 0
+        self._on_frame, self._ranger = on_frame, FrameRanger(settings)
+        pulse = settings.pulse or (radio_map.pulse if radio_map else None)
+        self._front_end = FrontEnd(self._ranger.roster, pulse, settings.frame_wait)
+        self._tracker: Tracker | None = None
+        self.map_stage: MapStage | None = None
+        """For the ranging node; not a public name."""
         if radio_map:
-            settings = replace(settings, pulse=settings.pulse or radio_map.pulse)
-            self.use_map(radio_map)
-        self._time_jumps = 0
-        self._ranger = FrameRanger(settings)
-        self._front_end = FrontEnd(self._ranger.roster, settings.pulse, settings.frame_wait)
+            # These build on this package, so they cannot be imported before it.
+            from delay_ranging.tracking import map_stage, tracker
 
-    def use_map(self, radio_map: RadioMap) -> None:
-        """From now on; every transmitter is found on it anew."""
-        # These build on this package, so they cannot be imported before it.
-        from delay_ranging.radio_map.time_base import TimeBase
-        from delay_ranging.tracking.map_ranges import MapRanges
-
-        if self._site is None:
-            raise InputError("ranging on a radio map needs the site too")
-        time_base = TimeBase.of(radio_map)
-        self._on_map = time_base, MapRanges(radio_map, self._site)
+            if (site := settings.site) is None:
+                raise InputError("ranging on a radio map needs the site too")
+            self._tracker = None if track else tracker.Tracker(site, radio_map=radio_map)
+            self.map_stage = map_stage.MapStage(
+                radio_map, site, self._ranger, track or self._track, gives_ranges=True
+            )
 
     def reset(self) -> None:
         """Forget frames, transmitters and clocks, but keep the counts."""
         self._front_end.reset()
-        self._forget_places()
+        if self.map_stage:
+            self.map_stage.reset()
+        if self._tracker:
+            self._tracker.reset()
 
     def push(self, observation: Observation) -> list[Range]:
         """Take a CIR or its paths, and return the ranges that have become due.
@@ -80,9 +82,9 @@ class Ranger:
         return self._range(self._front_end.push(observation))
 
     def push_odometry(self, sample: Odometry) -> None:
-        """Take a finite sample of a mobile's odometry, which helps on a radio map only."""
-        if self._on_map:
-            self._on_map[1].add_odometry(sample)
+        """Take a sample of a mobile's odometry, which helps on a radio map only."""
+        if self._tracker:
+            self._tracker.push(sample)
 
     def advance(self, stamp: float) -> list[Range]:
         """Stop waiting for what has not come by `stamp`, in seconds on the host's clock."""
@@ -113,21 +115,10 @@ class Ranger:
         ranges: list[Range] = []
         for frame in frames:
             on_map = bool(self._on_frame and self._on_frame(frame))
-            ranges += self._ranger.range(frame, on_map=on_map, known=self._from_map(frame))
+            stage = self.map_stage
+            ranges += stage.range(frame) if stage else self._ranger.range(frame, on_map=on_map)
         return ranges
 
-    def _from_map(self, frame: Frame) -> dict[str, Estimate]:
-        if self._on_map is None:
-            return {}
-        (time_base, places), roster, b = self._on_map, self._ranger.roster, frame.transmitter
-        if self._time_jumps != roster.statistics.time_jumps:
-            self._forget_places()
-        if (paths := time_base.push(frame)) and (node := roster.get(b)):
-            places.add(paths, moves=node.moves)
-        return {a: found for a in frame.pairs if (found := places.estimate(a, b, frame.stamp))}
-
-    def _forget_places(self) -> None:
-        self._time_jumps = self._ranger.roster.statistics.time_jumps
-        if self._on_map:
-            self._on_map[0].restart()
-            self._on_map[1].reset()
+    def _track(self, paths: MapFrame) -> list[Pose]:
+        assert self._tracker is not None
+        return self._tracker.push(replace(paths, ranges_in_frame=0)) + self._tracker.flush()

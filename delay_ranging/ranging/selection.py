@@ -72,6 +72,11 @@ class Neighbourhood:
     _last_tried: dict[str, int] = field(default_factory=dict)
     _frames: int = 0
 
+    @property
+    def has_turn(self) -> bool:
+        """Whether the last choice was that of a whole `DISTANT_PERIOD`, on a radio map."""
+        return self.on_map and not self._frames_in_period
+
     def choose(
         self, beacons: Collection[str], peers: Sequence[str], stamp: float, overload: float = 0.0
     ) -> tuple[list[str], int]:

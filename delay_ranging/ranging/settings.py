@@ -34,6 +34,8 @@ class RangerSettings:
     """Beacons that count as a mobile's neighbours."""
     frame_wait: float = FRAME_WAIT
     """Seconds of stamp time for which a frame waits for a missing observer."""
+    tags: Collection[str] = ()
+    """Transmitters that are ranged too, though the site does not list them."""
 
     def __post_init__(self) -> None:
         if not callable(self.method) and self.method not in METHODS:
@@ -42,8 +44,18 @@ class RangerSettings:
             raise InputError(f"frame_wait must be above 0 and at most {MAX_FRAME_WAIT:g} s")
         if self.nearest_beacons < 1:
             raise InputError("nearest_beacons must be at least 1")
-        if isinstance(self.mobiles, str):
-            raise InputError("mobiles must be a list of names, not one name")
+        for name in ("mobiles", "tags"):
+            if isinstance(getattr(self, name), str):
+                raise InputError(f"{name} must be a list of names, not one name")
         for a, b in self.pairs or ():
             if a == b:
                 raise InputError(f"a pair needs two transmitters, but a and b are both {a!r}")
+
+
+def check_tags(tags: Collection[str], site: Site | None, *, has_map: bool) -> None:
+    """Raises `InputError` unless they can be given positions."""
+    if tags and not (site and has_map):
+        raise InputError("a tag's position needs a radio map")
+    for name in tags:
+        if site and (name in site.beacons or name in site.mobiles):
+            raise InputError(f"the site lists {name!r}, so it is no tag; leave it out of the tags")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -17,6 +18,7 @@ from delay_ranging.stream.transmitter import TimedFrame, Transmitter
 from delay_ranging.stream.views import Sighting, View
 
 AGE_PER_OBSERVER = 0.05  # seconds of age that one more observer is worth in a moving node's frame
+CLOCKS_REST = 2.0  # seconds since paths were last paired; a radio map has clocks of its own
 NOTHING = View(0.0, {}, frozenset())
 
 
@@ -32,6 +34,8 @@ class Frame:
     view: View
     pairs: Mapping[str, Aligned]
     """By the name of each partner that the roster chose, which is the pair's `a`."""
+    mapped: Sequence[str] = ()
+    """Further partners, whose distances are left to a radio map."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -58,6 +62,7 @@ class FrameProcessor:
         self.clocks = ObserverClocks()
         self.observers = Observers(roster.statistics, self.clocks)
         self._roster = roster
+        self._paired = -math.inf
 
     def process(self, raw: RawFrame) -> Frame | WaitingFrame | None:
         """Read a frame's clocks, extract its paths and learn from them; None if it can wait."""
@@ -97,20 +102,28 @@ class FrameProcessor:
         """The frame, aligned with the best frame that each partner has sent by now."""
         arrived = (name for name in waiting.awaited if self._roster.get(name))
         partners = dict.fromkeys([*waiting.partners, *arrived])
-        aligned = self.align([self._best_view(a, waiting.view) for a in partners], waiting.view)
-        return self._frame(waiting.sender, waiting.view, dict(zip(partners, aligned, strict=True)))
+        b, view, is_mapped = waiting.sender, waiting.view, self._roster.is_mapped
+        mapped = [a for a in partners if is_mapped and is_mapped(a, b.name, view.stamp)]
+        paired = [a for a in partners if a not in mapped]
+        if not paired:
+            return self._frame(b, view, {}, mapped)
+        self._paired = view.stamp
+        aligned = self.align([self._best_view(a, view) for a in paired], view)
+        return self._frame(b, view, dict(zip(paired, aligned, strict=True)), mapped)
 
     def align(self, references: Sequence[View], view: View) -> list[Aligned]:
         """Put a view on one time base with each reference, by the clocks as they are known now."""
         return align(references, view, self.clocks, self.observers)
 
-    def _frame(self, node: Transmitter, view: View, pairs: Mapping[str, Aligned]) -> Frame:
-        sightings = {
-            observer: each
-            for observer, each in view.sightings.items()
-            if each.stamp == view.stamp and not self.observers.sends_noise(observer)
-        }
-        return Frame(node.name, view.stamp, sightings, view, pairs)
+    def _frame(
+        self,
+        node: Transmitter,
+        view: View,
+        pairs: Mapping[str, Aligned],
+        mapped: Sequence[str] = (),
+    ) -> Frame:
+        sound = {o: each for o, each in view.heard.items() if not self.observers.sends_noise(o)}
+        return Frame(node.name, view.stamp, sound, view, pairs, mapped)
 
     def _extract(self, node: Transmitter, *, is_reference: bool = False) -> None:
         while node.unread:
@@ -118,7 +131,15 @@ class FrameProcessor:
             heard = frame.observations
             found = iter(self.extractor.extract([x for x in heard.values() if isinstance(x, Cir)]))
             paths = {o: next(found) if isinstance(x, Cir) else x for o, x in heard.items()}
-            node.absorb(frame, paths, self.clocks, self.observers, is_reference=is_reference)
+            rest = bool(self._roster.is_mapped) and abs(frame.stamp - self._paired) > CLOCKS_REST
+            node.absorb(
+                frame,
+                paths,
+                self.clocks,
+                self.observers,
+                is_reference=is_reference,
+                clocks_rest=rest,
+            )
 
     def _best_view(self, name: str, view: View) -> View:
         """The view of `a` that goes best with one of `b`."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import OrderedDict
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from delay_ranging.limits import MAX_OBSERVERS, MAX_TRANSMITTERS
 from delay_ranging.site import Site
@@ -31,6 +31,8 @@ class Roster:
         self.statistics = Statistics()
         self._site = site = site or Site()
         self._skips = skips_beacon_frames
+        self.is_mapped: Callable[[str, str, float], bool] | None = None
+        """With a radio map: whether that alone gives two transmitters' distance at a stamp."""
         # Taking turns keeps the clocks fresh and the load even.
         names = [*sorted(site.beacons), *sorted(site.mobiles)]
         self._turns = {name: k * GOLDEN_RATIO % 1 for k, name in enumerate(names)}

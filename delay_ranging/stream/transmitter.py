@@ -16,6 +16,7 @@ from delay_ranging.stream.observers import Observers
 from delay_ranging.stream.views import Sighting, View
 
 VIEWS_KEPT = 3
+RESTING_PERIOD = 1.3  # seconds; no multiple of a usual beacon's period, so that they take turns
 SELDOM = 0.5  # seconds between frames
 ARRIVALS_KEPT = 10
 MAX_CARRIED = 64  # sightings kept from earlier frames
@@ -102,14 +103,18 @@ class Transmitter:
         observers: Observers,
         *,
         is_reference: bool,
+        clocks_rest: bool,
     ) -> None:
-        """Add a frame's view. The clocks learn from a reference that has not moved."""
+        """Add a frame's view. The clocks learn from a reference that has not moved.
+
+        While the `clocks_rest`, they are only looked at now and then, to notice faults.
+        """
         sightings = {
             observer: Sighting(each, frame.stamp, frame.times[observer])
             for observer, each in paths.items()
             if len(each.delay)
         }
-        previous = self.views[-1] if self.views else None
+        previous, heard = self.views[-1] if self.views else None, dict(sightings)
         if previous and (is_reference or self.role is not Role.MOBILE):
             shifts = _shifts(previous, sightings)
             self._is_recognised = bool(shifts) and _mostly_found(shifts)
@@ -117,10 +122,14 @@ class Transmitter:
             if still and is_reference:
                 pathless = dict.fromkeys(paths.keys() - sightings.keys(), False)
                 observers.note_matches(pathless | {o: bool(shift) for o, shift in shifts.items()})
-                if frame.stamp - (self._resting_view or previous).stamp >= self._settling_time:
+                is_due = not clocks_rest or abs(frame.stamp - clocks.learned) > RESTING_PERIOD
+                if (
+                    is_due
+                    and frame.stamp - (self._resting_view or previous).stamp >= self._settling_time
+                ):
                     for observer in self._update_clocks(previous, sightings, shifts, clocks):
                         sightings[observer] = replace(sightings[observer], time=None)
-            if still or (not self.moves and _mostly_found(shifts)):
+            if not clocks_rest and (still or (not self.moves and _mostly_found(shifts))):
                 sightings |= _carried(previous, sightings, shifts, clocks)
 
         arrivals: tuple[Mapping[str, LocalTime], ...] = ()
@@ -132,7 +141,9 @@ class Transmitter:
                 if observer in paths
             }
             arrivals = (*(previous.arrivals if previous else ()), first)[-ARRIVALS_KEPT:]
-        view = View(frame.stamp, sightings, frozenset(paths) | frozenset(sightings), arrivals)
+        view = View(
+            frame.stamp, sightings, frozenset(paths) | frozenset(sightings), arrivals, heard
+        )
         self.views.append(view)
         self._resting_view = self._resting_view or view
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from delay_ranging.channel.types import Paths
@@ -40,6 +40,8 @@ class View:
     """Those with a sighting, and those that heard the frame but found no path."""
     arrivals: tuple[Mapping[str, LocalTime], ...] = ()
     """The times of the first path by observer, for the recent frames up to this one."""
+    heard: Mapping[str, Sighting] = field(default_factory=dict)
+    """This very frame's, with the timestamps as they were read, right or wrong."""
 
     @property
     def has_moving_observer(self) -> bool:

@@ -9,26 +9,30 @@ import numpy as np
 
 from delay_ranging.arrays import Floats
 from delay_ranging.diagnostics.map_watch import Residuals
-from delay_ranging.grids import ball, moments
+from delay_ranging.grids import ball, moments, root_of
 from delay_ranging.radio_map.frame_paths import FramePaths
-from delay_ranging.radio_map.likelihood import FRAME_WORTH, likelihood_at, sightings_at
+from delay_ranging.radio_map.likelihood import (
+    FRAME_WORTH,
+    MOST_SPREAD,
+    TILT,
+    likelihood_at,
+    sightings_at,
+)
 from delay_ranging.radio_map.place_search import best_place_near, likely_stops
 from delay_ranging.radio_map.standstill import Standstill
 from delay_ranging.tracking.belief import Belief
 from delay_ranging.tracking.rivals import CARRIED
-from delay_ranging.tracking.sensor import Fix, LastingErrors, Search, root_of
+from delay_ranging.tracking.sensor import Fix, LastingErrors, Search
 
 LOCAL_SHARE, LOCAL_LENGTH = 0.15, 0.15  # of a frame's spread, and m: paths that overlap
-TILT, REGIONAL_LENGTH = 1.3, 4.0
-"""Misplaced landmarks tilt the log likelihood by about so much a metre, for so many metres. Its
-peak moves by the tilt times its variance: little where frames are sharp, far across an aisle."""
+TILT_LENGTH = 4.0  # m over which the tilt of the likelihood changes
 SURPRISE = 4.5  # log odds; of the many places on a floor, some fit by chance
 FLOOR = -3.0  # log likelihood below which the map is more likely wrong than the place
 PLACED, POOR_FIT = 1.0, 3.0  # log likelihood
 WIDEST = 8.0  # m that one grid may span from its centre
 FIX_GRID = 0.8 * ball(5, 2)  # m around the track
 FIX_EVERY = 4  # frames; every second one while the odometry is in doubt
-LEAST_SPREAD, MOST_SPREAD = 0.04, 0.8  # m
+LEAST_SPREAD = 0.04  # m
 FIRST_SEARCHES, FIRST_FRAMES = 6, 50  # stops tried in each of the first frames, until sure
 SEARCH_EVERY = 10  # frames, while they fit well; otherwise every one
 
@@ -70,7 +74,7 @@ class MapSensor:
     def lasting_errors(self, belief: Belief) -> LastingErrors:
         root = root_of(belief.spread, MOST_SPREAD)
         scale = np.concatenate([LOCAL_SHARE * root, TILT * root @ root], axis=1)
-        return LastingErrors(scale, (LOCAL_LENGTH, REGIONAL_LENGTH))
+        return LastingErrors(scale, (LOCAL_LENGTH, TILT_LENGTH))
 
     def noted(self, belief: Belief, fit: float) -> Belief:
         index = self._paths.index

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from delay_ranging.arrays import Floats
-from delay_ranging.grids import ball, moments
+from delay_ranging.grids import ball, moments, root_of
 from delay_ranging.tracking.belief import Belief
 from delay_ranging.tracking.range_curves import AnchorRange, log_likelihood
-from delay_ranging.tracking.sensor import Fix, LastingErrors, Search, root_of
+from delay_ranging.tracking.sensor import Fix, LastingErrors, Search
 
 # Among close beacons a fix is narrow, and its errors change from step to step. Where beacons hang
 # on walls and racks it is wide, and the ranges err alike for metres on end.

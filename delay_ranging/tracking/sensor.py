@@ -77,9 +77,3 @@ class Sensor(Protocol):
 
     def noted(self, belief: Belief, fit: float) -> Belief:
         """With what the sensor keeps of a frame whose log likelihood at the best place is `fit`."""
-
-
-def root_of(covariance: Floats, largest: float) -> Floats:
-    """The symmetric square root, with no axis longer than `largest`."""
-    variances, axes = np.linalg.eigh(covariance)
-    return np.asarray((axes * np.sqrt(variances.clip(0, largest**2))) @ axes.T)

@@ -152,7 +152,8 @@ class Tracker:
             self._odometry_gates[name].clear()
 
     def _push_range(self, item: Range) -> list[Track]:
-        curve = curve_of(item.estimate)
+        # A range from the map comes from our own poses, and would count their paths twice.
+        curve = None if item.on_map else curve_of(item.estimate)
         if not abs(item.reference_age) < MAX_STAMP:
             raise InputError("reference_age must be finite")
         self.statistics.ranges += 1

@@ -17,7 +17,7 @@ from delay_ranging.navigation.planar import Planar
 from delay_ranging.navigation.second_opinion import SecondOpinion, Seed, Verdict
 from delay_ranging.nodes import quaternions
 from delay_ranging.nodes.base import FIRST_INPUT_WITHIN, BaseNode
-from delay_ranging.nodes.tracking_node.pose_messages import initial_pose_from
+from delay_ranging.nodes.pose_messages import initial_pose_from
 from delay_ranging.nodes.tracking_node.tracking_parameters import TrackingParameters
 from delay_ranging.site import Site
 from delay_ranging.tracking.types import Odometry, Pose

@@ -9,8 +9,8 @@ from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
 from nav_msgs.msg import Odometry
 
 from delay_ranging.formats.topics import topic_token
+from delay_ranging.nodes import pose_messages as messages
 from delay_ranging.nodes.base import BaseNode
-from delay_ranging.nodes.tracking_node import pose_messages as messages
 from delay_ranging.nodes.tracking_node.tracking_parameters import TrackingParameters
 from delay_ranging.tracking.network import largest_std
 from delay_ranging.tracking.transform_gate import TransformGate

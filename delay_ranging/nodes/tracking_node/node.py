@@ -22,12 +22,12 @@ from delay_ranging.limits import MAX_NAME_LENGTH
 from delay_ranging.msg import MapFrame as MapFrameMessage
 from delay_ranging.msg import Proximity as ProximityMessage
 from delay_ranging.msg import RangeEstimate
+from delay_ranging.nodes import pose_messages as messages
 from delay_ranging.nodes.interleaving import Interleaver
 from delay_ranging.nodes.managed import ManagedNode
 from delay_ranging.nodes.map_messages import MAP_FRAMES_TOPIC, map_frame_from
 from delay_ranging.nodes.map_service import MapService
 from delay_ranging.nodes.running import run
-from delay_ranging.nodes.tracking_node import pose_messages as messages
 from delay_ranging.nodes.tracking_node.amcl_link import AmclLink
 from delay_ranging.nodes.tracking_node.departure import Departure
 from delay_ranging.nodes.tracking_node.markers import Scene
@@ -197,7 +197,7 @@ class TrackingNode(ManagedNode[TrackingParameters]):
 
     def _show_range(self, item: Range) -> None:
         strangers = [] if self._names is None else sorted({item.a, item.b} - self._names)
-        if strangers:
+        if strangers and not self._map_service:  # or it is a tag, asked for
             self.health.warn("stranger", f"ignoring ranges to {strangers[0]!r}: not in the site")
         elif abs(item.stamp - self._stamp_now) <= self.parameters.late_window:
             self._scene.add_range(item)
