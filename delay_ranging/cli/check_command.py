@@ -11,7 +11,7 @@ import numpy as np
 
 from delay_ranging import __version__
 from delay_ranging.cli import common, drive_input
-from delay_ranging.diagnostics.map_watch import CHANGED, Stretch, changed_areas
+from delay_ranging.diagnostics.map_watch import Stretch, changed_areas
 from delay_ranging.evaluation.map_picture import Layer, draw_map
 from delay_ranging.formats.floor_plan import read_floor_plan
 from delay_ranging.formats.map_file import read_map
@@ -55,7 +55,7 @@ def run(args: argparse.Namespace) -> int:
         fits &= each.lost <= MOST_LOST
 
     stretches = [stretch for each in replays for stretch in each.stretches]
-    table = np.reshape(stretches, (-1, 4))
+    table = np.reshape([each[:4] for each in stretches], (-1, 4))
     layer = Layer(table[:, :2], 100 * table[:, 3], "paths that are gone [%]", (2, 5, 10, 20, 50))
     changed = np.reshape(changed_areas(stretches), (-1, 4))
     draw_map(picture, radio_map, layer, {"changed": changed}, plan, inputs)
@@ -75,7 +75,7 @@ def _areas(stretches: Sequence[Stretch]) -> Iterator[str]:
     yield f"\n{'area around':>20} {'fit':>6} {'gone %':>7}"
     for (x, y), own in sorted(squares.items()):
         fit, gone = np.mean([each.fit for each in own]), max(each.gone for each in own)
-        verdict = "  changed" if gone > CHANGED else ""
+        verdict = "  changed" if any(each.has_changed for each in own) else ""
         yield f"{f'({x:.1f}, {y:.1f})':>20} {fit:6.1f} {100 * gone:7.0f}{verdict}"
 
 

@@ -23,6 +23,9 @@ PROMINENT = 0.15  # share of those frames in which a landmark must be expected
 GONE = 0.7  # its gain in log likelihood for each expected path; one that is there gains about 2
 FEW_LANDMARKS = 4.0  # paths in a frame that are counted as sound, so that a handful proves nothing
 CHANGED, RESTORED = 0.17, 0.05  # share of the expected paths that are gone
+DISPLACED = 0.47  # m by which frames that fit well scatter across the way
+SAME_LANE = 0.5  # m off the drives, where landmarks also go missing that were merely misplaced
+SURE = 0.25  # m
 SAME_AREA, SAME_SPOT = 8.0, 1.0  # m
 MOST_AREAS = 2
 OUTSIDE, OUTSIDE_FOR = 3.0, 1.0  # m from every drive, and s
@@ -40,6 +43,10 @@ class Residuals(NamedTuple):
     """None outside the map."""
     away: float = 0.0
     """Metres from where any drive went."""
+    aside: float = 0.0
+    """Metres from the line that the nearest of them took."""
+    displaced: float = 0.0
+    """Square metres by which well-fitting frames have lately scattered across the way."""
 
 
 class Stretch(NamedTuple):
@@ -51,6 +58,13 @@ class Stretch(NamedTuple):
     """The mean log likelihood of its frames."""
     gone: float
     """The share of the expected paths whose landmarks are missing."""
+    is_displaced: bool = False
+    """Whether its echoes agree on places beside the track."""
+
+    @property
+    def has_changed(self) -> bool:
+        """The building, that is."""
+        return self.is_displaced or self.gone > CHANGED
 
 
 @dataclass(eq=False)
@@ -63,10 +77,11 @@ class _Mobile:
     unfit_over: float = 0.0
     outside_for: float = 0.0
     is_lost: bool = False
-    frames: deque[tuple[Floats, float, Sightings]] = field(
+    frames: deque[tuple[Floats, float, Sightings, float]] = field(
         default_factory=lambda: deque(maxlen=WINDOW)
     )
     count: int = 0
+    sure_frames: int = 0
 
 
 class MapWatch:
@@ -79,8 +94,10 @@ class MapWatch:
         self.latest: dict[str, Stretch] = {}
         """By mobile."""
 
-    def note(self, name: str, stamp: float, residuals: Residuals, position: Floats | None) -> None:
-        """Take a frame, with the position unless that is in doubt."""
+    def note(
+        self, name: str, stamp: float, residuals: Residuals, position: Floats | None, std: float
+    ) -> None:
+        """Take a frame, with the position unless the mobile is lost, and its error in metres."""
         mobile = self._mobiles.setdefault(name, _Mobile())
         elapsed, mobile.stamp = min(abs(stamp - mobile.stamp), FIT_MEMORY), stamp
         mobile.fit += (residuals.fit - mobile.fit) * -math.expm1(-elapsed / FIT_MEMORY)
@@ -94,11 +111,15 @@ class MapWatch:
         if step < STEP:
             return
         mobile.unfit_over = is_unfit * (mobile.unfit_over + step)
-        mobile.frames.append((position, residuals.fit, residuals.sightings))
+        mobile.frames.append((position, residuals.fit, residuals.sightings, residuals.aside))
         mobile.count += 1
+        mobile.sure_frames = (mobile.sure_frames + 1) * (std < SURE)
         if len(mobile.frames) < WINDOW or mobile.count % JUDGED_EVERY:
             return
-        self.latest[name] = stretch = _judged(mobile)
+        stretch = _judged(mobile)._replace(is_displaced=residuals.displaced > DISPLACED**2)
+        if mobile.sure_frames < WINDOW and not stretch.is_displaced:
+            return  # paths also seem to be gone where the pose is wrong
+        self.latest[name] = stretch
         self._remember(stretch)
         self._stretches.append(stretch)
 
@@ -110,8 +131,13 @@ class MapWatch:
         """Sentences for the user, by a key that stays the same while the trouble lasts."""
         problems = {
             key: (
-                f"the building has changed near ({each.x:.1f}, {each.y:.1f}): {each.gone:.0%} of "
-                "the map's paths are gone there; update the map with a drive through that area"
+                f"the building has changed near ({each.x:.1f}, {each.y:.1f}): "
+                + (
+                    "its echoes have moved"
+                    if each.is_displaced
+                    else f"{each.gone:.0%} of the paths are gone"
+                )
+                + " there; update the map with a drive through that area"
             )
             for key, each in self._changed.items()
         }
@@ -134,21 +160,22 @@ class MapWatch:
         gaps = {key: math.dist(each[:2], stretch[:2]) for key, each in self._changed.items()}
         nearest = min(gaps, key=gaps.__getitem__, default="")
         gap = gaps.get(nearest, math.inf)
-        if stretch.gone > CHANGED and gap < SAME_AREA:
+        if stretch.has_changed and gap < SAME_AREA:
             self._changed[nearest] = max(self._changed[nearest], stretch, key=lambda s: s.gone)
-        elif stretch.gone > CHANGED and len(gaps) < MOST_AREAS:
+        elif stretch.has_changed and len(gaps) < MOST_AREAS:
             self._changed[f"changed near {stretch.x:.0f}, {stretch.y:.0f}"] = stretch
         elif stretch.gone < RESTORED and gap < SAME_SPOT:
             del self._changed[nearest]
 
 
 def _judged(mobile: _Mobile) -> Stretch:
-    places, fits, sightings = zip(*mobile.frames, strict=True)
+    places, fits, sightings, aside = zip(*mobile.frames, strict=True)
     landmark, expected, gain = map(np.concatenate, zip(*sightings, strict=True))
     row = np.unique(landmark, return_inverse=True)[1]
     expected, gain = np.bincount(row, expected) / WINDOW, np.bincount(row, gain) / WINDOW
     expected *= expected > PROMINENT
-    gone = expected[gain < GONE * expected].sum() / (expected.sum() + FEW_LANDMARKS)
+    few = FEW_LANDMARKS / np.mean(1 / (1 + (np.array(aside) / SAME_LANE) ** 2)) ** 2
+    gone = expected[gain < GONE * expected].sum() / (expected.sum() + few)
     x, y = places[WINDOW // 2][:2].tolist()
     return Stretch(x, y, float(np.mean(fits)), float(gone))
 
@@ -156,7 +183,7 @@ def _judged(mobile: _Mobile) -> Stretch:
 def changed_areas(stretches: Iterable[Stretch], apart: float = SAME_AREA) -> list[Stretch]:
     """The worst stretch of each area that has changed; areas lie so many metres `apart`."""
     areas: list[Stretch] = []
-    for each in sorted((s for s in stretches if s.gone > CHANGED), key=lambda s: -s.gone):
+    for each in sorted((s for s in stretches if s.has_changed), key=lambda s: -s.gone):
         if not apart or all(math.dist(each[:2], other[:2]) > apart for other in areas):
             areas.append(each)
     return areas

@@ -1,35 +1,59 @@
-"""What the beacons' paths say has changed since a map was made."""
+"""What the beacons' paths say has changed since a map was made.
+
+People spoil some of a link's frames, and a refit some of a radio's links. A radio that was moved
+has all its links spoilt in all frames. So each link's better frames give odds for and against that,
+and a radio's odds are their product.
+"""
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Collection, Mapping, Sequence
-from statistics import fmean, median, median_high
+from collections.abc import Collection, Mapping
+from statistics import fmean, median
+from typing import NamedTuple
 
 from delay_ranging.limits import MAX_OBSERVERS
+from delay_ranging.radio_map.beacon_matching import LEAST_SCORE
 
 MEMORY = 20  # frames of a link
 LEAST_FRAMES, PERIOD = 7, 0.5  # and s between verdicts
-MOVED = ((0.42, 0.72), (0.47, 0.63))
-"""For beacons and observers: the shares of the usual radio's mean and best agreement, below both of
-which one was moved. Other changes spare some of its links, and people some of its frames."""
-MISTIMED, MISTIMED_FRAMES = (0.45, 0.88), 11  # as `MOVED`, with mistimed frames as nothing
-MATCHED = (0.57, 0.68)  # as `MOVED`, over the frames that had a match
-RESTORED = 1.4  # times those, for a radio that was taken for moved
-SHADED = (0.5, 0.85)
-"""The shares below and above which an observer is in its place, and the building around it is
-not. Its mistimed frames count here, but not towards a move: a warming crystal gives those too."""
-BEST = 0.8  # quantile of a link's frames
+BEST = 0.8  # quantile of a link's frames, in which people are least in the way
+MOVED_SHARE, CHANCE_SCORE = 0.55, 5.0
+"""What a link to a moved radio scores: this share of the usual, as the direct, floor and ceiling
+paths stay together, but no less than any two channels do."""
+INTACT_STD, CHANGED_STD, MOVED_STD = 0.17, 0.3, 0.25  # of the score's logarithm
+CHANGED = 0.2  # probability that something between two radios has changed
+MISTIMED = 0.25  # share of a link's frames, from which it contradicts the clocks
+MISTIMED_ODDS = (0.3, 0.08)  # probabilities of that, if its beacon was moved and if not
+PERSISTENCE = 5.0  # s over which odds are averaged: people stand about, but a move is for good
+PROOF, RESTORED = 2.6, 0.0  # log odds from which a radio is taken for moved, and no longer is
 ROOM_CHANGED = 0.31  # of the usual link; among many people it is about 0.45
 NEW_AFTER = 3.0  # s, within which it may yet prove to be an old one under a new name
 SILENCE, ALIVE = 10.0, 2.0  # s since an observer was heard
 
 
+_Link = tuple[str, str]
+"""A beacon and an observer."""
+
+
+class _Figures(NamedTuple):
+    """Of a link's latest frames. All but the last are agreements."""
+
+    mean: float
+    timed: float
+    """The mean, with mistimed frames as nothing."""
+    best: float
+    """NaN if it is seldom heard."""
+    mistimed: float
+    """Their share."""
+
+
 class LinkHealth:
     """How well each link from a beacon to an observer agrees with the map."""
 
-    def __init__(self, links: Sequence[tuple[str, str]]) -> None:
+    def __init__(self, links: Mapping[_Link, float]) -> None:
+        """With the score of each one's stored paths against themselves."""
         self._links = links
         self._beacons = sorted({beacon for beacon, _ in links})
         self._observers = sorted({observer for _, observer in links})
@@ -43,11 +67,12 @@ class LinkHealth:
         self.moved_beacons: set[str] = set()
         self.moved_observers: set[str] = set()
         self.room_changed = False
-        self.shaded_observers: set[str] = set()
         self.agreement: dict[str, float] = {}
         """By beacon and by observer: the mean over its links."""
         self._judged = -math.inf
-        self._agreement: dict[tuple[str, str], deque[tuple[float, bool]]] = {}
+        self._lasting: dict[str, float] = {}
+        self._frames: dict[_Link, deque[tuple[float | None, bool]]] = {}
+        self._figures: dict[_Link, _Figures] = {}
         self._start, self._now = math.inf, -math.inf
         self._sent: dict[str, float] = {}
         self._received: dict[str, float] = {}
@@ -71,67 +96,52 @@ class LinkHealth:
         alive = (
             o for o in self._hearing[beacon] if self._now - self._received.get(o, -math.inf) < ALIVE
         )
-        for observer, verdict in (dict.fromkeys(alive, 0.0) | dict(agrees)).items():
-            self._agreement.setdefault((beacon, observer), deque(maxlen=MEMORY)).append(
-                (verdict, observer not in mistimed)
-            )
+        for observer, verdict in {**dict.fromkeys(alive), **agrees}.items():
+            frames = self._frames.setdefault((beacon, observer), deque(maxlen=MEMORY))
+            frames.append((verdict, observer in mistimed))
+            if len(frames) >= LEAST_FRAMES:
+                self._figures[beacon, observer] = _figures_of(frames)
         if abs(self._now - self._judged) >= PERIOD:
+            self._find_changes(abs(self._now - self._judged))
             self._judged = self._now
-            self._find_moved()
 
-    def _find_moved(self) -> None:
-        known = {link: own for link, own in self._agreement.items() if len(own) >= LEAST_FRAMES}
-        shares = {link: fmean(fit for fit, _ in own) for link, own in known.items()}
-        timed = {link: fmean(fit * ok for fit, ok in own) for link, own in known.items()}
-        best = {link: sorted(own)[int(BEST * (len(own) - 1))][0] for link, own in known.items()}
+    def _find_changes(self, elapsed: float) -> None:
+        links, by_radio = self._figures, defaultdict(list)
+        for link in links:
+            for name in link:
+                by_radio[name].append(link)
+        self.agreement = {n: fmean([links[k].mean for k in own]) for n, own in by_radio.items()}
         were_moved = self.moved_beacons | self.moved_observers
-        self.moved_beacons, self.moved_observers, self.shaded_observers = set(), set(), set()
-        judged = 2 * len(shares) > len(self._links)
-        self.room_changed = judged and median(timed.values()) < ROOM_CHANGED
-        # A crowd spoils all links alike, so each radio is set against the others of its kind.
-        for end, moved in enumerate((self.moved_beacons, self.moved_observers)):
-            by_radio = defaultdict(list)
-            for link in known:
-                by_radio[link[end]].append(link)
-            figures = {
-                name: (fmean(map(shares.__getitem__, links)), max(map(best.__getitem__, links)))
-                for name, links in by_radio.items()
-            }
-            self.agreement |= {name: mean for name, (mean, _) in figures.items()}
-            if judged and not self.room_changed and len(figures) > 1:
-                usual = [median_high(column) for column in zip(*figures.values(), strict=True)]
-                moved.update(
-                    name
-                    for name, own in figures.items()
-                    if all(
-                        a < share * b * (RESTORED if name in were_moved else 1)
-                        for a, share, b in zip(own, MOVED[end], usual, strict=True)
-                    )
-                )
-                # Every link mistimed, and for longer than a crystal takes to be learned.
-                moved.update(
-                    name
-                    for name, links in by_radio.items()
-                    if min(len(known[link]) for link in links) >= MISTIMED_FRAMES
-                    and fmean(map(timed.__getitem__, links)) < MISTIMED[0] * usual[0]
-                    and figures[name][1] < MISTIMED[1] * usual[1]
-                )
-                # Weak links come and go, so a smaller loss counts only in the frames that matched.
-                moved.update(
-                    name
-                    for name, links in by_radio.items()
-                    if min(len(known[link]) for link in links) >= MISTIMED_FRAMES
-                    and figures[name][1] < MATCHED[1] * usual[1]
-                    and fmean([fit for link in links for fit, _ in known[link] if fit] or [0.0])
-                    < MATCHED[0] * usual[0]
-                )
-                self.shaded_observers = {
-                    name
-                    for name, links in by_radio.items()
-                    if end
-                    and fmean(map(timed.__getitem__, links)) < SHADED[0] * usual[0]
-                    and figures[name][1] > SHADED[1] * usual[1]
-                }
+        self.moved_beacons, self.moved_observers = set(), set()
+        if 2 * len(links) <= len(self._frames) or len(by_radio) < 3:
+            self.room_changed = False
+            return
+        self.room_changed = median(each.timed for each in links.values()) < ROOM_CHANGED
+        if self.room_changed:
+            return
+
+        # A crowd spoils all links alike, so each is set against the usual one.
+        usual = median([each.best for each in links.values() if each.best >= 0] or [0.0])
+        odds = {link: _moved_odds(each, usual, self._links[link]) for link, each in links.items()}
+        share = -math.expm1(-min(elapsed, SILENCE) / PERSISTENCE)
+        proof = {name: self._proof(name, own, odds) for name, own in by_radio.items()}
+        for name in sorted(proof, key=proof.__getitem__, reverse=True):
+            before, now = self._lasting.get(name, 0.0), self._proof(name, by_radio[name], odds)
+            self._lasting[name] = before + share * (now - before)
+            if self._lasting[name] > (RESTORED if name in were_moved else PROOF):
+                (self.moved_beacons if name in self._hearing else self.moved_observers).add(name)
+            if now > PROOF:  # its links then prove nothing of their other ends
+                odds |= dict.fromkeys(by_radio[name], 0.0)
+
+    def _proof(self, radio: str, links: Collection[_Link], odds: Mapping[_Link, float]) -> float:
+        """Log odds of a move. Timing says nothing of an observer, whose crystal may be warming."""
+        proof = sum(odds[link] for link in links)
+        for link in links if radio in self._hearing else ():
+            if odds[link]:
+                is_mistimed = self._figures[link].mistimed > MISTIMED
+                moved, anyway = (p if is_mistimed else 1 - p for p in MISTIMED_ODDS)
+                proof += math.log(moved / anyway)
+        return proof
 
     def missing(self, kind: str) -> list[str]:
         """The map's radios of a kind, "observer" or "beacon", that have long been silent."""
@@ -169,3 +179,29 @@ class LinkHealth:
                     f"observer {name} is new: the map does not know it; update the map to use it"
                 )
         return problems
+
+
+def _figures_of(frames: Collection[tuple[float | None, bool]]) -> _Figures:
+    """Weak links come and go, so a frame that the observer missed is no sign of a move."""
+    heard = sorted(fit for fit, _ in frames if fit is not None)
+    return _Figures(
+        sum(heard) / len(frames),
+        sum(fit or 0.0 for fit, is_mistimed in frames if not is_mistimed) / len(frames),
+        heard[round(BEST * (len(heard) - 1))] if 2 * len(heard) > len(frames) else math.nan,
+        sum(is_mistimed for _, is_mistimed in frames) / len(frames),
+    )
+
+
+def _moved_odds(link: _Figures, usual: float, own_score: float) -> float:
+    """The log likelihood that one of its ends was moved, against that neither was."""
+    if math.isnan(link.best) or math.isinf(own_score):
+        return 0.0
+    intact, score = max(usual * own_score, LEAST_SCORE), max(link.best * own_score, LEAST_SCORE)
+    moved = min(max(MOVED_SHARE * intact, CHANCE_SCORE), intact)
+
+    def density(mean: float, std: float) -> float:
+        return float((1 + (math.log(score / mean) / std) ** 2 / 6) ** -3.5 / std)
+
+    in_place = (1 - CHANGED) * density(intact, INTACT_STD)
+    in_place += CHANGED * density(math.sqrt(moved * intact), CHANGED_STD)
+    return math.log(density(moved, MOVED_STD) / in_place)

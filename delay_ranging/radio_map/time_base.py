@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
-from delay_ranging.arrays import Floats
 from delay_ranging.channel.types import Paths
 from delay_ranging.clocks.offsets import ClockOffsets, Match, Reading
 from delay_ranging.radio_map.aliases import Aliases
 from delay_ranging.radio_map.arrivals import Arrivals, MapFrame, arrivals_of
 from delay_ranging.radio_map.beacon_matching import matches
 from delay_ranging.radio_map.link_health import LinkHealth
+from delay_ranging.radio_map.lost_paths import LostPaths
 from delay_ranging.radio_map.model import BeaconPaths, RadioMap
 from delay_ranging.stream.processing import Frame
 from delay_ranging.stream.timeline import is_jump
@@ -23,7 +24,12 @@ Matcher = Callable[[Arrivals, Paths], list[Match]]
 
 def match_paths(stored: Arrivals, paths: Paths) -> list[Match]:
     """The usual `Matcher`."""
-    return matches(stored, arrivals_of(paths, 0.0, 0.0))
+    return matches(stored, _arrivals(paths))
+
+
+@lru_cache(maxsize=1)
+def _arrivals(paths: Paths) -> Arrivals:
+    return arrivals_of(paths, 0.0, 0.0)
 
 
 class TimeBase:
@@ -44,7 +50,7 @@ class TimeBase:
         self._unknown = {link: index for index, link in enumerate(links)} if learning else {}
         self._clocks = ClockOffsets(len(observers), len(self._unknown))
         self._stamp = -math.inf
-        self._places: dict[str, Floats] = {}
+        self._places: Mapping[str, tuple[float, float, float]] = {}
         self._best_scores = {
             (beacon, observer): max(
                 (match.score for match in matches(each, each)), default=math.inf
@@ -52,15 +58,14 @@ class TimeBase:
             for beacon, heard in beacon_paths.items()
             for observer, each in heard.items()
         }
-        self.health, self.aliases = LinkHealth(links), Aliases(observers)
+        self._lost = LostPaths(beacon_paths)
+        self.health, self.aliases = LinkHealth(self._best_scores), Aliases(observers)
 
     @classmethod
     def of(cls, radio_map: RadioMap) -> TimeBase:
         """For tracking on it."""
         time_base = cls(radio_map.observers, radio_map.beacon_paths)
-        time_base._places = dict(
-            zip(radio_map.observers, radio_map.observer_positions, strict=True)
-        )
+        time_base._places = radio_map.beacon_positions
         return time_base
 
     def restart(self) -> None:
@@ -103,11 +108,13 @@ class TimeBase:
     def problems(self) -> dict[str, str]:
         """What looks wrong with the radios: a sentence for each key, while it lasts."""
         problems = self.aliases.problems() | self.health.problems()
-        for name in sorted(self.health.shaded_observers & self._places.keys())[:1]:
-            x, y, _ = self._places[name]
+        health = self.health
+        beacon = self._lost.worst_beacon(health.moved_beacons | health.moved_observers)
+        if beacon in self._places and not health.room_changed:
+            x, y, _ = self._places[beacon]
             problems["changed between radios"] = (
-                f"the building has changed within reach of ({x:.1f}, {y:.1f}): some beacons sound "
-                "otherwise there; update the map with a drive through that area"
+                f"the building has changed within reach of ({x:.1f}, {y:.1f}): many paths of the "
+                "beacons are gone there; update the map with a drive through that area"
             )
         return problems
 
@@ -138,6 +145,8 @@ class TimeBase:
                 found[name] = fits[now]
             elif name in self._columns:
                 del fits[now]
+            if options and self._places:
+                self._lost.note(beacon, name, _arrivals(paths), options[0].shift)
             if options and sighting.time:
                 column, unknown = self._columns[name], self._unknown.get((beacon, name))
                 readings.append(Reading(column, paths.reception, sighting.time, options, unknown))

@@ -11,6 +11,7 @@ from delay_ranging.arrays import Floats
 from delay_ranging.diagnostics.map_watch import Residuals
 from delay_ranging.diagnostics.odometry_audit import Audit
 from delay_ranging.radio_map.standstill import Standstill
+from delay_ranging.tracking.displacement import Displacement
 from delay_ranging.tracking.hypothesis import Hypothesis
 from delay_ranging.tracking.odometry import Parking
 from delay_ranging.tracking.rivals import Rivals
@@ -57,6 +58,7 @@ class Belief:
 
     map_frames: int = 0
     standstill: Standstill = field(default_factory=Standstill)
+    displacement: Displacement = field(default_factory=Displacement)
     residuals: Residuals | None = None
     """Of the frame at `corrected`, if that was laid against a map."""
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from delay_ranging.arrays import Floats
 from delay_ranging.grids import ball, moments
-from delay_ranging.tracking.hypothesis import BIAS, POSITION, SIZE, Hypothesis
+from delay_ranging.tracking.hypothesis import BIAS, DISPLACEMENT, POSITION, SIZE, Hypothesis
 from delay_ranging.tracking.sensor import Sensor
 
 SIGMAS = 4.2  # standard deviations from a grid's centre to its edge
@@ -32,6 +32,7 @@ def correct(
     free, identity = slice(dimensions), np.eye(dimensions)
     view = np.zeros((3, SIZE))
     view[:, POSITION], view[:, BIAS] = np.eye(3), scale
+    view[0, DISPLACEMENT.start] = view[1, DISPLACEMENT.start + 1] = 1.0
     cross = hypothesis.covariance @ view[free].T
     prior = view[free] @ cross + 1e-8 * identity
     root, reach = np.linalg.cholesky(prior), SIGMAS * math.sqrt(prior.diagonal().max())

@@ -22,6 +22,7 @@ from delay_ranging.tracking.hypothesis import (
     hypothesis_at,
     mirrored,
     settle_heading,
+    with_displacement,
     with_heading,
 )
 from delay_ranging.tracking.motion import Move, turn_on_the_spot
@@ -93,7 +94,11 @@ class Filter:
         correct = methodcaller(
             "corrected", sensor, worth, lasting.scale, self.dimensions, is_parked
         )
-        corrected = list(map(correct, belief.rivals.places))
+        places = belief.rivals.places
+        if lasting.displacement is not None:
+            loosened = partial(with_displacement, gained=lasting.displacement)
+            places = (places[0].changed(loosened), *places[1:])
+        corrected = list(map(correct, places))
         if lane and corrected[0][0].main.heading_found and not corrected[0][0].has_twin:
             leader, fit = corrected[0]
             twin, twin_fit = correct(leader.changed(partial(mirrored, line=lane)))

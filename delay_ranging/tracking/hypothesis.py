@@ -26,7 +26,9 @@ TURN_EXCESS = 15
 """The share of each of the odometry's turns that the mobile does not make."""
 CURVATURE = 16
 """Radians that it turns too far left in a metre, as with wheels of unequal size."""
-SIZE = 17
+DISPLACEMENT = slice(17, 19)
+"""Metres in the plane by which moved reflectors shift the apparent position."""
+SIZE = 19
 
 SPEED_STD = 0.7  # m/s
 SCALE_STD = 0.04
@@ -91,13 +93,27 @@ def mirrored(hypothesis: Hypothesis, line: Line) -> Hypothesis:
         np.array([[doubled.real, doubled.imag], [doubled.imag, -doubled.real]]),
         np.eye(SIZE),
     )
-    for start in (POSITION.start, VELOCITY.start, BIAS.start, BIAS.start + 3, HEADING.start):
+    for start in (
+        POSITION.start,
+        VELOCITY.start,
+        BIAS.start,
+        BIAS.start + 3,
+        HEADING.start,
+        DISPLACEMENT.start,
+    ):
         transition[start : start + 2, start : start + 2] = flip
     mean = transition @ hypothesis.mean
     mean[:2] += point - flip @ point
     return replace(
         hypothesis, mean=mean, covariance=transition @ hypothesis.covariance @ transition.T
     )
+
+
+def with_displacement(hypothesis: Hypothesis, gained: Floats) -> Hypothesis:
+    """With so many more square metres in it."""
+    covariance = hypothesis.covariance.copy()
+    covariance[DISPLACEMENT, DISPLACEMENT] += gained
+    return Hypothesis(hypothesis.mean, covariance, hypothesis.heading_found)
 
 
 def halted(hypothesis: Hypothesis) -> Hypothesis:
@@ -112,7 +128,7 @@ def halted(hypothesis: Hypothesis) -> Hypothesis:
 def _first_covariance(dimensions: int) -> Floats:
     free = (np.arange(3) < dimensions).astype(float)
     odometry = (0.5, 0.5, YAW_DRIFT_STD**2, TURN_EXCESS_STD**2, CURVATURE_STD**2)
-    return np.diag(np.r_[free, SPEED_STD**2 * free, free, free, odometry])
+    return np.diag(np.r_[free, SPEED_STD**2 * free, free, free, odometry, 0, 0])
 
 
 def with_heading(hypothesis: Hypothesis, yaw: float, yaw_std: float) -> Hypothesis:

@@ -21,6 +21,8 @@ from delay_ranging.radio_map.likelihood import (
 from delay_ranging.radio_map.place_search import best_place_near, likely_stops
 from delay_ranging.radio_map.standstill import Standstill
 from delay_ranging.tracking.belief import Belief
+from delay_ranging.tracking.displacement import ASIDE
+from delay_ranging.tracking.hypothesis import rotation
 from delay_ranging.tracking.rivals import CARRIED
 from delay_ranging.tracking.sensor import Fix, LastingErrors, Search
 
@@ -38,20 +40,28 @@ SEARCH_EVERY = 10  # frames, while they fit well; otherwise every one
 
 
 class MapSensor:
-    """A `Sensor`, for an antenna `height` metres above the site's origin."""
+    """A `Sensor`, of one frame for a belief that has been moved up to it."""
 
     worth, elsewhere, surprise, free_gain, most_cells = FRAME_WORTH, 0.0, SURPRISE, 1.0, 4
     spread_memory = 1.5
 
-    def __init__(self, paths: FramePaths, height: float, standstill: Standstill) -> None:
-        self._paths, self._height, self._standstill = paths, height, standstill
+    def __init__(self, paths: FramePaths, standstill: Standstill, belief: Belief) -> None:
+        self._paths, self._height, self._standstill = paths, paths.index.height, standstill
         self.stands = standstill.stands
+        self._across, beside = np.zeros(3), None
+        leader, is_sure = belief.leader, belief.rivals.record <= CARRIED
+        if leader and leader.heading_found and belief.has_odometry:
+            self._across[:2] = rotation(leader.yaw()[0])[:, 1]
+        if leader and self._across.any() and is_sure and not belief.audit.is_in_doubt:
+            beside = likelihood_at(paths, leader.position, ASIDE[:, None] * self._across)
+        self._displacement = belief.displacement.after(beside, belief.travelled)
 
     def log_likelihood(self, points: Floats, spacing: float) -> Floats | None:
         centre = points[len(points) // 2]
         if math.dist(centre, points[0]) > WIDEST or not self._paths.index.at(centre):
             return None
-        return np.logaddexp(likelihood_at(self._paths, centre, points - centre, spacing / 4), FLOOR)
+        log_value = likelihood_at(self._paths, centre, points - centre, spacing / 4)
+        return np.logaddexp(log_value, FLOOR)
 
     def search(self, belief: Belief) -> Search:
         frames, last, fix = belief.map_frames, belief.residuals, None
@@ -74,7 +84,9 @@ class MapSensor:
     def lasting_errors(self, belief: Belief) -> LastingErrors:
         root = root_of(belief.spread, MOST_SPREAD)
         scale = np.concatenate([LOCAL_SHARE * root, TILT * root @ root], axis=1)
-        return LastingErrors(scale, (LOCAL_LENGTH, TILT_LENGTH))
+        gained, across = self._displacement.variance * belief.travelled, self._across[:2]
+        displacement = gained * np.outer(across, across) if gained and across.any() else None
+        return LastingErrors(scale, (LOCAL_LENGTH, TILT_LENGTH), displacement)
 
     def noted(self, belief: Belief, fit: float) -> Belief:
         index = self._paths.index
@@ -82,7 +94,9 @@ class MapSensor:
         residuals = Residuals(fit, None, math.inf if belief.leader and not near_leader else 0.0)
         if belief.leader and near_leader:
             sightings = sightings_at(self._paths, near_leader, belief.leader.position)
-            residuals = Residuals(fit, sightings, near_leader.away)
+            point, direction = near_leader.lane
+            aside = abs(((complex(*belief.leader.position[:2]) - point) / direction).imag)
+            residuals = Residuals(fit, sightings, near_leader.away, aside, self._displacement.usual)
         return replace(
             belief,
             placed=belief.stamp if fit > PLACED else belief.placed,
@@ -91,6 +105,7 @@ class MapSensor:
             anchoring=1.0 if fit > PLACED else belief.anchoring,
             map_frames=belief.map_frames + 1,
             standstill=self._standstill,
+            displacement=self._displacement,
             residuals=residuals,
         )
 

@@ -12,6 +12,7 @@ from delay_ranging.arrays import Floats
 from delay_ranging.tracking.hypothesis import (
     BIAS,
     CURVATURE,
+    DISPLACEMENT,
     HEADING,
     SIZE,
     SPEED_STD,
@@ -28,6 +29,7 @@ from delay_ranging.tracking.odometry import Step
 from delay_ranging.tracking.settings import TrackerSettings
 
 BIAS_MEMORY = 60.0  # s over which a place's errors change by themselves, as people move
+DISPLACED_FOR = 3.0  # m over which a displacement of the echoes fades
 ANTENNA_ARM = 0.05  # m of travel that a radian's turn is worth, since antennas have a pattern
 VELOCITY_MEMORY = 8.0  # s over which a velocity fades without odometry
 YAW_DRIFT_MEMORY = 300.0  # s
@@ -83,6 +85,8 @@ def linearised(hypothesis: Hypothesis, move: Move, *, driven: bool) -> tuple[Flo
         kept = math.exp(-travelled / length - duration / BIAS_MEMORY)
         for state in range(start, start + dimensions):
             transition[state, state], noise[state, state] = kept, 1 - kept**2
+    for state in range(DISPLACEMENT.start, DISPLACEMENT.stop):
+        transition[state, state] = math.exp(-travelled / DISPLACED_FOR)
     return transition, noise
 
 

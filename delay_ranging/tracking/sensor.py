@@ -46,6 +46,8 @@ class LastingErrors:
     """Takes the bias states, which have unit variance, to metres."""
     lengths: tuple[float, float] = (1.0, 1.0)
     """Metres of travel over which each changes."""
+    displacement: Floats | None = None
+    """Square metres in the plane that the echoes' displacement has gained since the last frame."""
 
 
 class Sensor(Protocol):

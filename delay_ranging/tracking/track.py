@@ -218,13 +218,15 @@ class Track:
             self._trail.append(_whereabouts(belief, pose))
             if belief.residuals and (belief.corrected == belief.stamp or not pose):
                 position = pose.position if pose and pose.state is not TrackState.LOST else None
-                self._watch.note(self.name, belief.stamp, belief.residuals, position)
+                self._watch.note(
+                    self.name, belief.stamp, belief.residuals, position, self._trail[-1].std
+                )
 
     def _observe(self, belief: Belief, frame: RangeBatch) -> Belief:
         """Ranges come from the same paths and say far less, so they serve only off the map."""
         index, leader = self._index, belief.leader
         if index and frame.paths and (paths := FramePaths(index, frame.paths)).names:
-            sensor = MapSensor(paths, index.height, belief.standstill.after(frame.paths))
+            sensor = MapSensor(paths, belief.standstill.after(frame.paths), belief)
             mapped = self._filter.observe(belief, sensor)
             is_near = any(each.curve.reach < USEFUL_REACH for each in frame.beacons)
             if (
