@@ -38,3 +38,5 @@ class Site:
     """Transmitter names by IEEE 802.15.4 source address."""
     docks: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)
     """Metres x and y, and radians of yaw, of a docked robot's base frame in the map frame."""
+    observer_positions: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)
+    """Metres in the map frame, to about half a metre. They only help to make a radio map."""

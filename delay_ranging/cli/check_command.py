@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
     stretches = [stretch for each in replays for stretch in each.stretches]
     table = np.reshape([each[:4] for each in stretches], (-1, 4))
     layer = Layer(table[:, :2], 100 * table[:, 3], "paths that are gone [%]", (2, 5, 10, 20, 50))
-    changed = np.reshape(changed_areas(stretches), (-1, 4))
+    changed = np.reshape([each[:2] for each in changed_areas(stretches)], (-1, 2))
     draw_map(picture, radio_map, layer, {"changed": changed}, plan, inputs)
     print(*_areas(stretches), *_radios(radio_map, replays[-1]), sep="\n")
     print(f"\nVerdict: the map {'fits' if fits else 'does not fit'}; delay-ranging {__version__}")

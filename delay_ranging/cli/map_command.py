@@ -121,7 +121,7 @@ def _write_site(output: Path, site: Site, radio_map: RadioMap, given: Path) -> l
         common.warn(f"beacon {name} was not found on the map, and {path} lacks it; add its place")
     places = radio_map.beacon_positions.items()
     beacons = {name: (round(x, 3), round(y, 3), round(z, 3)) for name, (x, y, z) in places}
-    write_site(path, replace(site, beacons=beacons))
+    write_site(path, replace(site, beacons=beacons, observer_positions={}))
     _say(f"use {path} as the site from now on: it has the beacons where the map does")
     return [path]
 

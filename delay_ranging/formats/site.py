@@ -16,7 +16,7 @@ from delay_ranging.limits import MAX_OBSERVERS, MAX_TRANSMITTERS
 from delay_ranging.site import Mobile, SerialObserver, Site
 
 SITE_VERSION = 1
-SITE_KEYS = ("beacons", "mobiles", "observers", "addresses", "docks")
+SITE_KEYS = ("beacons", "mobiles", "observers", "addresses", "docks", "observer_positions")
 NOWHERE = (float("nan"),) * 3
 MAX_COORDINATE = 1e8  # metres: room for UTM coordinates
 
@@ -55,6 +55,10 @@ def site_from(fields: Mapping[str, Value], unplaced_beacons: bool = False) -> Si
         observers={name: _observer(value) for name, value in observers.items()},
         addresses=_addresses(_section(fields, "addresses", MAX_TRANSMITTERS)),
         docks={n: pose_from(v) for n, v in _section(fields, "docks", MAX_TRANSMITTERS).items()},
+        observer_positions={
+            name: _position(value)
+            for name, value in _section(fields, "observer_positions", MAX_OBSERVERS).items()
+        },
     )
 
 
@@ -84,6 +88,7 @@ def site_text(site: Site) -> str:
             name: dict(zip(("x", "y", "yaw"), map(float, pose), strict=True))
             for name, pose in site.docks.items()
         },
+        "observer_positions": {n: list(map(float, p)) for n, p in site.observer_positions.items()},
     }
     document = {"version": SITE_VERSION} | {key: value for key, value in sections.items() if value}
     return yaml.safe_dump(document, default_flow_style=None, sort_keys=False, allow_unicode=True)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,11 +13,11 @@ from delay_ranging.errors import InputError
 from delay_ranging.mapping.drives import Drive, on_one_time_base, survey_from
 from delay_ranging.mapping.emissions import with_steady_emissions
 from delay_ranging.mapping.export import radio_map_of
-from delay_ranging.mapping.first_paths import fit_first_paths
+from delay_ranging.mapping.first_paths import ROUGH_STD, fit_first_paths
 from delay_ranging.mapping.learning import SurveyFit
 from delay_ranging.mapping.pose_checks import check_clock, on_the_base, slipped_poses
 from delay_ranging.mapping.report import FitReport, fit_report
-from delay_ranging.mapping.site_frame import SiteFrame, locate_beacons, tie_to_site
+from delay_ranging.mapping.site_frame import SiteFrame, locate_beacons, rough_observers, tie_to_site
 from delay_ranging.mapping.survey import Survey
 from delay_ranging.mapping.validation import held_out_keyframes, validate
 from delay_ranging.radio_map.model import RadioMap, shifted
@@ -50,10 +51,11 @@ def build_map(
     origin = np.r_[survey.motion.known[0, :2], 0]
     survey = replace(survey, motion=replace(survey.motion, known=survey.motion.known - origin))
     steady = with_steady_emissions(survey)
-    first = fit_first_paths(steady, np.random.default_rng(0))
+    heights = rough_observers(site, survey.observers, height)[:, 2]
+    first = fit_first_paths(steady, np.random.default_rng(0), heights)
     if has_poses and (slipped := slipped_poses(first, drives)).any():
         survey, steady = (_without_poses(each, slipped) for each in (survey, steady))
-        first = fit_first_paths(steady, np.random.default_rng(0))
+        first = fit_first_paths(steady, np.random.default_rng(0), heights)
     fit = SurveyFit(survey, steady, first, height)
 
     def draft() -> RadioMap:
@@ -64,7 +66,7 @@ def build_map(
     for number in progress(range(1, ROUNDS + 1)):
         fit.improve()
         if frame is None and number >= min(FIRST_TIE, ROUNDS):
-            frame = tie_to_site(fit, draft(), site.beacons, origin if has_poses else None)
+            frame = tie_to_site(fit, draft(), site, origin if has_poses else None)
     fit.settle()
     held_out = validate(draft(), steady, fit.solution)
     fit.hide(hidden & False)
@@ -81,9 +83,19 @@ def build_map(
     places, misfit = locate_beacons(fit, radio_map, frame, site.beacons)
     radio_map = shifted(replace(radio_map, beacon_positions=places), frame.origin)
     report = fit_report(radio_map, fit, frame, held_out, misfit, drives, timed)
+    report.warnings.extend(_misplaced_observers(radio_map, site) if frame.is_the_sites else ())
     if report.doubts_poses:
         check_clock(drives, timed, site)
     return radio_map, report
+
+
+def _misplaced_observers(radio_map: RadioMap, site: Site) -> Iterator[str]:
+    found = dict(zip(radio_map.observers, radio_map.observer_positions, strict=True))
+    for name, given in site.observer_positions.items():
+        if name not in found:
+            yield f"the site gives a position for {name!r}, but no such observer is in the map"
+        elif (gap := math.dist(found[name][:2], given[:2])) > 4 * ROUGH_STD:
+            yield f"observer {name} is found {gap:.1f} m from its position in the site; check that"
 
 
 def _without_poses(survey: Survey, keyframes: Flags) -> Survey:

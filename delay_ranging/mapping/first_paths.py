@@ -44,7 +44,7 @@ YAW_DRIFTS = (0.0, 0.008, -0.008, 0.016, -0.016)  # rad/s to start from
 OPENING, GROWTH = 120, 24  # blocks that are fitted from scratch, and then added at a time
 TRIALS = 1500  # places tried for an observer
 REACH = 6.0  # m beyond the route within which they lie
-HELD_STD = 0.05  # m, of an observer that an earlier map has placed
+ROUGH_STD = 0.5  # m along each axis, of an observer's position in the site
 DISTRUST = 15.0  # factor on the poses' error, while it is tried whether they are to blame
 
 
@@ -62,7 +62,7 @@ class FirstPathFit:
     """What a keyframe counts for."""
     beacons: BeaconTies | None = None
     held: tuple[Floats, Floats] | None = None
-    """Where observers are known to be, and to how many metres; infinite for the others."""
+    """Where observers are known to be, and to how many metres on each axis; infinite if not."""
     known_bias: Floats | None = None
     """See `Problem.bias`."""
 
@@ -76,6 +76,9 @@ class FirstPathFit:
         emission = self.solution.emission
         drift = np.diff(emission)
         fit = sight_density(self.lateness() - emission[:, None], SHARP).sum()
+        if self.beacons:
+            late = self.beacons.lateness(self.solution, self.observers)
+            fit += sight_density(late - self.solution.beacons[:, 3:], SHARP).sum()
         mean, std = self._prior()
         fit -= (((self.observers - mean) / std) ** 2 / 2 + np.log(std)).sum()
         fit -= ((drift / drift_std(self.motion, drift)) ** 2).sum() / 2
@@ -86,6 +89,13 @@ class FirstPathFit:
         for error in errors:
             problem = self._problem(error)._replace(step_outlier=step_outlier)
             adjust(problem, self.solution, self.observers)
+
+    def tie(self, beacons: BeaconTies, error: float) -> None:
+        """Add their lines of sight, which are taken to have this error in metres."""
+        self.beacons, self.solution.beacons = beacons, np.pad(beacons.expected, ((0, 0), (0, 1)))
+        self.solution.beacons[:, 3] = best_emission(
+            beacons.lateness(self.solution, self.observers), error
+        )[0]
 
     def route_std(self) -> Floats:
         """Metres along each axis. Echoes are left out, since they were chosen to fit the route."""
@@ -113,19 +123,26 @@ class FirstPathFit:
         std[:, 2] = np.hypot(std[:, 2], (self.observers[:, 2] - height) / OUTLIER)
         if self.held:
             is_held = np.isfinite(self.held[1])
-            mean[is_held], std[is_held] = self.held[0][is_held], self.held[1][is_held, None]
+            mean[is_held], std[is_held] = self.held[0][is_held], self.held[1][is_held]
         return mean, std
 
 
-def fit_first_paths(survey: Survey, rng: np.random.Generator) -> FirstPathFit:
-    """For the first keyframe of each block."""
+def fit_first_paths(
+    survey: Survey, rng: np.random.Generator, heights: Floats | None = None
+) -> FirstPathFit:
+    """For the first keyframe of each block. The observers may have `heights` above the map."""
     motion, first = thinned(survey.motion), survey.first_paths[::BLOCK]
     if has_poses := np.isfinite(motion.known_std).any():
         count, starts = len(first), [(0.0, height) for height in (HEIGHTS[0], *HEIGHTS)]
     else:
         count = min(OPENING, unbroken(motion, 0))
         starts = list(itertools.product(YAW_DRIFTS, HEIGHTS[:2]))
-    openings = [_opening(motion, first, count, *start, rng) for start in starts]
+    held = (
+        None
+        if heights is None
+        else rough_places(np.c_[np.full((len(heights), 2), np.nan), heights])
+    )
+    openings = [_opening(motion, first, count, *start, rng, held) for start in starts]
     fit = max(openings, key=FirstPathFit.score)
     if has_poses:
         fit = max(fit, _doubting_poses(fit), key=FirstPathFit.score)
@@ -136,28 +153,9 @@ def fit_first_paths(survey: Survey, rng: np.random.Generator) -> FirstPathFit:
     return fit
 
 
-def continued_fit(survey: Survey, observers: Floats, bias: Floats) -> FirstPathFit:
-    """From given poses, and what an earlier map knows of the observers whose `bias` is not NaN."""
-    motion, first, is_new = thinned(survey.motion), survey.first_paths[::BLOCK], np.isnan(bias)
-    errors = np.zeros((motion.drive.max() + 1, 2))
-    solution = Solution(
-        motion.known.copy(),
-        np.zeros(len(first)),
-        np.nan_to_num(bias),
-        np.zeros(first.shape),
-        errors,
-    )
-    held = observers.copy(), np.where(is_new, np.inf, HELD_STD)
-    known = np.where(is_new, np.nan, first)
-    fit = FirstPathFit(motion, known, solution, observers.copy(), held=held, known_bias=bias)
-    solution.emission = best_emission(fit.lateness(), COOLING[8])[0]
-    fit.improve(COOLING[10:])
-    release(fit)
-    fit.first, rng = first, np.random.default_rng(0)
-    for observer in np.flatnonzero(is_new).tolist():
-        _seek_observer(fit, observer, rng)
-    fit.improve(COOLING[10:] if is_new.any() else ())
-    return fit
+def rough_places(places: Floats) -> tuple[Floats, Floats]:
+    """`FirstPathFit.held`, from the observers' coordinates as a user gave them, or NaN."""
+    return np.nan_to_num(places), np.where(np.isnan(places), np.inf, ROUGH_STD)
 
 
 def at_all_keyframes(fit: FirstPathFit, survey: Survey) -> Solution:
@@ -232,7 +230,13 @@ def best_emission(lateness: Floats, error: float) -> tuple[Floats, Floats]:
 
 
 def _opening(
-    motion: Motion, first: Floats, count: int, drift: float, height: float, rng: np.random.Generator
+    motion: Motion,
+    first: Floats,
+    count: int,
+    drift: float,
+    height: float,
+    rng: np.random.Generator,
+    held: tuple[Floats, Floats] | None = None,
 ) -> FirstPathFit:
     errors = np.tile([0.0, drift], (motion.drive.max() + 1, 1))
     motion, first = rows_of(motion, slice(count)), first[:count]
@@ -242,13 +246,15 @@ def _opening(
     solution = Solution(
         route, np.zeros(count), np.zeros(first.shape[1]), np.zeros(first.shape), errors
     )
-    fit = FirstPathFit(motion, first, solution, np.zeros((first.shape[1], 3)))
+    fit = FirstPathFit(motion, first, solution, np.zeros((first.shape[1], 3)), held=held)
     # An observer is near where its paths come earliest, and more often outside the route.
     heard = np.isfinite(first)
     ahead = first - np.nansum(first, 1, keepdims=True) / heard.sum(1, keepdims=True).clip(1)
     nearest = route[np.where(heard, ahead, np.inf).argmin(axis=0), :2]
     nearest += 0.2 * (nearest - route[:, :2].mean(axis=0)) + rng.normal(0, 1, nearest.shape)
     fit.observers[:] = np.c_[nearest, np.full(len(nearest), height)]
+    if held:
+        fit.observers[:] = np.where(np.isfinite(held[1]), held[0], fit.observers)
     for _ in range(8):
         late = fit.lateness()
         late -= np.nansum(late, 1, keepdims=True) / heard.sum(1, keepdims=True).clip(1)
@@ -264,13 +270,13 @@ def with_better_observers(
     """Seek each doubtful observer afresh."""
     for observer in np.flatnonzero(doubtful).tolist():
         rival = deepcopy(fit)
-        if _seek_observer(rival, observer, rng):
+        if seek_observer(rival, observer, rng):
             rival.improve(COOLING[6:])
             fit = max(fit, rival, key=FirstPathFit.score)
     return fit
 
 
-def _seek_observer(fit: FirstPathFit, observer: int, rng: np.random.Generator) -> bool:
+def seek_observer(fit: FirstPathFit, observer: int, rng: np.random.Generator) -> bool:
     """Put it at the best of many places, if it heard enough."""
     rows = rng.permutation(np.flatnonzero(np.isfinite(fit.first[:, observer])))[:OPENING]
     if len(rows) < 4:
@@ -279,6 +285,16 @@ def _seek_observer(fit: FirstPathFit, observer: int, rng: np.random.Generator) -
     route = fit.motion.places(fit.solution.route)[rows]
     places = rng.uniform(route.min(axis=0) - REACH, route.max(axis=0) + REACH, (TRIALS, 3))
     places[:, 2] = np.median(fit.observers[:, 2]) * rng.lognormal(0, HEIGHT_SPREAD, TRIALS)
+    if fit.held and (is_held := np.isfinite(fit.held[1][observer])).any():
+        mean, std = (each[observer, is_held] for each in fit.held)
+        places[:, is_held] = rng.normal(mean, std, (TRIALS, len(mean)))
+    if fit.beacons:
+        lengths, beacons = fit.beacons.first_paths[:, observer], fit.solution.beacons
+        heard = np.isfinite(lengths)
+        length, route = (
+            np.r_[length, (lengths - beacons[:, 3])[heard]],
+            np.r_[route, beacons[heard, :3]],
+        )
     late = length - distances(route, places[:, None])
     bias = np.quantile(late, [0.1, 0.25, 0.5], axis=1)
     score = sight_density(late - bias[..., None], 0.3).sum(axis=2)
@@ -302,7 +318,9 @@ def _extended(
     solution = Solution(
         route, np.zeros(end), old.bias, np.zeros(first[:end].shape), old.odometry_error
     )
-    longer = FirstPathFit(rows_of(motion, slice(end)), first[:end], solution, fit.observers)
+    longer = FirstPathFit(
+        rows_of(motion, slice(end)), first[:end], solution, fit.observers, held=fit.held
+    )
     solution.emission = np.r_[old.emission, best_emission(longer.lateness()[start:], 0.5)[0]]
     before, now = (np.isfinite(first[:count]).sum(axis=0) for count in (start, end))
     rivals = [longer]

@@ -11,10 +11,12 @@ from delay_ranging.arrays import Flags, Floats
 from delay_ranging.mapping.adjustment import Assignments, BeaconTies, Problem, adjust
 from delay_ranging.mapping.first_paths import (
     COOLING,
+    ROUGH_STD,
     SHARP,
     FirstPathFit,
     at_all_keyframes,
-    best_emission,
+    rough_places,
+    with_better_observers,
 )
 from delay_ranging.mapping.image_search import Layers, find_images
 from delay_ranging.mapping.memory import Memory
@@ -36,7 +38,7 @@ STEADY = 0.5  # share of the CIRs; an image that is seen more rarely picks paths
 LEAST_CLUTTER = 0.15  # of all paths; with less, images are fitted to chance
 EMISSION_SHIFTS = np.arange(-20, 21) * 0.1  # m
 SHIFT_COST = 2.0  # log likelihood that another emission time must gain
-OBSERVER_HEIGHT_STD = 1.0  # m from where its first paths put it
+OBSERVER_HEIGHT_STD = 0.4  # m from where its first paths put it
 
 
 class SurveyFit:
@@ -117,12 +119,17 @@ class SurveyFit:
         thin = rows_of(self.motion, slice(None, None, BLOCK))
         self.first.motion = replace(self.first.motion, known=thin.known, known_std=thin.known_std)
 
-    def tie(self, beacons: BeaconTies) -> None:
-        """Add the beacons' lines of sight, and go back to the first paths to make room for them."""
+    def tie(self, beacons: BeaconTies, rough: Floats) -> None:
+        """Add the beacons' lines of sight, and go back to the first paths to make room for them.
+
+        `rough` has the observers' places by the site, in this fit's frame, or NaN.
+        """
         first, before = self.first_paths(), self.blocks.centres
-        first.beacons, first.solution.beacons = beacons, np.pad(beacons.expected, ((0, 0), (0, 1)))
-        lateness = beacons.lateness(first.solution, first.observers)
-        first.solution.beacons[:, 3] = best_emission(lateness, COOLING[6])[0]
+        first.tie(beacons, COOLING[6])
+        if np.isfinite(rough).any():
+            first.held = rough_places(rough)
+            is_off = np.linalg.norm(first.observers - rough, axis=1) > 3 * ROUGH_STD
+            self.first = first = with_better_observers(first, is_off, self._rng)
         first.improve((*COOLING[6:], SHARP, SHARP))
         old, self.solution = self.solution, at_all_keyframes(first, self._steady)
         self._align()
@@ -205,6 +212,10 @@ class SurveyFit:
         mean[:, 2], std[:, 2] = np.concatenate(layers, axis=1)
         observers = starts[:-1]
         mean[observers], std[observers, 2] = self.first.observers, OBSERVER_HEIGHT_STD
+        if self.first.held and not self._memory:
+            given, given_std = self.first.held
+            mean[observers] = np.where(np.isfinite(given_std), given, mean[observers])
+            std[observers] = np.minimum(std[observers], given_std)
         problem = Problem(
             self.motion,
             self.survey.timing_std / np.sqrt(INDEPENDENCE),

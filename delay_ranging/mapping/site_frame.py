@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +25,7 @@ from delay_ranging.mapping.anchoring import (
 from delay_ranging.mapping.learning import SurveyFit
 from delay_ranging.radio_map.geometry import distances
 from delay_ranging.radio_map.model import BeaconPaths, RadioMap
+from delay_ranging.site import Site
 
 OTHER_FRAME = 0.7  # m by which the beacons must be off, for poses to be in another frame
 POSES_FRAME_STD = 0.2  # m by which a site may be off a localiser's frame, and pass for it
@@ -44,10 +45,10 @@ class SiteFrame:
 
 
 def tie_to_site(
-    fit: SurveyFit, radio_map: RadioMap, beacons: Mapping[str, Point], origin: Floats | None
+    fit: SurveyFit, radio_map: RadioMap, site: Site, origin: Floats | None
 ) -> SiteFrame | None:
     """None if the beacons cannot be found. Given poses fix the `origin`; else the fit is moved."""
-    placed = {name: place for name, place in beacons.items() if math.isfinite(place[0])}
+    placed = {name: place for name, place in site.beacons.items() if math.isfinite(place[0])}
     searches = search_beacons(radio_map, placed)
     anchoring, warnings = anchor(searches), []
     if origin is None:
@@ -78,8 +79,17 @@ def tie_to_site(
     for each in searches:
         place = similarity.to_map(each.site_place)
         places[each.name] = (place.real, place.imag, placed[each.name][2])
-    fit.tie(ties_of(places, fit, radio_map.beacon_paths, frame_std))
+    rough = rough_observers(site, fit.survey.observers, fit.height)
+    flat = np.array([similarity.to_map(complex(x, y)) for x, y, _ in rough])
+    ties = ties_of(places, fit, radio_map.beacon_paths, frame_std)
+    fit.tie(ties, np.c_[flat.real, flat.imag, rough[:, 2]])
     return SiteFrame(origin, places, warnings, not warnings)
+
+
+def rough_observers(site: Site, names: Sequence[str], height: float) -> Floats:
+    """x and y in the site's frame, and metres above this height; NaN where it gives none."""
+    places = [site.observer_positions.get(name, (math.nan,) * 3) for name in names]
+    return np.asarray(np.subtract(places, (0, 0, height)))
 
 
 def ties_of(

@@ -18,6 +18,7 @@ from delay_ranging.diagnostics.map_watch import changed_areas
 from delay_ranging.mapping.adjustment import BeaconTies
 from delay_ranging.mapping.anchoring import Point, search_beacons
 from delay_ranging.mapping.builder import Progress
+from delay_ranging.mapping.continuation import continued_fit
 from delay_ranging.mapping.continuity import (
     RadioChanges,
     clock_constants,
@@ -29,7 +30,6 @@ from delay_ranging.mapping.coverage import Coverage, coverage_of
 from delay_ranging.mapping.drives import Drive, on_one_time_base, route_length, survey_from
 from delay_ranging.mapping.emissions import with_steady_emissions
 from delay_ranging.mapping.export import radio_map_of
-from delay_ranging.mapping.first_paths import SHARP, best_emission, continued_fit
 from delay_ranging.mapping.learning import SurveyFit
 from delay_ranging.mapping.memory import Memory
 from delay_ranging.mapping.merging import merged_map
@@ -158,16 +158,14 @@ def _continued(
     names = survey.observers
     columns = np.array([-1 if name in reset else old.observers.index(name) for name in names])
     bias = np.array([math.nan if name in reset else constants[name] for name in names])
-    first = continued_fit(steady, old.observer_positions[columns], bias)
+    ties = None
     if tied := [name for name in old.beacon_positions if name in paths and name not in reset]:
         first_paths = np.array(
             [[paths[b][o].length[0] if o in paths[b] else np.nan for o in names] for b in tied]
         )
         expected = np.array([old.beacon_positions[name] for name in tied]) - (0, 0, old.height)
-        first.beacons = ties = BeaconTies(expected, first_paths, frame_std=1e-3)
-        first.solution.beacons = np.pad(expected, ((0, 0), (0, 1)))
-        lateness = ties.lateness(first.solution, first.observers)
-        first.solution.beacons[:, 3] = best_emission(lateness, SHARP)[0]
+        ties = BeaconTies(expected, first_paths, frame_std=1e-3)
+    first = continued_fit(steady, old.observer_positions[columns], bias, ties)
     return SurveyFit(survey, steady, first, old.height, Memory(old, columns.tolist()))
 
 

@@ -54,8 +54,7 @@ def test_a_refit_fails_the_check_until_the_map_is_updated(tmp_path, capsys):
     assert after.beacon_positions["west"] == pytest.approx(before.beacon_positions["west"])
     assert len(before.stops.drive) < len(after.stops.drive) < 2 * len(before.stops.drive)
     moved = after.observer_positions[after.observers.index("north_west")]
-    if moved[:2] != pytest.approx((0.5, 5.8), abs=0.5):
-        pytest.xfail("an update can put a moved observer metres too far off; see docs/mapping.md")
+    assert moved[:2] == pytest.approx((0.5, 5.8), abs=0.5)
 
     again = replace(later, duration=13, seed=7)
     assert run("check", again, tmp_path, "--map", new, *picture, site=site) == 0
