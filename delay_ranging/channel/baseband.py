@@ -139,6 +139,8 @@ class Baseband:
 
     def _power_outside(self, transform: Complexes) -> Floats:
         """Power in one tap of white noise like that beyond the band; 0 if no bin lies there."""
+        if self.kind is CirKind.MAGNITUDE:  # taking magnitudes spreads the signal there
+            return np.zeros(len(transform))
         edge = self.centre_bin + self.bins[-1]
         outside = np.abs(transform[:, edge + 1 : self.padded_taps - edge]) ** 2
         return np.asarray(outside.sum(axis=1) / (max(outside.shape[1], 1) * self.taps))

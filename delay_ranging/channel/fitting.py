@@ -10,6 +10,7 @@ import numpy as np
 from delay_ranging import compiled
 from delay_ranging.arrays import Complexes, Flags, Floats
 from delay_ranging.channel.baseband import Baseband, moving_average
+from delay_ranging.channel.leading_edge import with_leading_path
 from delay_ranging.channel.pulse import raised_cosine
 from delay_ranging.channel.types import CirKind
 
@@ -54,11 +55,15 @@ def fit_paths(band: Baseband, spectra: Complexes, noise: Floats, equaliser: Comp
         compiled.kernels.fit_paths(_CONSTANTS, signals, noise, *shapes, fits)
     else:
         fits = _fitted(band, kernel, signals, noise[:, None], rounds)
-    delay, std, amplitude = fits[0], fits[1], fits[2] / kernel.gain
-    floor = (np.sqrt(noise) / kernel.gain).tolist()
+    fits[2] /= kernel.gain
+    floors, counts = np.sqrt(noise) / kernel.gain, (fits[2] > 0).sum(axis=1)
+    rows = [fits[:, row, :count] for row, count in enumerate(counts.tolist())]
+    if band.kind is CirKind.MAGNITUDE:
+        envelopes = np.abs(band.signal(spectra))[:, : int(band.window / band.step) + 1]
+        given = zip(rows, envelopes, floors, strict=True)
+        rows = [with_leading_path(*each, band.step) for each in given]
     return [
-        Fit(delay[row, :count], std[row, :count], amplitude[row, :count], floor[row])
-        for row, count in enumerate((amplitude > 0).sum(axis=1).tolist())
+        Fit(row[0], row[1], row[2], floor) for row, floor in zip(rows, floors.tolist(), strict=True)
     ]
 
 

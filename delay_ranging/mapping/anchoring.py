@@ -25,6 +25,7 @@ TILE, SPACING = 1.0, 0.1  # m
 PEAKS, PEAK_SEPARATION = 6, 0.7  # m
 TEMPER = 0.5  # a beacon stands where the survey never drove
 WINDOW = 0.45  # m; how far from its place in the site a beacon is looked for
+BESIDE = (0.3, 1.2)  # m from a place that still are it, and that are beside it
 LEAST_STD = 0.06  # m, of a beacon's place on the map
 SCALE_STD = 0.01  # of the route; tight, since beacons on walls seem nearer to it than they are
 SCALE_TOLERANCE = 0.1
@@ -83,6 +84,12 @@ class BeaconSearch:
     def support(self, place: complex) -> float:
         """The log likelihood that it is at about this place; 0 if nothing says so."""
         return float(max((self._log_value - np.abs((self._places - place) / WINDOW) ** 2).max(), 0))
+
+    def is_contradicted(self, place: complex) -> bool:
+        """Whether somewhere beside it fits clearly better. Off the lanes, a little is by chance."""
+        gaps = np.abs(self._places - place)
+        here, beside = (self._log_value[gaps < reach].max(initial=0.0) for reach in BESIDE)
+        return bool(beside > here + CLEARLY_BETTER)
 
     def near(self, place: complex) -> tuple[complex, Floats]:
         """Its mean place near this one, and the covariance."""

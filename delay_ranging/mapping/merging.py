@@ -19,10 +19,10 @@ from delay_ranging.radio_map.model import MapStops, MapVisibility, RadioMap, joi
 
 KEPT, KEPT_IF_CHANGED = 0.6, 0.2  # of an old stop that a drive passes
 PASSING, CHANGED_REACH = 0.7, 2.0  # m within which it does, and within which a change counts
-SAME_STOP = 0.45  # m
+SAME_STOP = 0.55  # m
 HEIGHT_WEIGHT = np.array([1.0, 1.0, 2.0])  # antennas of other heights hear other things
 MOST_CIRS = 20.0  # that a stop remembers of one observer
-LEAST_SHARE, LEAST_HITS = 0.04, 0.15  # of a stop's CIRs in which a landmark was seen, and paths
+LEAST_SHARE, LEAST_HITS = 0.09, 0.15  # of a stop's CIRs in which a landmark was seen, and paths
 SAME_LANDMARK = 0.12  # m by which its old paths may come to fit worse, root mean square
 PRESUMED_CIRS = 0.3  # of an observer that no drive has heard from a stop within its range
 

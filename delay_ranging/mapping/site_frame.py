@@ -12,6 +12,7 @@ import numpy as np
 from delay_ranging.arrays import Floats
 from delay_ranging.mapping.adjustment import BeaconTies
 from delay_ranging.mapping.anchoring import (
+    BESIDE,
     CLEARLY_BETTER,
     FOUND,
     Anchoring,
@@ -117,6 +118,9 @@ def locate_beacons(
         for each in tied
         if each.is_checkable(each.site_place) and each.support(each.site_place) > FOUND
     }
+    for each in tied:
+        if each.name in misfit and not each.is_contradicted(each.site_place):
+            misfit[each.name] = min(misfit[each.name], BESIDE[0])
     misfit |= found_elsewhere(tied, Similarity())
     places = dict(frame.places)
     for name, solved in zip(frame.places, fit.solution.beacons[:, :3].tolist(), strict=True):
