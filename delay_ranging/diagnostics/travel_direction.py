@@ -21,6 +21,7 @@ LEAST_BEND = 0.3  # rad; standard deviation of the direction of travel
 FOLLOWS = (0.8, 1.25)  # turn of the yaw over turn of the path
 CLOSELY = 0.15  # share of the yaw's variation that the path's may leave unexplained
 ALONG_THE_YAW, MOST_STEPS = 0.1, 0.8  # rad, and the share of steps; those around a turn may not be
+SPOT_TURN = 1.2  # rad from one step to the next; from a right angle on, the path seems to turn back
 UNCHANGED = 1e-5  # rad
 
 
@@ -65,7 +66,11 @@ class Direction:
         if np.sort(abs(slip))[int(MOST_STEPS * len(slip))] < ALONG_THE_YAW:
             bent = self.yaw_factor is not None and yaw.std() > LEAST_BEND
             return replace(self, yaw_factor=None) if bent else self
-        travel = np.unwrap(2 * travel) / 2
+        is_bend = abs(np.diff(yaw)) < SPOT_TURN
+        yaw, travel = (
+            np.r_[0, np.cumsum(np.diff(each) * is_bend)]
+            for each in (yaw, np.unwrap(2 * travel) / 2)
+        )
         if travel.std() < LEAST_BEND:
             return self
         yaw, travel = yaw - yaw.mean(), travel - travel.mean()

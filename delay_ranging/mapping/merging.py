@@ -13,6 +13,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from delay_ranging.arrays import Floats, Integers
+from delay_ranging.radio_map.arrivals import MOST_PATHS
 from delay_ranging.radio_map.geometry import distances, sums
 from delay_ranging.radio_map.landmarks import IN_SIGHT, worth
 from delay_ranging.radio_map.model import MapStops, MapVisibility, RadioMap, joined, rows_of
@@ -167,6 +168,11 @@ def _pruned(radio_map: RadioMap) -> RadioMap:
     seen = radio_map.visibility
     cirs = radio_map.stops.cirs[seen.stop, radio_map.landmarks.observer[seen.landmark]]
     seen = rows_of(seen, seen.hits > np.maximum(LEAST_SHARE * cirs, LEAST_HITS))
+    # A CIR has only so many paths, and the rest would be the leftovers of earlier versions.
+    link = seen.stop * len(radio_map.observers) + radio_map.landmarks.observer[seen.landmark]
+    order = np.lexsort((-seen.hits, link))
+    rank = np.arange(len(order)) - np.searchsorted(link[order], link[order])
+    seen = rows_of(seen, np.sort(order[rank < MOST_PATHS]))
     used, landmark = np.unique(seen.landmark, return_inverse=True)
     landmarks = rows_of(radio_map.landmarks, used)
     return replace(radio_map, landmarks=landmarks, visibility=replace(seen, landmark=landmark))

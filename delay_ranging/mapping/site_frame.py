@@ -30,7 +30,7 @@ from delay_ranging.site import Site
 
 OTHER_FRAME = 0.7  # m by which the beacons must be off, for poses to be in another frame
 POSES_FRAME_STD = 0.2  # m by which a site may be off a localiser's frame, and pass for it
-FOUND_STD = 0.25  # m, of a beacon's place by its echoes: it hangs where no drive went
+FOUND_STD = 0.5  # m, of a beacon's place by its echoes: it hangs where no drive went
 MEASURED = 0.3  # m from the site's place within which the fit's is taken instead
 
 

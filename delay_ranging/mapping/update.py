@@ -42,7 +42,7 @@ from delay_ranging.site import Site
 
 ROUNDS = 3
 MOST_LOST = 0.5  # share of a drive
-WORSE = 1.0  # log likelihood that unseen frames may lose by chance
+WORSE = 0.1  # share of their log likelihood that unseen frames may lose by chance
 NEW_FLOOR = 2.0  # m from the old stops
 SAME_PLACE = 0.5  # m, of a radio
 
@@ -108,7 +108,7 @@ def update_map(
         fit.improve()
     held_out = [validate(each, steady, fit.solution) for each in (before, merged())]
     was, now = (float(np.median(each.fit)) for each in held_out)
-    if now < max(was - WORSE, LEAST_FIT):
+    if now < max((1 - WORSE) * was, LEAST_FIT):
         raise RefusalError(
             f"frames that were kept out of the fit would have a log likelihood of {now:.1f}, where "
             f"the old map gives {was:.1f}"

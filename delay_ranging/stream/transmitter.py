@@ -127,7 +127,9 @@ class Transmitter:
                     is_due
                     and frame.stamp - (self._resting_view or previous).stamp >= self._settling_time
                 ):
-                    for observer in self._update_clocks(previous, sightings, shifts, clocks):
+                    for observer in self._update_clocks(
+                        previous, sightings, shifts, clocks, clocks_rest
+                    ):
                         sightings[observer] = replace(sightings[observer], time=None)
             if not clocks_rest and (still or (not self.moves and _mostly_found(shifts))):
                 sightings |= _carried(previous, sightings, shifts, clocks)
@@ -183,6 +185,7 @@ class Transmitter:
         sightings: Mapping[str, Sighting],
         shifts: Mapping[str, Shift | None],
         clocks: ObserverClocks,
+        is_rare: bool,
     ) -> set[str]:
         """Returns the observers whose new timestamp is wrong."""
         by_mode: dict[ClockMode, dict[str, Span]] = {}
@@ -194,7 +197,9 @@ class Transmitter:
         for mode, spans in by_mode.items():
             new = sightings[next(iter(spans))]
             width = 1 / new.paths.reception.bandwidth
-            wrong |= clocks.learn(Interval(self.name, new.stamp, width, spans), mode)
+            wrong |= clocks.learn(
+                Interval(self.name, new.stamp, width, spans), mode, is_rare=is_rare
+            )
         return wrong
 
 
