@@ -72,6 +72,8 @@ class ObserverClocks:
         self._clocks: dict[str, _Clock] = {}
         self._noise: dict[frozenset[str], PairNoise] = {}
         self._runs = itertools.count()
+        self._followed = NOISE_EVERY
+        """Intervals since the last rare one."""
         self.learned = -math.inf
         """Stamp of the last interval."""
 
@@ -100,10 +102,11 @@ class ObserverClocks:
         interval, self.learned = replace(interval, spans=spans), interval.stamp
         if len(spans) < (1 if mode is ClockMode.SYNCHRONOUS else 2):
             return set()
-        drifts = mode is ClockMode.FREE_RUNNING
-        outliers = (
-            self._outliers(interval, is_rare) if drifts else self._learn_scatter(interval, mode)
+        drifts, self._followed = (
+            mode is ClockMode.FREE_RUNNING,
+            (self._followed + 1) * (not is_rare),
         )
+        outliers = self._outliers(interval) if drifts else self._learn_scatter(interval, mode)
         wrong = {observer for observer in sorted(outliers) if self._blame(observer, interval)}
         good = {observer: span for observer, span in spans.items() if observer not in outliers}
         if len(good) > 1 or not drifts:
@@ -293,14 +296,14 @@ class ObserverClocks:
         noise = [self._noise[pair] for pair in pairs]
         return DriftFit(intervals, pivot, runs, noise) if runs else None
 
-    def _outliers(self, interval: Interval, is_rare: bool) -> set[str]:
+    def _outliers(self, interval: Interval) -> set[str]:
         spans = dict(interval.spans)
         if len(spans) < 2:
             return set()
         pivot = self.pivot(spans)
         base = spans.pop(pivot)
         leads = self.leads(pivot, spans, np.array([base.start.seconds]), base.end.seconds)
-        wrong, wander = set(), self._unlearned_wander(pivot, base, is_rare)
+        wrong, wander = set(), self._unlearned_wander(pivot, base)
         for observer, span in spans.items():
             mean, variance = leads[observer]
             error = abs(span.length - base.length - mean[0])
@@ -311,14 +314,14 @@ class ObserverClocks:
             elif error > SURPRISE_STDS * std:
                 self._clocks[pivot].unweighed += NOISE_EVERY
         if len(wrong) > 1 and 2 * len(wrong) > len(spans):
-            return {pivot} | self._outliers(replace(interval, spans=spans), is_rare)
+            return {pivot} | self._outliers(replace(interval, spans=spans))
         return wrong
 
-    def _unlearned_wander(self, pivot: str, span: Span, is_rare: bool) -> float:
+    def _unlearned_wander(self, pivot: str, span: Span) -> float:
         """Seconds that clocks may wander unforeseen; dropping that would keep it unlearned."""
         intervals = self._clocks[pivot].intervals
         elapsed = abs(span.end.since(intervals[-1].spans[pivot].end)) if intervals else 0.0
-        unlearned = 1.0 if is_rare else max(1 - len(intervals) / NOISE_EVERY, 0.0)
+        unlearned = max(1 - min(len(intervals), self._followed) / NOISE_EVERY, 0.0)
         return float(UNLEARNED_WALK * elapsed**1.5 * unlearned)
 
     def _learn_scatter(self, interval: Interval, mode: ClockMode) -> set[str]:

@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 import statistics
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +34,7 @@ UNKNOWN_LENGTH_STD = 30.0  # m
 OUTLIER = 3.5  # standard deviations
 FIRST_DOUBT, LATER_DOUBT, MOST_DOUBT = 0.2, 0.6, 1.5  # shares of an outlier, and m of it that count
 STALE = 3.0  # s without a beacon of the known clocks
+FORGOTTEN = 60.0  # s without a beacon of one clock
 JUMP = 10.0  # m; an outlier beyond any false match, which counts as several
 STRIKES = 6  # outliers in a row, after which a clock is taken to have jumped
 
@@ -49,8 +49,7 @@ class Match(NamedTuple):
     """Log likelihood."""
 
 
-@dataclass(frozen=True, slots=True)
-class Reading:
+class Reading(NamedTuple):
     """When one observer heard a frame."""
 
     observer: int
@@ -66,19 +65,21 @@ class Reading:
 class ClockOffsets:
     """A Kalman filter on each clock's offset, rate and ramp, whose epoch is the last update."""
 
-    def __init__(self, observers: int, unknown_lengths: int = 0) -> None:
-        self._count = observers
-        self._mean = np.zeros(3 * observers + unknown_lengths)
-        prior = np.r_[np.zeros(3 * observers), np.full(unknown_lengths, UNKNOWN_LENGTH_STD**2)]
-        self._covariance: Floats = np.diag(prior)
-        self._wander, self._stamp = np.full(observers, WANDER), -math.inf
+    def __init__(self, unknown_lengths: int = 0) -> None:
+        self._count = 0
+        """Slots for clocks. Only those in use have one, so a large site costs no more."""
+        self._slots: dict[int, int] = {}
+        self._mean: Floats = np.zeros(unknown_lengths)
+        self._covariance: Floats = np.eye(unknown_lengths) * UNKNOWN_LENGTH_STD**2
+        self._wander: Floats = np.zeros(0)
+        self._stamp = -math.inf
         self.restart()
 
     def restart(self) -> None:
         """Forget the clocks, but not the lengths."""
         self._origins: dict[int, LocalTime] = {}
-        """What each clock read at the epoch; the longest known first."""
-        self._strikes = np.zeros(self._count, int)
+        """By slot: what each clock read at the epoch; the longest known first."""
+        self._strikes, self._read = np.zeros(self._count, int), np.zeros(self._count)
         self._runs_free = np.zeros(self._count, bool)
 
     @property
@@ -88,8 +89,13 @@ class ClockOffsets:
 
     def on_common_clock(self, readings: Sequence[Reading]) -> Mapping[int, tuple[float, float]]:
         """Metres after the median reading, and their standard deviation, for the known clocks."""
-        known = [each for each in readings if self._knows(each)]
-        if len(known) < 2:
+        slotted = (
+            (each.observer, self._in_slot(each))
+            for each in readings
+            if each.observer in self._slots
+        )
+        by_observer = {observer: each for observer, each in slotted if self._knows(each)}
+        if len(known := list(by_observer.values())) < 2:
             return {}
         elapsed, lead = self._leads(known)
         rows = np.array([each.observer for each in known])
@@ -103,12 +109,38 @@ class ClockOffsets:
         pivot = int(np.argmin(np.log(np.minimum(between, 1.0) + 1e-4).sum(axis=1)))
         variance = np.where(rows == rows[pivot], between[pivot].min(), between[pivot]) / 2
         variance += JITTER**2 + (self._runs_free * self._wander**2)[rows] * abs(elapsed) ** 3 / 3
-        return {
-            int(o): (float(m), math.sqrt(v)) for o, m, v in zip(rows, lead, variance, strict=True)
-        }
+        return dict(
+            zip(
+                by_observer,
+                zip(lead.tolist(), np.sqrt(variance).tolist(), strict=True),
+                strict=True,
+            )
+        )
 
     def update(self, readings: Sequence[Reading], *, trusted: bool = True) -> set[int]:
         """Take a beacon's frame, or only test it; returns the observers that disagree."""
+        for each in readings:
+            if each.observer not in self._slots:
+                self._slots[each.observer] = self._free_slot()
+        observers = {self._slots[each.observer]: each.observer for each in readings}
+        return {observers[slot] for slot in self._update([*map(self._in_slot, readings)], trusted)}
+
+    def _in_slot(self, reading: Reading) -> Reading:
+        return Reading(self._slots[reading.observer], *reading[1:])
+
+    def _free_slot(self) -> int:
+        if free := set(range(self._count)).difference(self._slots.values()):
+            self._wander[min(free)] = WANDER
+            return min(free)
+        ends = self._count * np.arange(1, 4)
+        self._mean = np.insert(self._mean, ends, 0.0)
+        self._covariance = np.insert(np.insert(self._covariance, ends, 0.0, 0), ends, 0.0, 1)
+        self._wander, self._runs_free = np.r_[self._wander, WANDER], np.r_[self._runs_free, False]
+        self._strikes, self._read = np.r_[self._strikes, 0], np.r_[self._read, 0.0]
+        self._count += 1
+        return self._count - 1
+
+    def _update(self, readings: Sequence[Reading], trusted: bool) -> set[int]:
         stamp = readings[0].reception.stamp
         known = [each for each in readings if self._knows(each)]
         readings = readings if trusted else known
@@ -129,7 +161,18 @@ class ClockOffsets:
                 self._join(each, free)
         if trusted:
             self._stamp = stamp
+            self._forget_all_but(readings, stamp)
         return self._correct(readings, free, trusted)
+
+    def _forget_all_but(self, readings: Sequence[Reading], stamp: float) -> None:
+        """Drop the clocks that no beacon has shown for long, as the mobiles have gone elsewhere."""
+        self._read[[each.observer for each in readings]] = stamp
+        for observer in [o for o in self._origins if abs(stamp - self._read[o]) > FORGOTTEN]:
+            del self._origins[observer]
+            states = observer + self._count * np.arange(3)
+            self._mean[states] = self._covariance[states] = self._covariance[:, states] = 0.0
+            self._runs_free[observer] = False
+            self._slots = {each: slot for each, slot in self._slots.items() if slot != observer}
 
     def _knows(self, reading: Reading) -> bool:
         origin = self._origins.get(reading.observer)

@@ -20,7 +20,7 @@ from delay_ranging.tracking.types import InitialPose, Pose, TrackState
 WINDOW = 1.0  # s of fixes that are averaged
 FEWEST_FIXES = 3
 SURE_STD = 0.3  # m, besides what an antenna off the centre adds
-AGREEMENT = 0.3  # m between the fixes' mean and a candidate
+AGREEMENT, AGREEING_STDS = (0.2, 0.3), 2.5  # m between the fixes' mean and a candidate; in theirs
 STANDING = 0.03  # m and rad in the window
 YAW_STD = 0.1  # rad
 SAME_HEADING = 0.35  # rad
@@ -69,7 +69,7 @@ class Resumer:
             self.last, self.refusal = None, ""
         if not self._gather(pose):
             return None
-        agreeing = self._agreeing(pose.stamp)
+        agreeing = self._agreeing(pose.stamp, self._fix_std(pose))
         if not agreeing:
             return None
         source, candidate = next(iter(agreeing.items()))
@@ -101,9 +101,10 @@ class Resumer:
         """Of the antenna: without a heading, the base may be anywhere on a circle around it."""
         return math.sqrt(max(widest_std(pose) ** 2 - abs(self._antenna) ** 2 / 2, 0.05**2))
 
-    def _agreeing(self, stamp: float) -> dict[str, Planar]:
+    def _agreeing(self, stamp: float, std: float) -> dict[str, Planar]:
         """The candidates that the fixes bear out, by source; of docks, the nearest first."""
         first, now, found = self._fixes[0].odometry, self._fixes[-1].odometry, {}
+        limit = min(max(AGREEING_STDS * std, AGREEMENT[0]), AGREEMENT[1])
         if self.last and (resumed := self.last.resumed(self._first_odometry or first)):
             start, odometry, overrun = resumed
             candidate = start.carried(odometry, now)
@@ -112,7 +113,7 @@ class Resumer:
             miss = abs(gap - min(max(ahead, 0.0), 1.0) * overrun)
             if abs(now.place - odometry.place) > MAX_CARRIED:
                 self.last = None
-            elif miss <= AGREEMENT:
+            elif miss <= limit:
                 found["its last pose"] = candidate
             else:
                 self.refusal = f"it is {miss:.1f} m from its last pose"
@@ -122,7 +123,7 @@ class Resumer:
             self.last, self.refusal = None, "it was turning when its last pose was saved"
         if max(abs(now.place - first.place), angle_between(now.yaw, first.yaw)) < STANDING:
             misses = sorted((abs(self._gap(dock)), name) for name, dock in self._docks.items())
-            found |= {name: self._docks[name] for miss, name in misses if miss <= AGREEMENT}
+            found |= {name: self._docks[name] for miss, name in misses if miss <= AGREEMENT[1]}
             if misses and not found and "last pose" not in self.refusal:
                 self.refusal = f"it is {misses[0][0]:.1f} m from {misses[0][1]}"
         return found

@@ -55,7 +55,7 @@ class LinkHealth:
     def __init__(self, links: Mapping[_Link, float]) -> None:
         """With the score of each one's stored paths against themselves."""
         self._links = links
-        self._beacons = sorted({beacon for beacon, _ in links})
+        self._beacons = dict.fromkeys(sorted(beacon for beacon, _ in links))
         self._observers = sorted({observer for _, observer in links})
         self._hearing = defaultdict(list)
         for beacon, observer in links:
@@ -86,7 +86,7 @@ class LinkHealth:
             self._sent[transmitter] = stamp
         for name in observers:
             if name in self._received or len(self._received) < 2 * MAX_OBSERVERS:
-                self._received[name] = stamp
+                self._received[name] = max(stamp, self._received.get(name, stamp))
 
     def judge(self, beacon: str, agrees: Mapping[str, float], mistimed: Collection[str]) -> None:
         """Note, by observer, how well a beacon's frame matched the map: 0 to about 1.
@@ -146,7 +146,9 @@ class LinkHealth:
     def missing(self, kind: str) -> list[str]:
         """The map's radios of a kind, "observer" or "beacon", that have long been silent."""
         names, heard = (
-            (self._beacons, self._sent) if kind == "beacon" else (self._observers, self._received)
+            (list(self._beacons), self._sent)
+            if kind == "beacon"
+            else (self._observers, self._received)
         )
         return [n for n in names if self._now - max(heard.get(n, -math.inf), self._start) > SILENCE]
 

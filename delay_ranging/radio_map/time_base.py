@@ -48,7 +48,7 @@ class TimeBase:
         self._beacon_paths = beacon_paths
         links = [(beacon, observer) for beacon, heard in beacon_paths.items() for observer in heard]
         self._unknown = {link: index for index, link in enumerate(links)} if learning else {}
-        self._clocks = ClockOffsets(len(observers), len(self._unknown))
+        self._clocks = ClockOffsets(len(self._unknown))
         self._stamp = -math.inf
         self._places: Mapping[str, tuple[float, float, float]] = {}
         self._best_scores = {

@@ -21,6 +21,7 @@ FIRST_FRAMES = 3  # of a beacon, all used so that the clocks are soon known
 GOLDEN_RATIO = 1.618034
 CLOCK_REFERENCES = 12  # beacons from which a pair of observers' clocks are learned
 GAP_TO_JOIN, GAP_TO_STAY = 0.085, 0.035  # seconds since the last frame of any of them
+LARGE_SITE, AREA_MEMORY = 24, 20.0  # beacons, and seconds since an observer heard a mobile
 SILENCE = 5.5  # seconds, after which a beacon is no longer one of them
 
 
@@ -42,6 +43,8 @@ class Roster:
         """Forget every transmitter."""
         self._listed: dict[str, Transmitter] = {}
         self._unlisted: OrderedDict[str, Transmitter] = OrderedDict()
+        self._area: dict[str, float] = {}
+        """By observer: the latest stamp of a served transmitter that it heard."""
         self._references: OrderedDict[tuple[str, str], dict[str, float]] = OrderedDict()
         """By pair of observers: the latest stamp of each beacon that ties their clocks."""
 
@@ -65,9 +68,21 @@ class Roster:
         self._unlisted.move_to_end(name)
         return self._unlisted[name]
 
+    @property
+    def keeps_to_area(self) -> bool:
+        """Whether it skips all that the observers around its own mobiles do not hear."""
+        return bool(self._skips and self.is_mapped) and len(self._site.beacons) > LARGE_SITE
+
     def keeps_frame(self, node: Transmitter) -> bool:
         """Whether its latest frame is worth keeping: a beacon's frames are much alike."""
-        if not self._skips or node.role is not Role.BEACON or self.serves(node):
+        if self.serves(node):
+            self._area.update(
+                dict.fromkeys(node.last_heard_by if self.keeps_to_area else (), node.stamp)
+            )
+            return True
+        if self.keeps_to_area and not self._is_in_area(node):
+            return False
+        if not self._skips or node.role is not Role.BEACON:
             return True
         period = self._beacon_period(node)
         if 0 < node.due - node.stamp < 2 * period:
@@ -111,6 +126,10 @@ class Roster:
     def is_worth_awaiting(self, name: str, view: View) -> bool:
         """Whether a partner's next frame will go better with a view of `b` than its last."""
         return False
+
+    def _is_in_area(self, node: Transmitter) -> bool:
+        stamps = (self._area.get(observer, -math.inf) for observer in node.last_heard_by)
+        return any(abs(node.stamp - stamp) < AREA_MEMORY for stamp in stamps)
 
     def _beacon_period(self, node: Transmitter) -> float:
         if len(self._site.beacons) < CLOCK_REFERENCES:

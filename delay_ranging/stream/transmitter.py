@@ -52,6 +52,7 @@ class Transmitter:
         self.rank = (role, seniority, name)
         """Of a pair, the lower rank is `a`."""
         self.heard_by: dict[str, None] = {}
+        self.last_heard_by: tuple[str, ...] = ()
         self.stamp = -math.inf
         """Seconds on the host's clock of its latest frame."""
         self.period = math.inf
@@ -83,7 +84,7 @@ class Transmitter:
         if stamp > self.stamp:
             # Lost frames must not lengthen the period at once.
             self.period = min(stamp - self.stamp, 1.2 * self.period)
-        self.stamp = stamp
+        self.stamp, self.last_heard_by = stamp, tuple(observers)
         self.heard_by.update(dict.fromkeys(observers))
         while len(self.heard_by) > max(MAX_CARRIED, len(observers)):
             del self.heard_by[next(name for name in self.heard_by if name not in observers)]

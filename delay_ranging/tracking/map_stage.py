@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
@@ -15,6 +16,7 @@ from delay_ranging.stream.processing import Frame
 from delay_ranging.tracking.map_ranges import MapRanges
 from delay_ranging.tracking.types import Pose
 
+ROLL_CALL = 1.0  # s
 Track = Callable[[MapFrame], Iterable[Pose]]
 """Takes a frame to a tracker, and gives the mobiles' poses that have come since the last call."""
 
@@ -33,7 +35,7 @@ class MapStage:
     ) -> None:
         self.time_base, self.places = TimeBase.of(radio_map), MapRanges(radio_map, site)
         self._ranger, self._track, self._gives_ranges = ranger, track, gives_ranges
-        self._time_jumps = 0
+        self._time_jumps, self._rolled, self._beacons = 0, -math.inf, site.beacons
         ranger.roster.is_mapped = self.places.suffices
         ranger.roster.is_near_on_map = self.places.are_near if gives_ranges else None
 
@@ -53,6 +55,8 @@ class MapStage:
         if self._time_jumps != roster.statistics.time_jumps:
             self._time_jumps = roster.statistics.time_jumps
             self.reset()
+        if roster.keeps_to_area and abs(frame.stamp - self._rolled) > ROLL_CALL:
+            self._roll_call(frame.stamp)
         paths, node = self.time_base.push(frame), roster.get(frame.transmitter)
         if paths and node:
             count = len(frame.pairs) + len(frame.mapped) * self._gives_ranges
@@ -61,3 +65,10 @@ class MapStage:
             self.places.add(paths, moves=node.moves)
         places = self.places if self._gives_ranges else None
         return self._ranger.range(frame, on_map=bool(paths and paths.arrivals), places=places)
+
+    def _roll_call(self, stamp: float) -> None:
+        """The radios whose frames are skipped are not missing for that."""
+        self._rolled = stamp
+        for node in filter(None, map(self._ranger.roster.get, self._beacons)):
+            names = map(self.time_base.aliases.name_in_map, node.last_heard_by)
+            self.time_base.health.hear(node.name, node.stamp, list(names))

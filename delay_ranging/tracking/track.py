@@ -97,7 +97,7 @@ class Track:
         self._published = -math.inf
         self.lacks_odometry = False
         """Whether the last pose went out without."""
-        self._own_frame = -math.inf
+        self._own_frame = self._mapped_frame = -math.inf
         self._borrowed: dict[str, PeerRange] = {}
         self._trail: deque[Whereabouts] = deque(maxlen=64)
 
@@ -127,6 +127,7 @@ class Track:
         self._redo_from(index)
         frame.paths, frame.expected = paths, paths.ranges_in_frame
         self._own_frame = max(self._own_frame, paths.stamp)
+        self._mapped_frame = max(self._mapped_frame, paths.stamp)
         self._hand_over_borrowed(frame)
         return True
 
@@ -197,7 +198,8 @@ class Track:
             return True
         complete = frame.expected is not None and len(frame.heard) >= frame.expected
         complete &= frame.paths is not None or self._index is None
-        superseded = frame.stamp < self._own_frame
+        # On a map, later ranges may have overtaken this frame's paths on their own topic.
+        superseded = frame.stamp < (self._mapped_frame if self._index else self._own_frame)
         return (complete or superseded) and not self.odometry.awaited(frame.stamp)
 
     def _take(self, frame: RangeBatch, poses: list[Pose]) -> None:

@@ -29,7 +29,7 @@ def worst_error(clocks, time):
 
 
 def settled(rng):
-    clocks = ClockOffsets(4)
+    clocks = ClockOffsets()
     for time in np.arange(0, 20, 0.25):
         clocks.update(readings(time, rng.normal(0, 0.03, 4)))
     assert worst_error(clocks, 19.9) < 0.15

@@ -9,12 +9,13 @@ import numpy as np
 import pytest
 from floor_runs import SURVEY, VISIT, assert_accurate_and_honest, errors, mapped, track, visit
 
-from delay_ranging import InputError, Odometry
+from delay_ranging import InputError, Odometry, TrackerSettings
 from delay_ranging.channel.types import Paths
 from delay_ranging.formats.events import stamp_of
 from delay_ranging.formats.map_file import read_map
 from delay_ranging.radio_map.arrivals import Arrivals, MapFrame
 from delay_ranging.radio_map.model import rows_of
+from delay_ranging.ranging import Ranger, RangerSettings
 from delay_ranging.simulation import simulate
 from delay_ranging.simulation.driving import Route
 from delay_ranging.simulation.room import Room
@@ -49,6 +50,26 @@ def test_it_is_causal():
     part = [pose for pose in part if pose.stamp < 4.8]
     assert len(part) > 20
     assert all((a.position == b.position).all() for a, b in zip(part, whole, strict=False))
+
+
+def test_ranges_that_overtake_a_frames_paths_change_no_pose():
+    """Live, the two come on topics of their own."""
+    radio_map, items = read_map(mapped()[0]), []
+    ranger = Ranger(
+        RangerSettings(site=VISIT.site, skip_distant=True),
+        radio_map=radio_map,
+        track=lambda paths: items.append(paths) or [],
+    )
+    for event in simulate(visit(6)):
+        items.extend(ranger.push(event) if isinstance(event, Paths) else [])
+
+    def positions(order):
+        tracker = Tracker(VISIT.site, TrackerSettings(max_wait=60), radio_map)
+        return [pose.position for item in order for pose in tracker.push(item)]
+
+    late = sorted(items, key=lambda item: item.stamp + 0.25 * isinstance(item, MapFrame))
+    assert len(positions(items)) > 50
+    np.testing.assert_array_equal(positions(late), positions(items))
 
 
 def test_two_robots_one_with_its_antenna_offset_and_higher():

@@ -55,3 +55,36 @@ def enlarged(radio_map: RadioMap, rooms: int) -> RadioMap:
         )
     images, stops, seen = (joined(*tables) for tables in zip(*copies, strict=True))
     return replace(radio_map, landmarks=images, stops=stops, visibility=seen)
+
+
+def name_in(room: int, name: str) -> str:
+    """Of a radio's copy."""
+    return f"{name}_{room}" if room else name
+
+
+def with_own_radios(radio_map: RadioMap, rooms: int) -> RadioMap:
+    """As `enlarged`, but each room has its own observers and beacons."""
+    large, count, numbers = enlarged(radio_map, rooms), len(radio_map.observers), np.arange(rooms)
+    shifts = numbers[:, None] * np.array([ROOM_SPACING, 0, 0])
+    room_of_landmark = numbers.repeat(len(radio_map.landmarks.observer))
+    own = np.kron(np.eye(rooms), np.ones(radio_map.stops.cirs.shape))
+    by_observer = {n: np.tile(getattr(large.stops, n), rooms) * own for n in ("cirs", "first_path")}
+    return replace(
+        large,
+        observers=tuple(name_in(room, o) for room in range(rooms) for o in radio_map.observers),
+        observer_positions=(radio_map.observer_positions + shifts[:, None]).reshape(-1, 3),
+        landmarks=replace(
+            large.landmarks, observer=large.landmarks.observer + count * room_of_landmark
+        ),
+        stops=replace(large.stops, **by_observer),
+        beacon_paths={
+            name_in(room, beacon): {name_in(room, o): paths for o, paths in heard.items()}
+            for room in range(rooms)
+            for beacon, heard in radio_map.beacon_paths.items()
+        },
+        beacon_positions={
+            name_in(room, beacon): (x + ROOM_SPACING * room, y, z)
+            for room in range(rooms)
+            for beacon, (x, y, z) in radio_map.beacon_positions.items()
+        },
+    )

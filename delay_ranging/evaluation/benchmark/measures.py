@@ -15,11 +15,14 @@ import numpy as np
 from delay_ranging.channel.extractor import Extractor
 from delay_ranging.channel.types import Cir, ClockMode, Paths
 from delay_ranging.evaluation.benchmark import maps, scenarios
+from delay_ranging.formats.events import Event
 from delay_ranging.localiser import Localiser
 from delay_ranging.radio_map.model import RadioMap
 from delay_ranging.ranging.methods import DEFAULT_METHOD, METHODS
 from delay_ranging.ranging.pipeline import Ranger, RangerSettings
 from delay_ranging.ranging.types import Link, Pair
+from delay_ranging.simulation.people import People
+from delay_ranging.simulation.random_buildings import random_building
 from delay_ranging.simulation.scenario import Scenario
 from delay_ranging.simulation.simulator import simulate
 from delay_ranging.tracking.types import Pose, TruePose
@@ -28,6 +31,7 @@ WARM_UP = 3.0  # seconds in which clocks are learned and robots found
 BASELINE = "nearest"
 PAIRS_PER_FRAME = 8
 NEAR = 2.0  # metres
+BUILDING, LARGE_SITE = 2, 100  # a seed, and observers and beacons
 
 
 @dataclass(frozen=True)
@@ -150,6 +154,28 @@ def on_a_map(scale: float) -> Iterator[Figure]:
     yield Figure("map_memory_mb", "Peak memory, mapping included", _peak_megabytes(), "MB", 300.0)
 
 
+def in_a_building(scale: float) -> Iterator[Figure]:
+    """Errands in a random building, alone and as one of so many that there are 100 observers."""
+    building = random_building(BUILDING)
+    radio_map = maps.surveyed(replace(building.survey(), people=People()))
+    scenario = building.errands(duration=WARM_UP + 37 * scale)
+    events = list(simulate(scenario))
+    base = _drive(scenario, radio_map, events)
+    label = f"A building with {len(scenario.observers)} observers, 1 robot"
+    yield Figure("building_frame_ms", label, base.per_frame, "ms a robot frame")
+    yield Figure("building_speed", "  offline", scenario.duration / base.seconds, "times real time")
+    yield Figure("building_rmse", "  its position error", _position_error(scenario, base), "m RMS")
+
+    rooms = math.ceil(LARGE_SITE / min(len(scenario.observers), len(scenario.beacons)))
+    large = maps.with_own_radios(radio_map, rooms)
+    site = replace(scenario, beacons=large.beacon_positions)
+    drive = _drive(site, large, (e for event in events for e in _in_rooms(event, scenario, rooms)))
+    label = f"  {len(large.observers)} observers and {len(site.beacons)} beacons"
+    yield Figure("large_site_ratio", label, drive.per_frame / base.per_frame, "times", 1.5)
+    yield Figure("large_site_rmse", "    its position error", _position_error(site, drive), "m RMS")
+    yield Figure("large_site_mb", "Peak memory, mapping included", _peak_megabytes(), "MB", 400.0)
+
+
 def clocks(scale: float) -> Iterator[Figure]:
     """Range errors with free-running clocks, against the same channels with a shared offset."""
     scenario = scenarios.office(WARM_UP + 17 * scale)
@@ -171,6 +197,7 @@ PARTS: dict[str, Callable[[float], Iterator[Figure]]] = {
     "replay": replay,
     "map": on_a_map,
     "clocks": clocks,
+    "building": in_a_building,
 }
 
 
@@ -196,10 +223,21 @@ def _timed(method: Callable[[Sequence[Pair]], object], pairs: Sequence[Pair]) ->
     return time.process_time() - started
 
 
-def _drive(scenario: Scenario, radio_map: RadioMap | None = None) -> _Drive:
+def _in_rooms(event: Event, scenario: Scenario, rooms: int) -> Iterator[Event]:
+    """A beacon's CIR comes from each room."""
+    yield event
+    if isinstance(event, Cir) and (heard := event.reception).transmitter in scenario.beacons:
+        for room in range(1, rooms):
+            observer, beacon = (maps.name_in(room, n) for n in (heard.observer, heard.transmitter))
+            yield replace(event, reception=replace(heard, observer=observer, transmitter=beacon))
+
+
+def _drive(
+    scenario: Scenario, radio_map: RadioMap | None = None, events: Iterable[Event] | None = None
+) -> _Drive:
     localiser = Localiser(scenario.site, radio_map=radio_map)
     drive, now = _Drive(), 0.0
-    for event in simulate(scenario):
+    for event in simulate(scenario) if events is None else events:
         if isinstance(event, TruePose):
             now = event.stamp
             drive.megabytes[int(now)] = _peak_megabytes()
