@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 import argparse
+import csv
 import io
 import re
 import tempfile
@@ -67,6 +68,26 @@ class Site:
             f"{np.hypot(*error.mean(axis=0)):.3f} m, {printed.count('warning:')}"
         )
 
+    def between_robots(self, building: Building) -> str:
+        """Between two robots on errands: RMSE, coverage, and the share that the map gave."""
+        one, other = (building.errands(k, duration=30, name=n) for k, n in enumerate("ab"))
+        mobiles = self.record(replace(one, mobiles={**one.mobiles, **other.mobiles})).mobiles
+        (pairs := self.folder / "pairs.csv").write_text("a,b\na,b\n")
+        table = self.folder / "ranges.csv"
+        self.run("range", "--map", self.map, "--pairs", pairs, "--output", table)
+        rows = list(csv.DictReader(table.read_text().splitlines()))
+        rows = [row for row in rows if float(row["time"]) >= WARM_UP and row["distance"]]
+        time, distance, lower, upper = np.transpose(
+            [[float(row[key]) for key in ("time", "distance", "lower", "upper")] for row in rows]
+        )
+        gaps = mobiles["a"].antennas(time) - mobiles["b"].antennas(time)
+        true = np.linalg.norm(gaps[:, :3], axis=1)
+        return (
+            f"{np.sqrt(np.mean((distance - true) ** 2)):.3f} m, "
+            f"{np.mean((lower <= true) & (true <= upper)):.0%} within the 90 % interval, "
+            f"{np.mean([row['source'] == 'map' for row in rows]):.0%} from the map"
+        )
+
     def update(self) -> str:
         """With the last drive; the file's size, or why not."""
         status, printed = self.run("map", "--update", self.map, "--output", self.map)
@@ -87,12 +108,14 @@ def main() -> None:
             stated, size = site.survey(building), site.map.stat().st_size / 1e6
             print(f"{seed}, {building.kind}: {size:.2f} MB, stated error {stated:.2f} m")
             print(f"  errands: {site.track(building.errands())}", flush=True)
+            print(f"  between two robots: {site.between_robots(building)}", flush=True)
             for number in range(args.updates):
                 if number % REFIT_EVERY == 0:
                     building = refit(building, number, remount=number == 0)[0]
                 before = site.track(building.errands(number + 1))
                 print(f"  before update {number + 1}: {before}; then {site.update()}", flush=True)
-            print(f"  at last: {site.track(building.errands(args.updates + 1))}", flush=True)
+            if args.updates:
+                print(f"  at last: {site.track(building.errands(args.updates + 1))}", flush=True)
 
 
 if __name__ == "__main__":

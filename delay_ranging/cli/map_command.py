@@ -113,7 +113,7 @@ def _updated(old: RadioMap, drives: list[Drive], site: Site) -> _Result:
 
 
 def _write_site(output: Path, site: Site, radio_map: RadioMap, given: Path) -> list[Path]:
-    """With the beacons where the map has them. The file that the user gave is never replaced."""
+    """With the radios where the map has them. The file that the user gave is never replaced."""
     path = output.with_name(f"{output.name}.site.yaml")
     if path.resolve() == given.resolve():
         path = output.with_name(f"{output.name}.new.site.yaml")
@@ -121,7 +121,13 @@ def _write_site(output: Path, site: Site, radio_map: RadioMap, given: Path) -> l
         common.warn(f"beacon {name} was not found on the map, and {path} lacks it; add its place")
     places = radio_map.beacon_positions.items()
     beacons = {name: (round(x, 3), round(y, 3), round(z, 3)) for name, (x, y, z) in places}
-    write_site(path, replace(site, beacons=beacons, observer_positions={}))
+    found = np.add(radio_map.observer_positions, (0, 0, radio_map.height)).round(1).tolist()
+    observers = {
+        name: (x, y, z)
+        for name, (x, y, z) in zip(radio_map.observers, found, strict=True)
+        if name in site.observer_positions
+    }
+    write_site(path, replace(site, beacons=beacons, observer_positions=observers))
     _say(f"use {path} as the site from now on: it has the beacons where the map does")
     return [path]
 

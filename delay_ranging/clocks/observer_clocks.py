@@ -102,10 +102,8 @@ class ObserverClocks:
         interval, self.learned = replace(interval, spans=spans), interval.stamp
         if len(spans) < (1 if mode is ClockMode.SYNCHRONOUS else 2):
             return set()
-        drifts, self._followed = (
-            mode is ClockMode.FREE_RUNNING,
-            (self._followed + 1) * (not is_rare),
-        )
+        drifts = mode is ClockMode.FREE_RUNNING
+        self._followed = 0 if is_rare else self._followed + 1
         outliers = self._outliers(interval) if drifts else self._learn_scatter(interval, mode)
         wrong = {observer for observer in sorted(outliers) if self._blame(observer, interval)}
         good = {observer: span for observer, span in spans.items() if observer not in outliers}

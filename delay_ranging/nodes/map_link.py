@@ -65,9 +65,8 @@ class MapLink:
         position = np.array([place.x, place.y, self._height if height is None else height])
         stated, covariance = np.reshape(message.pose.covariance, (6, 6)), np.zeros((3, 3))
         covariance[:2, :2], velocity = stated[:2, :2], np.zeros(3)
-        if (last := self._last.get(name)) and VELOCITY_SPAN[0] < stamp - last.stamp < VELOCITY_SPAN[
-            1
-        ]:
+        last = self._last.get(name)
+        if last and VELOCITY_SPAN[0] < stamp - last.stamp < VELOCITY_SPAN[1]:
             velocity = (position - last.position) / (stamp - last.stamp)
             velocity *= math.hypot(*velocity) < FASTEST
         yaw = yaw_of(turn.x, turn.y, turn.z, turn.w) if stated[5, 5] < UNMEASURED else None

@@ -59,10 +59,8 @@ class LostPaths:
             pooled = np.sum(around, axis=0)
             if pooled[1] > ENOUGH_PATHS and _share(pooled) > limit:
                 shares[beacon] = _share(totals[beacon])
-        self._worst, self._is_current = (
-            max(sorted(shares), key=shares.__getitem__, default=None),
-            True,
-        )
+        self._worst = max(sorted(shares), key=shares.__getitem__, default=None)
+        self._is_current = True
         return self._worst
 
 

@@ -110,7 +110,7 @@ class TimeBase:
         problems = self.aliases.problems() | self.health.problems()
         health = self.health
         beacon = self._lost.worst_beacon(health.moved_beacons | health.moved_observers)
-        if beacon in self._places and not health.room_changed:
+        if beacon and beacon in self._places and not health.room_changed:
             x, y, _ = self._places[beacon]
             problems["changed between radios"] = (
                 f"the building has changed within reach of ({x:.1f}, {y:.1f}): many paths of the "

@@ -64,12 +64,15 @@ def test_odometry_alone_gives_the_route_the_observers_a_report_and_a_picture():
     assert path.stat().st_size < 1e6
 
 
-def test_track_takes_the_map(tmp_path, capsys):
-    drive = recording(tmp_path / "visit.npz", simulate(visit(7)))
-    words = ["track", drive, "--site", survey_files()[1], "--map", mapped()[0]]
+def test_track_takes_the_map_and_places_a_tag(tmp_path, capsys):
+    scenario = visit(7, beacons={**VISIT.beacons, "crate": (8.2, 6.8, 1.0)})
+    drive = recording(tmp_path / "visit.npz", simulate(scenario))
+    words = ["track", drive, "--site", survey_files()[1], "--map", mapped()[0], "--tag", "crate"]
     assert main([*map(str, words)]) == 0
     output = capsys.readouterr()
-    last = list(csv.DictReader(output.out.splitlines()))[-1]
+    latest = {row["name"]: row for row in csv.DictReader(output.out.splitlines())}
+    last, crate = latest["robot"], latest["crate"]
+    assert (float(crate["x"]), float(crate["y"])) == pytest.approx((8.2, 6.8), abs=0.4)
     truth = VISIT.mobiles["robot"].route.poses(np.array([float(last["time"])]))[0]
     assert (float(last["x"]), float(last["y"])) == pytest.approx(truth[:2], abs=0.25)
     assert output.err == ""
@@ -87,6 +90,21 @@ def test_poses_with_errors_and_a_gap_and_a_mistyped_beacon(tmp_path, monkeypatch
     poses, _ = track(simulate(visit(12)), radio_map=read_map(tmp_path / "out.map"))
     assert_accurate_and_honest(poses, visit(12), rmse=0.1)
     assert 0.4 < errors(poses, visit(12))[1].mean() < 4  # the covariance is right to a factor of 5
+
+
+def test_rough_positions_of_observers_are_held_against_the_map(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(builder, "ROUNDS", 2)
+    rough = {name: (round(x), round(y), z) for name, (x, y, z) in SURVEY.observers.items()}
+    rough |= {"north_west": (4, 6, 2.5), "attic": (1, 1, 3)}
+    write_site(site := tmp_path / "site.yaml", replace(SURVEY.site, observer_positions=rough))
+    assert read_site(site).observer_positions == rough
+    assert run_map(tmp_path, *with_poses(tmp_path), site=site) == 0
+    far, unknown = [line for line in capsys.readouterr().err.splitlines() if "warning" in line]
+    assert "observer north_west is found 3." in far
+    assert "'attic'" in unknown
+    radio_map = read_map(tmp_path / "out.map")
+    for name, place in zip(radio_map.observers, radio_map.observer_positions, strict=True):
+        assert place[:2] == pytest.approx(SURVEY.observers[name][:2], abs=0.4)
 
 
 def test_beacons_need_no_places_and_are_written_in_the_poses_frame(tmp_path, monkeypatch):

@@ -88,7 +88,7 @@ def with_every_topic(name, folder):
         return [{"recording": str(file), **sim_time} for file in folder.glob("*.npz")]
     return [
         {
-            "ranging": on_map,
+            "ranging": {**on_map, "tags": ["crate"]},
             "view": on_map,
             "mapping": {**on_map, "map_folder": str(folder / "maps")},
             "observer": {"port": str(folder / "unplugged")},
@@ -108,6 +108,7 @@ def test_topics(ros, tmp_path, name):
             for end in ends:
                 topic = end.topic_name.removeprefix("/site/").replace("robot/", "<mobile>/")
                 kind = f"{end.msg_type.__module__.partition('.')[0]}/{end.msg_type.__name__}"
+                topic = topic.replace("crate/", "<tag>/")
                 is_own = topic.rpartition("/")[2] not in EVERY_NODE_HAS and topic[0] != "_"
                 if is_own and (topic, direction) != ("/clock", "in"):
                     found.add((f"`{topic}`", direction, f"`{kind}`"))

@@ -60,8 +60,9 @@ def _draw_paths(axes: Axes, run: DemoRun) -> None:
 
 def _draw_ranges(axes: Axes, run: DemoRun) -> None:
     samples = np.array(sorted(run.samples))
-    longest = SHOWN_DISTANCE if samples[0, 0] < SHOWN_DISTANCE else samples[-1, 0]
-    true, distance, lower, upper = samples[samples[:, 0] <= longest].T
+    shows_all = samples[0, 0] >= SHOWN_DISTANCE or any(sample.on_map for sample in run.samples)
+    longest = samples[-1, 0] if shows_all else SHOWN_DISTANCE
+    true, distance, lower, upper, _ = samples[samples[:, 0] <= longest].T
     some = np.unique(np.searchsorted(true, np.linspace(true[0], true[-1], SHOWN_INTERVALS)))
     axes.vlines(true[some], lower[some], upper[some], color="0.75", label="90 % intervals (some)")
     # Estimates beyond the axis stay visible on its edge.

@@ -13,7 +13,7 @@ from delay_ranging.arrays import Floats
 from delay_ranging.ranging.types import Range
 from delay_ranging.simulation.scenario import Scenario
 
-NEAR = 2.0  # metres up to which ranges are meant to be accurate
+NEAR = 2.0  # metres up to which ranges are meant to be accurate without a map
 FOUND_WITHIN = 0.3  # metres of standard deviation
 LINE_PERIOD = 1.0  # simulated seconds
 KEPT = 200_000  # newest results of each kind, so that an endless demo stays small
@@ -34,6 +34,7 @@ class Sample(NamedTuple):
     distance: float
     lower: float
     upper: float
+    on_map: bool = False
 
 
 class DemoRun:
@@ -57,7 +58,8 @@ class DemoRun:
             self._antenna(result.a, result.stamp - result.reference_age),
             self._antenna(result.b, result.stamp),
         )
-        self.samples.append(Sample(true, estimate.distance, estimate.lower, estimate.upper))
+        interval = estimate.lower, estimate.upper
+        self.samples.append(Sample(true, estimate.distance, *interval, result.on_map))
         before = self._nearest.get(result.b)
         if before is None or result.stamp > before[0].stamp or true < before[1]:
             self._nearest[result.b] = (result, true)
@@ -107,11 +109,14 @@ class DemoRun:
         if not self.samples:
             return "No range came before the end."
         lines = ["", f"Ranges: {len(self.samples)}."]
-        true, distance, lower, upper = np.array(self.samples).T
-        if (near := true <= NEAR).any():
+        true, distance, lower, upper, _ = np.array(self.samples).T
+        on_map = np.array([sample.on_map for sample in self.samples])
+        near = on_map if on_map.any() else true <= NEAR
+        if near.any():
             covered = (lower <= true) & (true <= upper)
+            which = "from the map, at any distance" if on_map.any() else f"up to {NEAR:g} m"
             lines[-1] += (
-                f" The {near.sum()} up to {NEAR:g} m: RMSE {_rms((distance - true)[near]):.3f} m; "
+                f" The {near.sum()} {which}: RMSE {_rms((distance - true)[near]):.3f} m; "
                 f"the 90 % interval held the truth in {100 * covered[near].mean():.0f} %."
             )
         for name in (name for name, fixes in self.fixes.items() if fixes):
