@@ -10,6 +10,7 @@ from __future__ import annotations
 import argparse
 import os
 import subprocess
+import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Collection
@@ -161,13 +162,17 @@ def frames_of(cirs: list[Cir], mobiles: Collection[str]) -> list[tuple[str, floa
     return frames
 
 
-def measure_latency(recording: Path, radio_map: str, duration: float) -> None:
+def measure_latency(recording: Path, radio_map: str, duration: float, learning: bool) -> None:
     site_file = recording.with_suffix(".yaml")
     site, cirs = read_site(site_file), [e for e in open_source(recording) if isinstance(e, Cir)]
     print(f"\n{len(site.mobiles)} robots, {'on a' if radio_map else 'with no'} radio map")
     probe = Probe(list(site.mobiles))
     given = {"site": str(site_file), "radio_map": radio_map}
     nodes = {name: start(name, **given) for name in ("ranging", "tracking")}
+    if learning:
+        versions = tempfile.mkdtemp(prefix="maps", dir=recording.parent)
+        eager = {"map_folder": versions, "drive_length": 12, "update_period": 0}
+        nodes["mapping"] = start("mapping", **given, **eager)
     player = start("player", recording=str(recording), wait_for=[*nodes, "probe"])
     try:
         while probe.shift is None and player.poll() is None:
@@ -190,6 +195,8 @@ def measure_latency(recording: Path, radio_map: str, duration: float) -> None:
     report = probe.reports["/ranging"]
     drops = ", ".join(f"{name} {report.get(name, 0)}" for name in DROPS)
     print(f"CIRs: {len(cirs)} sent, {report['received']} received; {drops}")
+    if learning:
+        print(f"Updates of the map: {probe.reports['/mapping'].get('updates', 0)}")
     latencies = probe.latencies(
         [each for each in frames_of(cirs, site.mobiles) if each[1] > WARM_UP]
     )
@@ -235,10 +242,11 @@ def main() -> None:
         help="track so many on a radio map, one run for each number (default: 3 with no map)",
     )
     parser.add_argument("--large-map", action="store_true", help="one ten times as large")
+    parser.add_argument("--learning", action="store_true", help="update the map without pause")
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="keep and reuse the inputs")
     parser.add_argument("--prepare", action="store_true", help="only make the inputs, for --keep")
     args = parser.parse_args()
-    if min(args.robots or [1]) < 1 or (args.large_map and not args.robots):
+    if min(args.robots or [1]) < 1 or ((args.large_map or args.learning) and not args.robots):
         parser.error("a map needs --robots, and at least 1")
     if not args.duration > WARM_UP + 1:
         parser.error(f"--duration must be above {WARM_UP + 1:g}")
@@ -254,7 +262,7 @@ def main() -> None:
     radio_map = prepare_map(folder, args.large_map) if args.robots else ""
     recordings = [prepare_run(folder, args.duration, robots) for robots in args.robots or [0]]
     for recording in [] if args.prepare else recordings:
-        measure_latency(recording, radio_map, args.duration)
+        measure_latency(recording, radio_map, args.duration, args.learning)
 
 
 if __name__ == "__main__":
