@@ -20,7 +20,7 @@ LEAST_TRAVEL = 1.5  # m
 LEAST_BEND = 0.3  # rad; standard deviation of the direction of travel
 FOLLOWS = (0.8, 1.25)  # turn of the yaw over turn of the path
 CLOSELY = 0.15  # share of the yaw's variation that the path's may leave unexplained
-ALONG_THE_YAW, MOST_STEPS = 0.1, 0.8  # rad, and the share of steps; those around a turn may not be
+ALONG_THE_YAW, MOST_STEPS = 0.1, 0.8  # rad, and the share of steps
 SPOT_TURN = 1.2  # rad from one step to the next; from a right angle on, the path seems to turn back
 UNCHANGED = 1e-5  # rad
 
@@ -62,8 +62,9 @@ class Direction:
         yaw = (stretch.yaw[1:] + stretch.yaw[:-1])[moving] / 2
         travel = np.angle(steps[moving])
         # Backing up is no bend, and neither is a turn on the spot, which the path does not show.
-        slip = np.sin(travel - yaw)
-        if np.sort(abs(slip))[int(MOST_STEPS * len(slip))] < ALONG_THE_YAW:
+        # A step may point anywhere between the yaws at its ends.
+        slip = abs(np.sin(travel - yaw)) - abs(np.diff(stretch.yaw))[moving] / 2
+        if np.sort(slip)[int(MOST_STEPS * len(slip))] < ALONG_THE_YAW:
             bent = self.yaw_factor is not None and yaw.std() > LEAST_BEND
             return replace(self, yaw_factor=None) if bent else self
         is_bend = abs(np.diff(yaw)) < SPOT_TURN
