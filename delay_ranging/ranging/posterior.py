@@ -18,9 +18,14 @@ EDGES = np.r_[0.0, (DISTANCES[1:] + DISTANCES[:-1]) / 2, DISTANCES[-1]]
 _WIDTHS = np.diff(EDGES)
 _BIN_VARIANCE = _WIDTHS**2 / 12
 
+
+def _in_room(distance: Floats) -> Floats:
+    return np.asarray(1 / (1 + (distance / 5) ** 3))
+
+
 SAME_SPOT = 0.03
 # Every scale of distance from half a metre to the size of a room is about equally likely.
-_MASS = _WIDTHS / (DISTANCES + 0.8) / (1 + (DISTANCES / 5) ** 3)
+_MASS = _WIDTHS / (DISTANCES + 0.8) * _in_room(DISTANCES)
 PRIOR: Floats = (1 - SAME_SPOT) * _MASS / _MASS.sum() + SAME_SPOT * (DISTANCES == 0)
 """Probability of each of `DISTANCES` before anything is heard."""
 
@@ -50,14 +55,20 @@ class Reading:
     overreach: float = 1.0
     """Factor by which its peak usually lies too far. The tilts allow for that in the distance;
     the likelihood that is handed on is shrunk instead."""
+    open_ended: bool = False
+    """Whether an upper end beyond `FAR_FROM` knows neither tilt nor walls. There the paths tell
+    little, and on a floor most pairs are further apart than in a room."""
 
     def read(self, log_likelihood: Floats) -> tuple[float, float, float]:
         """Lower end, distance and upper end in metres, for a log likelihood over `DISTANCES`."""
         tilted = _tilted_priors(self.lower_tilt, self.distance_tilt, self.upper_tilt, 0.0)
-        totals = (np.exp(self.sharpening * log_likelihood) * tilted).cumsum(axis=1)
+        sharp = np.exp(self.sharpening * log_likelihood)
+        totals = (sharp * tilted).cumsum(axis=1)
         lower, distance, upper, median = map(_quantile, totals.tolist(), (0.05, 0.5, 0.95, 0.5))
         least = median if self.at_least_median else self.least_share_of_upper * upper
         distance = max(distance, lower, min(least, NOT_NEAR))
+        if self.open_ended and upper > FAR_FROM:
+            upper = _quantile((sharp * _open_prior(self.upper_tilt)).cumsum().tolist(), 0.95)
         if self.binned and lower > EDGES[1]:
             # Sheppard's correction, once for filling the bins and once for reading within them.
             variance = ((upper - lower) / 3.29) ** 2
@@ -72,6 +83,12 @@ QUANTILES = Reading()
 @cache
 def _tilted_priors(*tilts: float) -> Floats:
     return np.asarray(PRIOR * (DISTANCES + 0.5) ** -np.array(tilts)[:, None])
+
+
+@cache
+def _open_prior(tilt: float) -> Floats:
+    near = np.minimum(DISTANCES, FAR_FROM)
+    return np.asarray(PRIOR * (near + 0.5) ** -tilt * _in_room(near) / _in_room(DISTANCES))
 
 
 def _quantile(totals: list[float], level: float) -> float:

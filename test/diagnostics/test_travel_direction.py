@@ -22,7 +22,7 @@ def test_a_wide_turn_on_the_spot_is_no_fault_even_if_the_robot_drives_askew(turn
 def test_steps_that_end_or_begin_a_turn_on_the_spot_are_no_fault():
     travel = np.array([-1.55, -1.35, -1.35, -1.35, -1.36, 0, 0, -0.39])
     length = np.array([0.41, 0.4, 0.41, 0.41, 0.25, 0, 0, 0.1])
-    yaw = np.array([-1.73, -1.38, -1.35, -1.35, -1.35, -1.6, -2.63, -0.85, -0.39])
+    yaw = np.array([-1.73, -1.38, -1.35, -1.35, -1.35, -1.6, -2.63, -0.95, -0.39])
     base = np.r_[0, np.cumsum(length * np.exp(1j * travel))]
     stretch = SimpleNamespace(base=base, yaw=yaw, travelled=length.sum())
     assert Direction().in_view_of(stretch).yaw_factor is None

@@ -53,6 +53,7 @@ def surrounded(sharpening: float = 1.16, tilt: float = 1.5) -> Reading:
         least_share_of_upper=0.5,
         binned=True,
         overreach=OVERREACH,
+        open_ended=True,
     )
 
 
