@@ -166,7 +166,8 @@ static void drop_redundant(Model *m) {
     const double own = power(m->amplitude[i]);
     alive[i] = own > 0.8 * m->threshold[cell_of(m, m->delay[i])];
     for (int j = 0; j < m->count; j++) {
-      alive[i] &= !(fabs(m->delay[i] - m->delay[j]) < m->k->closest && power(m->amplitude[j]) > own);
+      alive[i] &= !(fabs(m->delay[i] - m->delay[j]) < m->k->closest &&
+                    power(m->amplitude[j]) > own);
     }
   }
   keep(m, alive);
@@ -201,7 +202,9 @@ WIDE static void update_residual(Model *m) {
       left[n + 1] -= real * b + imaginary * a;
     }
   }
-  for (ptrdiff_t n = 0; n < size; n++) m->residual[n] = square(left[2 * n]) + square(left[2 * n + 1]);
+  for (ptrdiff_t n = 0; n < size; n++) {
+    m->residual[n] = square(left[2 * n]) + square(left[2 * n + 1]);
+  }
 }
 
 static void fit_row(Model *m, int rounds, double *delay, double *std, double *amplitude) {
@@ -237,14 +240,17 @@ static void fit_row(Model *m, int rounds, double *delay, double *std, double *am
     const double own = (1 - share) * merit(m, cell) + share * merit(m, cell + 1);
     found = keep_best(power(m->amplitude[i]) * own, i, scores, best, found, MOST_PATHS);
   }
-  for (int i = 0; i < found; i++) keep_best(-m->delay[best[i]], best[i], earliness, order, i, found);
+  for (int i = 0; i < found; i++) {
+    keep_best(-m->delay[best[i]], best[i], earliness, order, i, found);
+  }
   for (int slot = 0; slot < found; slot++) {
     const ptrdiff_t i = order[slot], cell = cell_of(m, m->delay[i]);
     const double share = share_of(m, m->delay[i]);
     const double before = sqrt(4 * left[cell] * exp(m->background[cell]));
     const double after = sqrt(4 * left[cell + 1] * exp(m->background[cell + 1]));
     delay[slot] = m->delay[i];
-    std[slot] = smaller(sqrt(m->variance[i] * larger(before + share * (after - before), m->noise)), 0.5);
+    std[slot] =
+        smaller(sqrt(m->variance[i] * larger(before + share * (after - before), m->noise)), 0.5);
     amplitude[slot] = sqrt(power(m->amplitude[i]));
   }
 }

@@ -193,7 +193,9 @@ static void add_gains(const Constants *k, const Pair *pairs, int count, const Li
                       const double *emission, double *gain) {
   double total = 1, time = 0;
   for (const Pair *p = pairs, *start = pairs; p < pairs + count; p++) {
-    if (p == pairs || p[-1].image < 0) time = time_at(k, likeliest_arrival(links + p->link, emission));
+    if (p == pairs || p[-1].image < 0) {
+      time = time_at(k, likeliest_arrival(links + p->link, emission));
+    }
     total += bump_of(p, p->residual - time);
     for (; p->ends_path && start <= p; start++) {
       if (start->image < 0) continue;
@@ -297,13 +299,16 @@ ptrdiff_t frame_likelihood(const Argument *arguments) {
   }
   const double(*offsets)[2] = arguments[6].data;
   double *log_value = arguments[7].data, reach = 0, emission[TIMES];
-  for (int n = 0; n < places; n++) reach = larger(reach, square(offsets[n][0]) + square(offsets[n][1]));
+  for (int n = 0; n < places; n++) {
+    reach = larger(reach, square(offsets[n][0]) + square(offsets[n][1]));
+  }
   reach = sqrt(reach);
 
   Pair *pairs = malloc((paths * echoes + link_count) * sizeof(Pair));
   Link *links = malloc(link_count * sizeof(Link));
   int *own = malloc((echoes + 1) * sizeof(int));
-  ptrdiff_t count = pairs && links && own ? make_pairs(arguments, reach, pairs, links, own) : OUT_OF_MEMORY;
+  ptrdiff_t count =
+      pairs && links && own ? make_pairs(arguments, reach, pairs, links, own) : OUT_OF_MEMORY;
   if (count > 0) {
     mark_path_ends(pairs, count);
     for (int group = -1; group < link_count; group++) {

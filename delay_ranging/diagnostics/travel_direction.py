@@ -56,15 +56,16 @@ class Direction:
         if stretch.travelled < LEAST_TRAVEL:
             return self
         steps = stretch.base[1:] - stretch.base[:-1]
-        moving = abs(steps) > LEAST_STEP
+        # A step beside a halt may hold part of a turn on the spot.
+        rolls = np.r_[True, abs(steps) > LEAST_STEP, True]
+        moving = rolls[:-2] & rolls[1:-1] & rolls[2:]
         if not moving.any():
             return self
         yaw = (stretch.yaw[1:] + stretch.yaw[:-1])[moving] / 2
         travel = np.angle(steps[moving])
         # Backing up is no bend, and neither is a turn on the spot, which the path does not show.
-        # A step may point anywhere between the yaws at its ends.
-        slip = abs(np.sin(travel - yaw)) - abs(np.diff(stretch.yaw))[moving] / 2
-        if np.sort(slip)[int(MOST_STEPS * len(slip))] < ALONG_THE_YAW:
+        slip = np.sin(travel - yaw)
+        if np.sort(abs(slip))[int(MOST_STEPS * len(slip))] < ALONG_THE_YAW:
             bent = self.yaw_factor is not None and yaw.std() > LEAST_BEND
             return replace(self, yaw_factor=None) if bent else self
         is_bend = abs(np.diff(yaw)) < SPOT_TURN
