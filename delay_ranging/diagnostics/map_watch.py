@@ -44,7 +44,7 @@ class Residuals(NamedTuple):
     away: float = 0.0
     """Metres from where any drive went."""
     aside: float = 0.0
-    """Metres from the line that the nearest of them took."""
+    """Metres from the line that the nearest of them took, at the survey's height."""
     displaced: float = 0.0
     """Square metres by which well-fitting frames have lately scattered across the way."""
 

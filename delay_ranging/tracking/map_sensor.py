@@ -95,7 +95,8 @@ class MapSensor:
         if belief.leader and near_leader:
             sightings = sightings_at(self._paths, near_leader, belief.leader.position)
             point, direction = near_leader.lane
-            aside = abs(((complex(*belief.leader.position[:2]) - point) / direction).imag)
+            across = ((complex(*belief.leader.position[:2]) - point) / direction).imag
+            aside = math.hypot(across, index.height - index.map.height)
             residuals = Residuals(fit, sightings, near_leader.away, aside, self._displacement.usual)
         return replace(
             belief,
