@@ -21,6 +21,7 @@ from delay_ranging.formats.map_file import read_map, write_map
 from delay_ranging.formats.output import atomic_path, check_writable
 from delay_ranging.formats.site import read_site, write_site
 from delay_ranging.mapping.builder import build_map
+from delay_ranging.mapping.cores import using_cores
 from delay_ranging.mapping.coverage import Coverage
 from delay_ranging.mapping.drives import Drive
 from delay_ranging.mapping.update import RefusalError, update_map
@@ -56,10 +57,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--floor-plan", type=Path, metavar="PLAN.yaml", help="a Nav2 occupancy map to draw over"
     )
+    parser.add_argument(
+        "--jobs", type=int, metavar="N", help="cores to use, for the same map (default: all)"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
     """Make the map and its picture, and say whether to trust it."""
+    if args.jobs is not None and args.jobs < 1:
+        raise InputError("--jobs must be 1 or more")
+    with using_cores(args.jobs):
+        return _make_map(args)
+
+
+def _make_map(args: argparse.Namespace) -> int:
     site = read_site(args.site, unplaced_beacons=bool(args.poses or args.update))
     if not site.beacons:
         raise InputError(f"{args.site}: a map needs at least one entry under `beacons`")

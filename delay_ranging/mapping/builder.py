@@ -13,7 +13,8 @@ from delay_ranging.errors import InputError
 from delay_ranging.mapping.drives import Drive, on_one_time_base, survey_from
 from delay_ranging.mapping.emissions import with_steady_emissions
 from delay_ranging.mapping.export import radio_map_of
-from delay_ranging.mapping.first_paths import ROUGH_STD, fit_first_paths
+from delay_ranging.mapping.first_paths import ROUGH_STD
+from delay_ranging.mapping.first_route import fit_first_paths
 from delay_ranging.mapping.learning import SurveyFit
 from delay_ranging.mapping.pose_checks import check_clock, on_the_base, slipped_poses
 from delay_ranging.mapping.report import FitReport, fit_report

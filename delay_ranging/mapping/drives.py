@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -14,6 +15,7 @@ from delay_ranging.arrays import Floats
 from delay_ranging.channel.types import Paths
 from delay_ranging.clocks.offsets import JITTER, Match
 from delay_ranging.errors import InputError
+from delay_ranging.mapping.cores import shared_out
 from delay_ranging.mapping.keyframes import Trajectory, keyframes
 from delay_ranging.mapping.survey import Motion, Survey, survey_of
 from delay_ranging.mapping.wheel_checks import contradicted, odometry_warnings
@@ -44,7 +46,10 @@ class SurveyRoster(Roster):
     def __init__(self, site: Site, mobile: str) -> None:
         super().__init__(site)
         self._mobile = mobile
-        self.is_mapped = lambda *_: True  # no paths are paired, so the clocks may rest
+
+    @property
+    def lets_clocks_rest(self) -> bool:
+        return True
 
     def is_clock_reference(self, node: Transmitter, observers: Collection[str]) -> bool:
         mobile = self.get(self._mobile)
@@ -103,13 +108,17 @@ def on_one_time_base(drives: Sequence[Drive], site: Site) -> TimedDrives:
         )
     matcher, timed_frames, warnings = _remembering_matcher(), [], []
     beacon_paths = _with_constants(beacon_paths, observers, drives, matcher)
-    for drive in drives:
-        time_base, reverse = (TimeBase(observers, beacon_paths, matcher=matcher) for _ in range(2))
-        needed = _around_mobile(drive.frames, drive.mobile)
-        forward = _timed_frames(time_base, needed, drive.mobile)
-        backward = _timed_frames(reverse, needed[::-1], drive.mobile)
+
+    def follow(job: tuple[Drive, int]) -> tuple[dict[float, MapFrame], set[str]]:
+        (drive, direction), time_base = job, TimeBase(observers, beacon_paths, matcher=matcher)
+        pushed = map(time_base.push, _around_mobile(drive.frames, drive.mobile)[::direction])
+        own = {each.stamp: each for each in pushed if each and each.transmitter == drive.mobile}
+        return own, time_base.health.moved_beacons | time_base.health.moved_observers
+
+    runs = shared_out(follow, itertools.product(drives, (1, -1)))
+    for drive, (forward, moved), (backward, _) in zip(drives, runs[::2], runs[1::2], strict=True):
         timed_frames.append([_smoothed(f, backward.get(stamp)) for stamp, f in forward.items()])
-        for name in sorted(time_base.health.moved_beacons | time_base.health.moved_observers):
+        for name in sorted(moved):
             warnings.append(
                 f"{drive.name}: the paths of {name} changed during the survey; was it moved?"
             )
@@ -235,13 +244,6 @@ def _around_mobile(frames: Sequence[Frame], mobile: str) -> list[Frame]:
         if sightings := {o: each for o, each in frame.sightings.items() if (o, period) in needed}:
             kept.append(replace(frame, sightings=sightings))
     return kept
-
-
-def _timed_frames(
-    time_base: TimeBase, frames: Sequence[Frame], mobile: str
-) -> dict[float, MapFrame]:
-    pushed = (time_base.push(frame) for frame in frames)
-    return {frame.stamp: frame for frame in pushed if frame and frame.transmitter == mobile}
 
 
 def _smoothed(forward: MapFrame, backward: MapFrame | None) -> MapFrame:

@@ -7,6 +7,7 @@ time, the paths' slopes therefore fill the span from -1 to 1: the paper's bound,
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +15,7 @@ from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 from scipy.sparse.linalg import spsolve
 
 from delay_ranging.arrays import Floats, Integers
+from delay_ranging.mapping.cores import shared_out
 from delay_ranging.mapping.mixture import ObserverPaths
 from delay_ranging.mapping.survey import NO_PATH, Survey
 from delay_ranging.radio_map.arrivals import MOST_PATHS
@@ -90,9 +92,8 @@ def _chained(survey: Survey, guess: Floats, travelled: Floats) -> tuple[Floats, 
     across = np.zeros(count - 1)  # the precision of all pairs that span each step
     for lag in LAGS:
         chunks = np.array_split(np.arange(count - lag), count // CHUNK + 1)
-        shift, variance = np.hstack(
-            [_shifts(length, survey.level, travelled, rows, rows + lag) for rows in chunks]
-        )
+        shifts = partial(_shifts, length, survey.level, travelled, lag)
+        shift, variance = np.hstack(shared_out(shifts, chunks))
         variance += lag * LEAST_STD**2
         difference = sparse.eye(count - lag, count, lag) - sparse.eye(count - lag, count)
         normal += difference.T @ sparse.diags(1 / variance) @ difference
@@ -101,10 +102,9 @@ def _chained(survey: Survey, guess: Floats, travelled: Floats) -> tuple[Floats, 
     return guess + spsolve(normal.tocsc(), target), np.r_[0, across**-0.5]
 
 
-def _shifts(
-    length: Floats, level: Floats, travelled: Floats, before: Integers, after: Integers
-) -> Floats:
-    """The mean and the variance of what all paths change by, for each pair of keyframes."""
+def _shifts(length: Floats, level: Floats, travelled: Floats, lag: int, before: Integers) -> Floats:
+    """The mean and the variance of what all paths change by, up to `lag` keyframes later."""
+    after = before + lag
     heard = np.flatnonzero(np.isfinite(length[after, :, 0]).any(axis=0))
     gap = length[after][:, heard, :, None] - length[before][:, heard, None]
     pair, observer, path, other = close = np.nonzero(np.abs(gap) < SHIFTS[-1])
@@ -138,16 +138,26 @@ def _tilts(survey: Survey, emission: Floats, travelled: Floats) -> Floats:
     density = clutter_table(classes, np.ones(len(classes)), int(survey.heard.sum()))
     prior = _slope_prior()
     centres = np.arange(0, len(emission), STRIDE)
-    score, tracks = np.zeros((len(centres), prior.shape[1])), np.zeros((len(centres), len(SLOPES)))
     for paths in observers:
         paths.align(emission)
         paths.clutter = density.astype(np.float32).ravel()[paths.classes]
-        heard = np.flatnonzero(paths.heard[centres])
-        for start in range(0, len(heard), CHUNK // 4):
-            rows = heard[start : start + CHUNK // 4]
-            odds = np.exp(_track_gains(paths, travelled, centres[rows]).astype(float) - TRACK_COST)
-            score[rows] += np.log1p(odds @ prior).sum(axis=1)
-            tracks[rows] += (odds / (len(SLOPES) + odds.sum(axis=2, keepdims=True))).sum(axis=1)
+
+    def evidence(windows: Integers) -> Floats:
+        score, tracks = (
+            np.zeros((len(windows), prior.shape[1])),
+            np.zeros((len(windows), len(SLOPES))),
+        )
+        for paths in observers:
+            if len(rows := np.flatnonzero(paths.heard[windows])):
+                odds = np.exp(
+                    _track_gains(paths, travelled, windows[rows]).astype(float) - TRACK_COST
+                )
+                score[rows] += np.log1p(odds @ prior).sum(axis=1)
+                tracks[rows] += (odds / (len(SLOPES) + odds.sum(axis=2, keepdims=True))).sum(axis=1)
+        return np.asarray(np.c_[score, tracks])
+
+    chunks = np.array_split(centres, 4 * len(centres) // CHUNK + 1)
+    score, tracks = np.hsplit(np.vstack(shared_out(evidence, chunks)), [prior.shape[1]])
     likelihood = _normalised(TRACK_WORTH * score).reshape(len(centres), len(TILTS), -1).sum(axis=2)
     tilt = _smoothed(likelihood) @ TILTS
     tracks, slope = uniform_filter1d(tracks, 5, axis=0), SLOPES - tilt[:, None]

@@ -9,6 +9,7 @@ import numpy as np
 
 from delay_ranging.arrays import Flags, Floats
 from delay_ranging.mapping.adjustment import Assignments, BeaconTies, Problem, adjust
+from delay_ranging.mapping.cores import shared_out
 from delay_ranging.mapping.first_paths import (
     COOLING,
     ROUGH_STD,
@@ -86,14 +87,16 @@ class SurveyFit:
 
     def improve(self) -> None:
         """One round: seek images, then emission times, then adjust everything."""
-        found = []
-        for paths, sources, shares in zip(
-            self.paths, self.sources, self.responsibilities(), strict=True
-        ):
+        seeds = self._rng.integers(2**32, size=len(self.paths))
+
+        def search(observer: int) -> Sources:
+            paths, sources = self.paths[observer], self.sources[observer]
+            intensity = Responsibilities(paths, self.blocks, sources).intensity
             earlier = self._memory.candidates(paths, self.blocks) if self._memory else None
-            known = sources, shares.intensity, self._layers(sources)
-            found.append(find_images(paths, self.blocks, *known, self._rng, earlier))
-        self.sources = found
+            rng, layers = np.random.default_rng(seeds[observer]), self._layers(sources)
+            return find_images(paths, self.blocks, sources, intensity, layers, rng, earlier)
+
+        self.sources = shared_out(search, range(len(self.paths)))
         self.settle()
 
     def settle(self) -> None:
@@ -183,13 +186,12 @@ class SurveyFit:
 
     def _seek_emissions(self) -> None:
         """Where no observer had a line of sight, the first paths gave a wrong time."""
-        observers = self.responsibilities()
-        score = np.array(
-            [
-                sum(each.log_likelihood(float(shift)) for each in observers)
-                for shift in EMISSION_SHIFTS
-            ]
-        )
+
+        def scores(observer: int) -> Floats:
+            shares = Responsibilities(self.paths[observer], self.blocks, self.sources[observer])
+            return np.array([shares.log_likelihood(shift) for shift in EMISSION_SHIFTS.tolist()])
+
+        score = np.sum(shared_out(scores, range(len(self.paths))), axis=0)
         score[EMISSION_SHIFTS == 0] += SHIFT_COST
         self.solution.emission += EMISSION_SHIFTS[score.argmax(axis=0)]
         self._align()

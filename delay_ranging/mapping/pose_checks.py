@@ -11,7 +11,8 @@ from scipy.ndimage import binary_closing, binary_dilation
 from delay_ranging.arrays import Flags
 from delay_ranging.errors import InputError
 from delay_ranging.mapping.drives import Drive, TimedDrives
-from delay_ranging.mapping.first_paths import OPENING, FirstPathFit, first_path_score
+from delay_ranging.mapping.first_paths import FirstPathFit
+from delay_ranging.mapping.first_route import OPENING, first_path_score
 from delay_ranging.mapping.keyframes import Trajectory, keyframes
 from delay_ranging.mapping.survey import BLOCK, survey_of
 from delay_ranging.radio_map.model import rows_of

@@ -14,7 +14,7 @@ from delay_ranging.mapping.adjustment import step_misfits
 from delay_ranging.mapping.coverage import Coverage, coverage_of
 from delay_ranging.mapping.drives import Drive, TimedDrives, route_length
 from delay_ranging.mapping.learning import SurveyFit
-from delay_ranging.mapping.site_frame import SiteFrame
+from delay_ranging.mapping.site_frame import Misfit, SiteFrame
 from delay_ranging.mapping.survey import BLOCK
 from delay_ranging.mapping.validation import HeldOut
 from delay_ranging.mapping.wheel_checks import runs
@@ -61,7 +61,7 @@ def fit_report(
     fit: SurveyFit,
     frame: SiteFrame,
     held_out: HeldOut,
-    beacon_misfit: Mapping[str, float],
+    beacon_misfit: Mapping[str, Misfit],
     drives: Sequence[Drive],
     timed: TimedDrives,
 ) -> FitReport:
@@ -87,7 +87,9 @@ def fit_report(
             f"its error would be {coverage.usual_error:.1f} m; drive with more turns, nearer to "
             "the beacons, or give --poses"
         )
-    misplaced = {name: metres for name, metres in beacon_misfit.items() if metres > MISPLACED}
+    misplaced = {
+        n: m.metres for n, m in beacon_misfit.items() if m.is_clear and m.metres > MISPLACED
+    }
     if not has_poses and len(misplaced) > max(len(beacon_misfit) / 2, 2):
         failures.append(
             f"{len(misplaced)} beacons are found up to {max(misplaced.values()):.1f} m from their "
@@ -109,7 +111,7 @@ def fit_report(
         held_out_error=usual_error,
         pose_correction=math.sqrt(np.mean(correction**2)) if has_poses else None,
         odometry_error=fit.solution.odometry_error,
-        beacon_misfit=beacon_misfit,
+        beacon_misfit={name: each.metres for name, each in beacon_misfit.items()},
         in_site_frame=frame.is_the_sites,
         frame_error=math.sqrt(2 * np.mean(radio_map.stops.position_std**2)),
         coverage=coverage,

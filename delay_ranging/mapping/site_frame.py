@@ -6,13 +6,13 @@ import cmath
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from delay_ranging.arrays import Floats
 from delay_ranging.mapping.adjustment import BeaconTies
 from delay_ranging.mapping.anchoring import (
-    BESIDE,
     CLEARLY_BETTER,
     FOUND,
     Anchoring,
@@ -32,6 +32,14 @@ OTHER_FRAME = 0.7  # m by which the beacons must be off, for poses to be in anot
 POSES_FRAME_STD = 0.2  # m by which a site may be off a localiser's frame, and pass for it
 FOUND_STD = 0.5  # m, of a beacon's place by its echoes: it hangs where no drive went
 MEASURED = 0.3  # m from the site's place within which the fit's is taken instead
+
+
+class Misfit(NamedTuple):
+    """Of a beacon's place by its echoes, against the site's."""
+
+    metres: float
+    is_clear: bool
+    """Whether the echoes rule the site's place out."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,21 +115,18 @@ def ties_of(
 
 def locate_beacons(
     fit: SurveyFit, radio_map: RadioMap, frame: SiteFrame, beacons: Mapping[str, Point]
-) -> tuple[dict[str, Point], dict[str, float]]:
-    """Where the beacons are in the fit's frame, and the metres from the site's place if checked."""
+) -> tuple[dict[str, Point], dict[str, Misfit]]:
+    """Where the beacons are in the fit's frame, and how those that can be checked fit the site."""
     heights = {n: fit.height if math.isnan(z) else z for n, (_, _, z) in beacons.items()}
     loose = {name: (math.nan, math.nan, z) for name, z in heights.items()}
     searches = search_beacons(radio_map, loose | dict(frame.places))
     tied = [each for each in searches if each.name in frame.places]
     misfit = {
-        each.name: abs(each.near(each.site_place)[0] - each.site_place)
-        for each in tied
-        if each.is_checkable(each.site_place) and each.support(each.site_place) > FOUND
+        each.name: Misfit(abs(each.near(at)[0] - at), each.is_contradicted(at))
+        for each, at in ((each, each.site_place) for each in tied)
+        if each.is_checkable(at) and each.support(at) > FOUND
     }
-    for each in tied:
-        if each.name in misfit and not each.is_contradicted(each.site_place):
-            misfit[each.name] = min(misfit[each.name], BESIDE[0])
-    misfit |= found_elsewhere(tied, Similarity())
+    misfit |= {name: Misfit(gap, True) for name, gap in found_elsewhere(tied, Similarity()).items()}
     places = dict(frame.places)
     for name, solved in zip(frame.places, fit.solution.beacons[:, :3].tolist(), strict=True):
         if math.dist(solved[:2], places[name][:2]) < MEASURED:

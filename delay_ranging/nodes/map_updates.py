@@ -26,17 +26,8 @@ class MapUpdate:
         self._folder.mkdir(parents=True)
         drive, self._output = self._folder / "drive.npz", self._folder / "new.map"
         write_events(drive, events)
-        words = [
-            "map",
-            drive,
-            "--site",
-            site,
-            f"--node={mobile}",
-            "--update",
-            old,
-            "-o",
-            self._output,
-        ]
+        words = ["map", drive, "--site", site, f"--node={mobile}", "--update", old]
+        words += ["--jobs=1", "-o", self._output]  # the other cores are the robots'
         with (self._folder / "report").open("w") as out, (self._folder / "log").open("w") as log:
             self._process = subprocess.Popen(
                 [sys.executable, "-m", "delay_ranging", *map(str, words)],

@@ -131,7 +131,7 @@ class FrameProcessor:
             heard = frame.observations
             found = iter(self.extractor.extract([x for x in heard.values() if isinstance(x, Cir)]))
             paths = {o: next(found) if isinstance(x, Cir) else x for o, x in heard.items()}
-            rest = bool(self._roster.is_mapped) and abs(frame.stamp - self._paired) > CLOCKS_REST
+            rest = self._roster.lets_clocks_rest and abs(frame.stamp - self._paired) > CLOCKS_REST
             node.absorb(
                 frame,
                 paths,

@@ -73,6 +73,11 @@ class Roster:
         """Whether it skips all that the observers around its own mobiles do not hear."""
         return bool(self._skips and self.is_mapped) and len(self._site.beacons) > LARGE_SITE
 
+    @property
+    def lets_clocks_rest(self) -> bool:
+        """Whether they are needed only while paths are paired, as a map has clocks of its own."""
+        return bool(self.is_mapped)
+
     def keeps_frame(self, node: Transmitter) -> bool:
         """Whether its latest frame is worth keeping: a beacon's frames are much alike."""
         if self.serves(node):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from delay_ranging.mapping import first_paths
+from delay_ranging.mapping import first_route
 from delay_ranging.mapping.keyframes import Trajectory, keyframes
 from delay_ranging.mapping.survey import BLOCK, survey_of
 from delay_ranging.radio_map.arrivals import Arrivals, MapFrame
@@ -42,9 +42,9 @@ def there_and_back(seed):
 
 @pytest.mark.parametrize("seed", range(2))
 def test_the_way_back_tells_on_which_side_the_observers_are(seed, monkeypatch):
-    monkeypatch.setattr(first_paths, "OPENING", 60)
+    monkeypatch.setattr(first_route, "OPENING", 60)
     survey, truth = there_and_back(seed)
-    route = first_paths.fit_first_paths(survey, np.random.default_rng(seed)).solution.route[:, :2]
+    route = first_route.fit_first_paths(survey, np.random.default_rng(seed)).solution.route[:, :2]
     found = route @ [1, 1j]
     laid = np.polyval(np.polyfit(found, truth, 1), found)
     assert np.abs(laid - truth).max() < 0.5
