@@ -1,4 +1,15 @@
-"""CIRs, paths and odometry in, poses out: the whole method."""
+"""CIRs, paths and odometry in, poses out: the whole method.
+
+The way of one CIR:
+
+1. `stream.timeline` checks its stamp, and `stream.frames` adds it to its frame.
+2. `stream.processing` has `channel` extract the whole frame's paths, and `clocks` read the time.
+3. `ranging.pairs` names the frame's partners, and `stream.alignment` puts them on one time base.
+4. `ranging.association` matches each pair's paths, which gives a likelihood of the distance.
+5. `tracking.filter` weighs the likelihoods against the motion, which gives the pose.
+6. With a radio map, `radio_map.time_base` ties the frame to it, `tracking.map_sensor` weighs its
+   paths instead, and `tracking.map_ranges` gives the distances.
+"""
 
 from __future__ import annotations
 

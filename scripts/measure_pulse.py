@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Print how much ringing the learned pulse leaves over time, for docs/pulse.md."""
+"""Print how much ringing the learned pulse leaves over time, for docs/hardware.md."""
 
 from __future__ import annotations
 

@@ -1,4 +1,12 @@
-"""Filters that turn a radio's ringing pulse into the ideal one."""
+"""Filters that turn a radio's ringing pulse into the ideal one.
+
+`PulseLearner` keeps the first 19 pulse widths of up to 128 different channels that are 15 dB above
+the noise. At 2, 4, 8 and more channels, `deconvolution` seeks their pulse, starting from the ideal
+one (a raised cosine of roll-off 0.6) and from a DW1000's. That is spread over many CIRs, and costs
+under 1 s in all. The result is used once it is far likelier than the ideal pulse, and differs from
+it by over 0.7 % of its energy. A filter raises no frequency more than fourfold, and is timed so
+that a lone path keeps its delay: clocks and earlier paths stay valid.
+"""
 
 from __future__ import annotations
 

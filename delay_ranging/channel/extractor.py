@@ -1,4 +1,13 @@
-"""From a stream of CIRs to their paths."""
+"""From a stream of CIRs to their paths.
+
+1. `clipping` and `compression` undo the receiver's limits, and `baseband` makes one spectrum of
+   complex, real or magnitude-only taps. Noise is read from the quietest stretch, or from the taps
+   ahead of the first path if the echoes outlast the window.
+2. `averaging` joins a link's frames while its channel stays the same. One that differs starts the
+   average afresh, so a moved beacon is followed at once.
+3. `equaliser` undoes the ringing, and `fitting` fits up to 24 pulses jointly, down to half a pulse
+   width apart. A delay's error is the Cramér-Rao bound for the noise and diffuse power around it.
+"""
 
 from __future__ import annotations
 

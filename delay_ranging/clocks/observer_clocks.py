@@ -1,4 +1,14 @@
-"""The clocks of all observers against each other, and which of them can be trusted."""
+"""The clocks of all observers against each other, and which of them can be trusted.
+
+Two frames of a static transmitter span the same true time at every observer. Each measures that
+between equal paths, so a moving first-path index does no harm, and an interval counts for less the
+more its paths have changed. `drift` fits the last 32, learning jitter and wander for each pair of
+observers. What is left uncertain goes to the ranging method, and widens its interval.
+
+An interval that is off by over five standard deviations and a pulse width is dropped. The clock is
+blamed only if the paths matched well, if the next is off too, or if it was blamed in the last 3 s.
+A transmitter that turns out to creep is unlearned.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""From the bytes of one port or log to screened records, with a count of what was dropped."""
+"""From the bytes of one port or log to screened records, with a count of what was dropped.
+
+To add a format, write a class like that in `contiki`, with a `name`, a `signature` to detect it by,
+and `parse(line)`, which returns a `Record` or raises `DroppedError`. List it in `PARSERS`, and give
+it a target in test/fuzz_targets.py.
+"""
 
 from __future__ import annotations
 

@@ -3,6 +3,9 @@
 Two observers that heard the same frames show the same senders and 8-bit counters. Those repeat,
 so many shifts between two logs match them. Only the true shift also makes the difference of the
 two radios' time stamps smooth from frame to frame, to within the flight time across a site.
+
+That test takes 1 microsecond for smooth. A single transmitter with no jitter passes it at every
+whole counter period; then the longest overlap is taken, with a warning.
 """
 
 from __future__ import annotations

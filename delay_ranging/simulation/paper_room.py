@@ -1,6 +1,18 @@
 """The set-up of the paper's section III-C, in a room of our choice: its floor plan is unpublished.
 
 config/scenarios/paper.yaml holds the same set-up as a scenario.
+
+From the paper: a height of 3 m, all devices at 1.2 m, up to three bounces of 3 dB each, 1 GHz of
+bandwidth, double-exponential diffuse multipath (5 ns rise, 20 ns decay, power 1.16e-6), detection
+at a SINR of 0 dB, and delay errors at the Cramér-Rao bound without path overlap.
+
+Our assumptions, which were not adjusted to the results:
+
+- an empty office of 9 x 7 m, less a corner of 1.5 m square;
+- a carrier of 7 GHz, an SNR of 29.5 dB at 1 m, and a raised cosine of roll-off 0.6;
+- diffuse power on the scale of free-space path gain, so a tenth of a path of 1 m, which sets in at
+  the straight-line delay;
+- at most two of a path's bounces on floor and ceiling.
 """
 
 from __future__ import annotations

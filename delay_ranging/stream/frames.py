@@ -1,4 +1,10 @@
-"""Grouping what the observers report into the frames that were sent."""
+"""Grouping what the observers report into the frames that were sent.
+
+A frame closes once its usual observers have reported it, or after the frame wait. An observer whose
+last 100 reports came in order is given up once it has reported a later, complete frame, and one
+that misses three in a row is no longer waited for. A transmitter's first two frames always wait.
+A sequence number is free again after 2 s or 32 frames.
+"""
 
 from __future__ import annotations
 

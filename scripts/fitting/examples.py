@@ -1,4 +1,14 @@
-"""Paths extracted in random rooms, from ideal ones to those whose echoes tell next to nothing."""
+"""Paths extracted in random rooms, from ideal ones to those whose echoes tell next to nothing.
+
+65 %  tidy: furniture, screens, partitions, standing people, rough surfaces; observers mostly near
+      the corners
+22 %  cluttered: dense echoes, fading reflections, passers-by, antennas whose gain and delay turn
+      with the node; observers on walls, close by, or far away on one side
+13 %  the same with sound; observers mostly close by, or in one device
+
+Four radios in ten are chips with a random ringing pulse, gain control and often a short window.
+Some pairs have clock errors, a faulty observer, or echoes that are unrelated altogether.
+"""
 
 from __future__ import annotations
 

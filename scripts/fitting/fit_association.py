@@ -3,6 +3,15 @@
 
 Needs this package, jax and optax. Rooms and batches are seeded; floating-point sums differ
 between processors, so another computer gives weights that are equally good but not equal.
+
+    pip install -e . jax optax
+    git show cf30109:delay_ranging/ranging/association/weights.npz > start.npz
+    scripts/fitting/fit_association.py --start start.npz --cache rooms  # 70 minutes on one core
+    scripts/fitting/fit_tidiness.py --cache rooms
+    scripts/fitting/fit_reading.py
+
+The starting weights come from this script at that commit, and from simulated rooms too. Without
+--start, give it at least twice the --steps.
 """
 
 from __future__ import annotations

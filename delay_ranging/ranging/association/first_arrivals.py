@@ -1,4 +1,10 @@
-"""What the first paths alone say of the distance: physics, with no fitted weight. In metres."""
+"""What the first paths alone say of the distance: physics, with no fitted weight. In metres.
+
+They overrule the network when three or more fixed, timed observers hear first paths with over half
+of the energy, the echoes are not clearly tidy, and their shifts alone put the nodes nearer. They
+then get two thirds of the posterior and set the distance. The upper end stays wide, since observers
+on one side would agree in the same way.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,16 @@
-"""How the distance and its interval are read off the model's likelihood, by what was heard."""
+"""How the distance and its interval are read off the model's likelihood, by what was heard.
+
+The distance keeps the relative error small, so it lies below the posterior's median. But weak
+evidence must not read as near, so up to 1.5 m it has a floor:
+
+    what was heard                                interval        the distance is at least
+    three or more fixed, timed observers; tidy    holds 90 %      half the upper end
+    the same in clutter                           errs wide       the posterior's median
+    fewer observers                               errs wide       a third of the upper end
+
+Tidy echoes are those of plain walls; the network says which they are. With three or more such
+observers the likelihood peaks about 3 % too far, so the curve in the message is shrunk by 2.5 %.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,12 @@
-"""Bias and standard deviation of the error-free estimators."""
+"""Bias and standard deviation of the error-free estimators.
+
+    standard deviation            exact                        as printed, with `exact=False`
+    synchronous UMVUE, eq. (13)   1 / sqrt(K (K + 2))          the same
+    asynchronous UMVUE, eq. (14)  sqrt(2 / ((K - 1) (K + 2)))  sqrt(2K / (K + 2)) / (K - 1)
+    clock offset, eq. (15)        sqrt(2 / ((K + 1) (K + 2)))  sqrt(2K / (K + 2)) / (K + 1)
+
+The printed forms neglect the covariance of the largest and the smallest difference.
+"""
 
 from __future__ import annotations
 

@@ -8,6 +8,7 @@ data no longer rule out. So it becomes the sum over paths of
 
 which tends to 1 / d^2 as the errors vanish. With many paths it rises as d^2 from zero, as the
 Fisher information does. `scripts/fitting/fit_bias_weight.py` chooses the two constants.
+K counts one path less for each unknown offset, and a is never negative.
 """
 
 from __future__ import annotations
