@@ -25,6 +25,7 @@ from delay_ranging.formats.tables import read_odometry, read_pulse
 from delay_ranging.formats.topics import topic_token
 from delay_ranging.formats.trajectory.survey_poses import names_file, read_survey_poses
 from delay_ranging.mapping.drives import Drive, SurveyRoster
+from delay_ranging.mapping.extraction import ExtractorAhead
 from delay_ranging.radio_map.model import RadioMap
 from delay_ranging.site import Site
 from delay_ranging.stream.front_end import FrontEnd
@@ -185,10 +186,11 @@ def _read(
     source: Source, site: Site, mobile: str, pulse: Pulse | None
 ) -> tuple[list[Frame], list[Odometry]]:
     """The frames of the mobile and the beacons, and all odometry."""
-    front_end = FrontEnd(SurveyRoster(site, mobile), pulse)
+    extractor = ExtractorAhead(pulse, {mobile, *site.beacons})
+    front_end = FrontEnd(SurveyRoster(site, mobile), extractor=extractor)
     frames: list[Frame] = []
     odometry = []
-    for event in common.read_with_progress(source):
+    for event in common.progress(extractor.reading(source), source.count, "records"):
         if isinstance(event, Odometry):
             odometry.append(event)
         elif isinstance(event, Observation):
@@ -198,6 +200,8 @@ def _read(
             except InputError as error:
                 source.skip(str(error), f"{stamp_of(event):.3f} s")
     frames += front_end.flush()
+    for line in source.warnings:
+        common.warn(line)
     if front_end.statistics.time_jumps:
         raise InputError(
             f"{source.path}: its stamps jump back; give each drive as a file of its own"

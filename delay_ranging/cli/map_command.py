@@ -13,6 +13,7 @@ import numpy as np
 
 from delay_ranging.arrays import Floats
 from delay_ranging.cli import common, drive_input, map_summary
+from delay_ranging.cores import using_cores
 from delay_ranging.diagnostics.map_watch import displaced_beacons
 from delay_ranging.errors import InputError
 from delay_ranging.evaluation.map_picture import draw_map, error_layer
@@ -21,7 +22,6 @@ from delay_ranging.formats.map_file import read_map, write_map
 from delay_ranging.formats.output import atomic_path, check_writable
 from delay_ranging.formats.site import read_site, write_site
 from delay_ranging.mapping.builder import build_map
-from delay_ranging.mapping.cores import using_cores
 from delay_ranging.mapping.coverage import Coverage
 from delay_ranging.mapping.drives import Drive
 from delay_ranging.mapping.update import RefusalError, update_map

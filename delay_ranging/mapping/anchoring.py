@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import itertools
 import math
 from collections.abc import Mapping
@@ -9,6 +10,8 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from scipy.optimize import minimize
+from scipy.special import logsumexp
 
 from delay_ranging.arrays import Floats
 from delay_ranging.radio_map.arrivals import MapFrame
@@ -100,6 +103,11 @@ class BeaconSearch:
         offset = np.c_[(self._places - mean).real, (self._places - mean).imag]
         return mean, (offset.T * weight) @ offset + LEAST_STD**2 * np.eye(2)
 
+    def evidence(self, place: complex) -> float:
+        """The log likelihood of a site that puts it here. One may be far wrong, though seldom."""
+        misfit = np.abs(self._places - place) ** 2 / LEAST_STD**2
+        return float(logsumexp(TEMPER * self._log_value - 2.5 * np.log1p(misfit / 3)))
+
 
 @dataclass(frozen=True, eq=False)
 class Anchoring:
@@ -160,6 +168,27 @@ def anchor(beacons: list[BeaconSearch]) -> Anchoring | None:
         similarity = _fitted(found, similarity)
     places = {each.name: place for each, (place, _) in found.items()}
     return Anchoring(similarity, places, support_for(beacons, similarity))
+
+
+def likeliest_frame(beacons: list[BeaconSearch]) -> Similarity:
+    """A small turn and shift of a map that is nearly in the site's frame.
+
+    It weighs each beacon's whole likelihood, as one on a wall is seldom sharp in both directions.
+    """
+    places = np.array([each.site_place for each in beacons])
+    centre, arm = complex(places.mean()), float(places.std()) + LEAST_STD
+
+    def similarity(metres: Floats) -> Similarity:
+        factor = cmath.rect(1, metres[2] / arm)
+        return Similarity(factor, centre - factor * centre + complex(*metres[:2]))
+
+    def cost(metres: Floats) -> float:
+        to_map = similarity(metres).to_map
+        fit = sum(each.evidence(to_map(each.site_place)) for each in beacons)
+        return float(metres @ metres / (2 * WINDOW**2) - fit)
+
+    options = {"initial_simplex": SPACING * np.eye(4, 3, -1), "xatol": 1e-3, "fatol": 1e-3}
+    return similarity(minimize(cost, np.zeros(3), method="Nelder-Mead", options=options).x)
 
 
 def _fitted(found: Mapping[BeaconSearch, tuple[complex, Floats]], guess: Similarity) -> Similarity:

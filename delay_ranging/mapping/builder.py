@@ -18,13 +18,21 @@ from delay_ranging.mapping.first_route import fit_first_paths
 from delay_ranging.mapping.learning import SurveyFit
 from delay_ranging.mapping.pose_checks import check_clock, on_the_base, slipped_poses
 from delay_ranging.mapping.report import FitReport, fit_report
-from delay_ranging.mapping.site_frame import SiteFrame, locate_beacons, rough_observers, tie_to_site
+from delay_ranging.mapping.site_frame import (
+    SiteFrame,
+    locate_beacons,
+    rough_observers,
+    settle_on_site,
+    straighten,
+    tie_to_site,
+)
 from delay_ranging.mapping.survey import Survey
 from delay_ranging.mapping.validation import held_out_keyframes, validate
 from delay_ranging.radio_map.model import RadioMap, shifted
 from delay_ranging.site import Site
 
 ROUNDS = 4
+STRAIGHTENINGS = 2
 FIRST_TIE = 2  # rounds after which the images are good enough to find the beacons by
 
 Progress = Callable[[range], Iterable[int]]
@@ -68,6 +76,11 @@ def build_map(
         fit.improve()
         if frame is None and number >= min(FIRST_TIE, ROUNDS):
             frame = tie_to_site(fit, draft(), site, origin if has_poses else None)
+    for _ in range(STRAIGHTENINGS):
+        if has_poses or frame is None or not straighten(fit, draft(), frame):
+            break
+        for _ in range(FIRST_TIE):
+            fit.improve()
     fit.settle()
     held_out = validate(draft(), steady, fit.solution)
     fit.hide(hidden & False)
@@ -80,7 +93,10 @@ def build_map(
         )
 
     frame = frame or SiteFrame(origin, {}, [], is_the_sites=False)
-    radio_map = radio_map_of(fit, timed.beacon_paths, fit.first_paths().route_std())
+    route_std = fit.first_paths().route_std()
+    if not has_poses:
+        settle_on_site(fit, draft(), frame)
+    radio_map = radio_map_of(fit, timed.beacon_paths, route_std)
     places, misfit = locate_beacons(fit, radio_map, frame, site.beacons)
     radio_map = shifted(replace(radio_map, beacon_positions=places), frame.origin)
     report = fit_report(radio_map, fit, frame, held_out, misfit, drives, timed)

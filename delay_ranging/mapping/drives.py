@@ -14,8 +14,8 @@ from scipy.sparse.csgraph import connected_components
 from delay_ranging.arrays import Floats
 from delay_ranging.channel.types import Paths
 from delay_ranging.clocks.offsets import JITTER, Match
+from delay_ranging.cores import shared_out
 from delay_ranging.errors import InputError
-from delay_ranging.mapping.cores import shared_out
 from delay_ranging.mapping.keyframes import Trajectory, keyframes
 from delay_ranging.mapping.survey import Motion, Survey, survey_of
 from delay_ranging.mapping.wheel_checks import contradicted, odometry_warnings
@@ -175,15 +175,21 @@ def route_length(motion: Motion) -> float:
 
 
 def _beacon_paths(frames: Iterable[Frame], site: Site) -> BeaconPaths:
-    heard: dict[tuple[str, str], list[Arrivals]] = defaultdict(list)
+    heard: dict[tuple[str, str], list[Paths]] = defaultdict(list)
     for frame in frames:
         for observer, each in frame.sightings.items() if frame.transmitter in site.beacons else ():
             if each.time and not each.paths.reception.observer_moves:
-                heard[frame.transmitter, observer].append(arrivals_of(each.paths, 0.0, 0.0))
+                heard[frame.transmitter, observer].append(each.paths)
+
+    def typical_of(link: tuple[str, str]) -> Arrivals | None:
+        return typical_paths([arrivals_of(each, 0.0, 0.0) for each in heard[link]])
+
     typical: dict[str, dict[str, Arrivals]] = defaultdict(dict)
-    for (beacon, observer), paths in sorted(heard.items()):
-        if arrivals := typical_paths(paths):
-            typical[beacon][observer] = arrivals
+    for (beacon, observer), paths in zip(
+        sorted(heard), shared_out(typical_of, sorted(heard)), strict=True
+    ):
+        if paths:
+            typical[beacon][observer] = paths
     return {beacon: links for beacon, links in typical.items() if len(links) > 1}
 
 

@@ -15,7 +15,7 @@ from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 from scipy.sparse.linalg import spsolve
 
 from delay_ranging.arrays import Floats, Integers
-from delay_ranging.mapping.cores import shared_out
+from delay_ranging.cores import shared_out
 from delay_ranging.mapping.mixture import ObserverPaths
 from delay_ranging.mapping.survey import NO_PATH, Survey
 from delay_ranging.radio_map.arrivals import MOST_PATHS

@@ -34,6 +34,7 @@ ASIDE_STD, LOOSE_ASIDE_STD = 2.2, 4.0
 """Metres of an observer from the route; the latter without poses, or the pull would shrink it."""
 RELEASE = np.arange(-50, 21) * 0.05  # m by which an emission may move
 SLIP_COST = 25.0  # log likelihood
+DETOUR = 12.0  # m; so long that making a lasting one shorter gains a fit next to nothing
 SHARP = 0.12  # m; the error of a line of sight
 COOLING = (2.0, 1.5, 1.0, 1.0, 0.7, 0.7, 0.5, 0.5, 0.35, 0.35, 0.25, 0.25, 0.18, 0.18, 0.15, SHARP)
 """The error that is assumed in successive steps, metres: wide at first, to escape poor fits."""
@@ -65,11 +66,11 @@ class FirstPathFit:
         places = self.motion.places(self.solution.route)[:, None]
         return np.asarray(self.first - self.solution.bias - distances(places, self.observers))
 
-    def score(self) -> float:
-        """The log likelihood."""
+    def score(self, worth: float = 1.0) -> float:
+        """The log likelihood, in which each keyframe's paths count for so much."""
         emission = self.solution.emission
         drift = np.diff(emission)
-        fit = sight_density(self.lateness() - emission[:, None], SHARP).sum()
+        fit = worth * sight_density(self.lateness() - emission[:, None], SHARP).sum()
         if self.beacons:
             late = self.beacons.lateness(self.solution, self.observers)
             fit += sight_density(late - self.solution.beacons[:, 3:], SHARP).sum()
@@ -168,7 +169,7 @@ def sight_density(late: Floats, error: float) -> Floats:
     """The log density of being so late; 0 for NaN."""
     scaled = late / error
     sight = 0.6 * np.exp(-0.5 * np.minimum(scaled**2, 50)) / (2.5 * error)
-    detour = np.where(late > 0, 0.1 / (1 + (late / 3) ** 2), 0.03 / (1 + (scaled / 2) ** 2))
+    detour = np.where(late > 0, 0.06 / (1 + (late / DETOUR) ** 2), 0.03 / (1 + (scaled / 2) ** 2))
     return np.asarray(np.nan_to_num(np.log(sight + detour)))
 
 

@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from delay_ranging.arrays import Floats
-from delay_ranging.mapping.cores import shared_out
+from delay_ranging.cores import shared_out
+from delay_ranging.mapping.detours import without_detours
 from delay_ranging.mapping.first_paths import (
     COOLING,
     HEIGHTS,
@@ -60,7 +61,7 @@ def fit_first_paths(
     while len(fit.first) < len(first):
         fit = _extended(fit, motion, first, rng)
     release(fit)
-    return fit
+    return fit if has_poses else without_detours(fit)
 
 
 def first_path_score(survey: Survey) -> float:

@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from delay_ranging.arrays import Flags, Floats
+from delay_ranging.cores import shared_out
 from delay_ranging.mapping.adjustment import Assignments, BeaconTies, Problem, adjust
-from delay_ranging.mapping.cores import shared_out
+from delay_ranging.mapping.detours import without_detours
 from delay_ranging.mapping.first_paths import (
     COOLING,
     ROUGH_STD,
@@ -127,13 +128,21 @@ class SurveyFit:
 
         `rough` has the observers' places by the site, in this fit's frame, or NaN.
         """
-        first, before = self.first_paths(), self.blocks.centres
+        first = self.first_paths()
         first.tie(beacons, COOLING[6])
         if np.isfinite(rough).any():
             first.held = rough_places(rough)
             is_off = np.linalg.norm(first.observers - rough, axis=1) > 3 * ROUGH_STD
-            self.first = first = with_better_observers(first, is_off, self._rng)
+            first = with_better_observers(first, is_off, self._rng)
         first.improve((*COOLING[6:], SHARP, SHARP))
+        self._follow(first)
+
+    def reshape(self) -> None:
+        """Go back to the first paths, and let the odometry and the held poses shape the route."""
+        self._follow(without_detours(self.first_paths()))
+
+    def _follow(self, first: FirstPathFit) -> None:
+        self.first, before = first, self.blocks.centres
         old, self.solution = self.solution, at_all_keyframes(first, self._steady)
         self._align()
         # Each image stays as far from where it was seen as its paths are now long.

@@ -20,6 +20,7 @@ from delay_ranging.mapping.anchoring import (
     Similarity,
     anchor,
     found_elsewhere,
+    likeliest_frame,
     search_beacons,
     support_for,
 )
@@ -31,6 +32,8 @@ from delay_ranging.site import Site
 OTHER_FRAME = 0.7  # m by which the beacons must be off, for poses to be in another frame
 POSES_FRAME_STD = 0.2  # m by which a site may be off a localiser's frame, and pass for it
 FOUND_STD = 0.5  # m, of a beacon's place by its echoes: it hangs where no drive went
+LEAST_FOUND_STD = 0.2  # m; the same on a finished map, besides what its likelihood says
+BEND, BENT = 3.0, 3.0  # m by which a long aisle may be off, and log likelihood that suggests so
 MEASURED = 0.3  # m from the site's place within which the fit's is taken instead
 
 
@@ -95,6 +98,36 @@ def tie_to_site(
     return SiteFrame(origin, places, warnings, not warnings)
 
 
+def straighten(fit: SurveyFit, radio_map: RadioMap, frame: SiteFrame) -> bool:
+    """Without poses, draw the route to beacons that a finished map finds beside their places.
+
+    First paths hardly tell where a long aisle runs. Returns whether any was found so.
+    """
+    found, is_bent = [], False
+    for each in search_beacons(radio_map, frame.places):
+        at = each.site_place
+        rivals = {p: each.support(p) - abs((p - at) / BEND) ** 2 - BENT for p in each.peaks()}
+        best = max([at, *rivals], key=({at: each.support(at)} | rivals).__getitem__)
+        if each.support(best) > FOUND:
+            place, covariance = each.near(best)
+            std = math.sqrt(np.linalg.eigvalsh(covariance)[-1] + LEAST_FOUND_STD**2)
+            found.append((place, at, std))
+            is_bent |= abs(place - at) > 2 * std
+    if is_bent:
+        _hold_beside(fit, found)
+        fit.reshape()
+    return is_bent
+
+
+def settle_on_site(fit: SurveyFit, radio_map: RadioMap, frame: SiteFrame) -> None:
+    """Without poses, move the finished fit as a whole to where the beacons' echoes put it.
+
+    The fit knows only their first paths, which the wall behind a beacon shifts.
+    """
+    similarity = likeliest_frame(search_beacons(radio_map, frame.places))
+    fit.move(similarity.factor, similarity.shift)
+
+
 def rough_observers(site: Site, names: Sequence[str], height: float) -> Floats:
     """x and y in the site's frame, and metres above this height; NaN where it gives none."""
     places = [site.observer_positions.get(name, (math.nan,) * 3) for name in names]
@@ -147,14 +180,20 @@ def _is_elsewhere(
 
 
 def _move_onto(fit: SurveyFit, anchoring: Anchoring, beacons: Mapping[str, Point]) -> None:
-    """Turn the fit to the site, and draw the route beside each beacon to where that should be."""
+    """Turn the fit to the site, and draw it to the beacons."""
     factor, shift = anchoring.similarity.factor, anchoring.similarity.shift
     fit.move(factor, 0)
+    found = anchoring.found.items()
+    _hold_beside(
+        fit, [(factor * at, complex(*beacons[n][:2]) - shift, FOUND_STD) for n, at in found]
+    )
+
+
+def _hold_beside(fit: SurveyFit, beacons: Sequence[tuple[complex, complex, float]]) -> None:
+    """Each has where it was found, where it should be, and to how many metres that is known."""
     known, known_std = fit.solution.route.copy(), np.full(len(fit.solution.route), np.inf)
-    for name, found in anchoring.found.items():
-        place, gap = factor * found, complex(*beacons[name][:2]) - shift - factor * found
+    for place, wanted, std in beacons:
         block = distances(fit.blocks.centres, np.array([place.real, place.imag, 0])).argmin()
-        row = fit.blocks.frames[block, 0]
-        known[row, :2] += (gap.real, gap.imag)
-        known_std[row] = FOUND_STD
+        row, gap = fit.blocks.frames[block, 0], wanted - place
+        known[row, :2], known_std[row] = fit.solution.route[row, :2] + (gap.real, gap.imag), std
     fit.hold(known, known_std)

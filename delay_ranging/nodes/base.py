@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import socket
 import time
 from collections.abc import Callable, Mapping
@@ -119,14 +120,16 @@ class BaseNode(Node, Generic[P]):
         expected: bool = True,
         stamped: bool = True,
         raw: bool = False,
-        eager: bool = False,
-    ) -> None:
+        eager_for: float = 0.0,
+    ) -> Callable[[], None]:
         """Subscribe, by default best effort, which suits publishers of either reliability.
 
         An `InputError` from `callback` is counted and reported. A warning follows when all
-        `expected` topics are silent, or when `header.stamp` is odd on a `stamped` one. An `eager`
-        subscription, whose callback must be quick, takes all that waits whenever its turn comes.
-        A `latched` one gets what was sent before it began, but only from latched publishers.
+        `expected` topics are silent, or when `header.stamp` is odd on a `stamped` one. In its
+        turn it takes all that waits, for up to `eager_for` seconds. A `latched` one gets what was
+        sent before it began, but only from latched publishers.
+
+        Returns a function that takes all that waits, out of turn.
         """
         source = _Input(expected=expected, heard=time.monotonic())
 
@@ -141,22 +144,26 @@ class BaseNode(Node, Generic[P]):
             except InputError as error:
                 self.refuse(topic, error)
 
-        def receive_all(message: Any) -> None:
-            # The executor would build a wait set for each message, at several times the cost.
-            receive(message)
+        def take_waiting(until: float = math.inf) -> None:
             with source.subscription.handle:
                 for _ in range(depth):
                     taken = source.subscription.handle.take_message(message_type, raw)
-                    if taken is None:
+                    if taken:
+                        receive(taken[0])
+                    if not taken or time.monotonic() > until:
                         break
-                    receive(taken[0])
+
+        def receive_all(message: Any) -> None:
+            # The executor would build a wait set for each message, at several times the cost.
+            receive(message)
+            take_waiting(time.monotonic() + eager_for)
 
         reliability = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
         durability = DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE
         source.subscription = self.create_subscription(
             message_type,
             self.checked_topic(topic),
-            receive_all if eager else receive,
+            receive_all if eager_for else receive,
             QoSProfile(depth=depth, reliability=reliability, durability=durability),
             raw=raw,
             # Best effort suits every publisher, so there is no mismatch to be warned of.
@@ -164,6 +171,7 @@ class BaseNode(Node, Generic[P]):
         )
         self._inputs.append(source)
         self._releases.append(lambda: self.destroy_subscription(source.subscription))
+        return take_waiting
 
     def latest(self, message_type: Any, topic: str) -> Callable[[], Any]:
         """A function that gives the topic's newest message, or None if none has come since.

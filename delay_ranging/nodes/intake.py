@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -64,7 +65,7 @@ class IntakeNode(ManagedNode[P]):
                 queue = partial(self._queue, topic)
                 # Eager, as a backlog in DDS is neither timed nor shed.
                 self.subscribe(
-                    message_type, topic, queue, reliable=reliable, depth=depth, eager=True
+                    message_type, topic, queue, reliable=reliable, depth=depth, eager_for=math.inf
                 )
 
     def refuse_observation(self, topic: str, message: Any, error: InputError) -> None:

@@ -83,7 +83,7 @@ class MappingNode(BaseNode[MappingParameters]):
             (msg.MpcArray, settings.mpc_topics, paths_from),
         ):
             for topic in dict.fromkeys(topics):
-                listen(kind, topic, partial(self._on_observation, read), eager=True)
+                listen(kind, topic, partial(self._on_observation, read), eager_for=math.inf)
         for name in self._trails:
             topic = topic_token(name)
             listen(OdometryMessage, f"{topic}/odom", partial(self._on_odometry, name))

@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
+from delay_ranging.channel.extractor import Extractor
 from delay_ranging.channel.pulse import Pulse
 from delay_ranging.channel.types import Observation
 from delay_ranging.channel.validation import validate
@@ -29,9 +30,15 @@ class FrontEnd:
     """
 
     def __init__(
-        self, roster: Roster, pulse: Pulse | None = None, frame_wait: float = FRAME_WAIT
+        self,
+        roster: Roster,
+        pulse: Pulse | None = None,
+        frame_wait: float = FRAME_WAIT,
+        extractor: Extractor | None = None,
     ) -> None:
+        """Without an `extractor`, it makes a new one for the `pulse` whenever it starts afresh."""
         self._roster, self._pulse, self._frame_wait = roster, pulse, frame_wait
+        self._extractor = extractor
         self._statistics = roster.statistics
         self.reset()
 
@@ -72,7 +79,7 @@ class FrontEnd:
     def _forget(self) -> None:
         self._roster.reset()
         self._gatherer = FrameGatherer(self._frame_wait, self._count_stray)
-        self.processor = FrameProcessor(self._roster, self._pulse)
+        self.processor = FrameProcessor(self._roster, self._extractor or Extractor(self._pulse))
         """Holds the extractor and the clocks; a new one after every jump back in time."""
         self._waiting: list[WaitingFrame] = []
 

@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from delay_ranging.channel.extractor import Extractor
-from delay_ranging.channel.pulse import Pulse
 from delay_ranging.channel.types import Cir
 from delay_ranging.clocks.observer_clocks import ObserverClocks
 from delay_ranging.stream.alignment import MAX_MOVING_AGE, Aligned, align
@@ -57,8 +56,8 @@ class WaitingFrame:
 class FrameProcessor:
     """Keeps what the frames have shown of the pulse, the observers and their clocks."""
 
-    def __init__(self, roster: Roster, pulse: Pulse | None) -> None:
-        self.extractor = Extractor(pulse)
+    def __init__(self, roster: Roster, extractor: Extractor) -> None:
+        self.extractor = extractor
         self.clocks = ObserverClocks()
         self.observers = Observers(roster.statistics, self.clocks)
         self._roster = roster

@@ -24,8 +24,9 @@ from delay_ranging.tracking.types import Odometry, Pose
 
 LOOK_PERIOD = 0.5  # real seconds between looks for AMCL
 LATCH_WAIT = 1.0  # real seconds from finding AMCL, in which a pose that it already has arrives
-# AMCL weighs scans only while the robot moves, and one scan cannot pick a heading from a circle.
-UPDATES_FOR_HEADING = 20
+# AMCL weighs scans only while the robot moves. One scan neither refines a seed as far as the lidar
+# can, nor picks a heading from a circle.
+UPDATES_FOR_PLACE, UPDATES_FOR_HEADING = 5, 20
 
 
 class AmclLink:
@@ -143,7 +144,7 @@ class AmclLink:
         message, place = seed_message(seed, self._parameters.map_frame), seed.pose.place
         self._sent.append(_mark(message))
         self._seeds.publish(message)
-        self._updates_owed = 0 if seed.has_heading else UPDATES_FOR_HEADING
+        self._updates_owed = UPDATES_FOR_PLACE if seed.has_heading else UPDATES_FOR_HEADING
         self._node.health.count("amcl_seeds")
         if self._opinion.has_their_pose or len(self._sent) == 1:  # not each unanswered repeat
             rest = "" if seed.has_heading else ", leaving the heading to the lidar"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -44,6 +44,7 @@ from delay_ranging.tracking.tracker import Tracker
 from delay_ranging.tracking.types import Pose
 
 TICK = 0.05  # s
+LONGEST_TURN = 0.02  # s for which one topic keeps the others and the timers waiting
 RANGES_QUEUED = 2000
 ODOMETRY_QUEUED = 2000
 START_UP = 3.0  # s from the first range, during which a mobile may be without a position
@@ -110,16 +111,18 @@ class TrackingNode(ManagedNode[TrackingParameters]):
 
         listen = partial(subscribe, PoseWithCovarianceStamped, expected=False, stamped=False)
         listen("initialpose", partial(self._on_initial_pose, None))
+        self._take_odometry: dict[str, Callable[[], None]] = {}
         for name, mobile in self._mobiles.items():
             listen(f"{mobile.topic}/initialpose", partial(self._on_initial_pose, name))
             on_odometry = partial(self._on_odometry, name)
-            subscribe(
+            self._take_odometry[name] = subscribe(
                 Odometry, f"{mobile.topic}/odom", on_odometry, expected=False, depth=ODOMETRY_QUEUED
             )
-        subscribe(RangeEstimate, "ranges", self._on_range, depth=RANGES_QUEUED)
+        subscribe = partial(subscribe, depth=RANGES_QUEUED, eager_for=LONGEST_TURN)
+        subscribe(RangeEstimate, "ranges", self._on_range)
         if self._map_service:
             self._map_service.offer()
-            subscribe(MapFrameMessage, MAP_FRAMES_TOPIC, self._on_map_frame, depth=RANGES_QUEUED)
+            subscribe(MapFrameMessage, MAP_FRAMES_TOPIC, self._on_map_frame)
         self.every(TICK, self._tick, steady=True)
 
     def reset(self) -> None:
@@ -186,6 +189,7 @@ class TrackingNode(ManagedNode[TrackingParameters]):
 
     def _forget(self) -> None:
         self._stamp_now, self._first_stamp = -math.inf, math.inf
+        self._odometry_taken: dict[str, float] = {}
         self._scene = Scene(self._site, self.parameters.map_frame)
         for part in filter(None, (*self._mobiles.values(), self._amcl, self._starts)):
             part.forget()
@@ -210,6 +214,10 @@ class TrackingNode(ManagedNode[TrackingParameters]):
 
     def _take(self, items: Iterable[Range | MapFrame]) -> None:
         for item in items:
+            mobile = item.b if isinstance(item, Range) else item.transmitter
+            if mobile in self._take_odometry and self._odometry_taken.get(mobile) != item.stamp:
+                self._odometry_taken[mobile] = item.stamp
+                self._take_odometry[mobile]()  # or a backlog of frames would overtake it
             try:
                 self._push(item)
                 if isinstance(item, Range):
