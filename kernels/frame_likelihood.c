@@ -22,6 +22,11 @@ typedef struct {
 } Observer;
 
 typedef struct {
+  int image;
+  double x, y, distance;
+} Source;
+
+typedef struct {
   int link, path, ends_path;
   int image; /* -1 for the observer itself, whose pair ends its link */
   double x, y, distance, excess, height, variance, rough;
@@ -205,12 +210,16 @@ static void add_gains(const Constants *k, const Pair *pairs, int count, const Li
   }
 }
 
-static Pair pair_of(const Query *query, int link, int path, int image, const double *source,
-                    double length, double height, double variance) {
-  const double x = source[0] - query->x, y = source[1] - query->y;
-  const double distance = sqrt(x * x + y * y + square(source[2]) + 1e-4);
-  return (Pair){.link = link, .path = path, .image = image, .x = x, .y = y, .distance = distance,
-                .excess = length - distance, .height = height, .variance = variance};
+static Source source_at(const Query *query, int image, const double *place) {
+  const double x = place[0] - query->x, y = place[1] - query->y;
+  return (Source){image, x, y, sqrt(x * x + y * y + square(place[2]) + 1e-4)};
+}
+
+static inline void pair_up(Pair *pair, int link, int path, const Source *source, double length,
+                           double height, double variance) {
+  pair->link = link, pair->path = path, pair->image = source->image;
+  pair->x = source->x, pair->y = source->y, pair->distance = source->distance;
+  pair->excess = length - source->distance, pair->height = height, pair->variance = variance;
 }
 
 static void mark_path_ends(Pair *pairs, int count) {
@@ -221,7 +230,7 @@ static void mark_path_ends(Pair *pairs, int count) {
 
 /* Returns how many pairs it has made. */
 static ptrdiff_t make_pairs(const Argument *arguments, double reach, Pair *pairs, Link *links,
-                            int *own) {
+                            Source *own) {
   const Constants *k = arguments[0].data;
   const Query *query = arguments[5].data;
   const Echo *echoes = arguments[3].data;
@@ -231,6 +240,7 @@ static ptrdiff_t make_pairs(const Argument *arguments, double reach, Pair *pairs
   const double *column = arguments[2].data, *timing = column + link_count;
   const double *counts = timing + link_count;
   double *gain = arguments[8].data;
+  const double by_level = 1 / (7 * square(k->fading_std));
   Pair *next = pairs;
   for (int l = 0, path = 0; l < link_count; l++) {
     if (!(column[l] >= 0 && column[l] < ROWS(arguments[4], Observer) && counts[l] >= 1 &&
@@ -250,24 +260,26 @@ static ptrdiff_t make_pairs(const Argument *arguments, double reach, Pair *pairs
     int images = 0;
     for (int image = 0; image < ROWS(arguments[3], Echo); image++) {
       if (echoes[image].observer != column[l]) continue;
-      own[images++] = image;
+      own[images++] = source_at(query, image, &echoes[image].x);
       if (arguments[8].size) gain[image] = 0;
     }
     Pair *first_pair = next;
     const int first = path;
     for (; path < first + (int)counts[l]; path++) {
       const double clutter = query->mapped * unexplained[path] + (1 - query->mapped) * usual[path];
+      const double peak = bump(0, square(k->fading_std)) / clutter;
       link->base *= clutter / usual[path];
       for (int n = 0; n < images; n++) {
-        const Echo *echo = echoes + own[n];
-        const double fading = bump(level[path] - echo->level, square(k->fading_std));
-        *next++ = pair_of(query, l, path, own[n], &echo->x, length[path],
-                          echo->weight / clutter * fading, echo->variance + square(std[path]));
+        const Echo *echo = echoes + own[n].image;
+        const double fading = square(square(1 / (1 + square(level[path] - echo->level) * by_level)));
+        pair_up(next++, l, path, own + n, length[path], echo->weight * peak * fading,
+                echo->variance + square(std[path]));
       }
     }
-    *next++ = pair_of(query, l, first, -1, &observer->x, length[first],
-                      observer->changed * observer->sight * k->first_path_spread,
-                      observer->sight_variance + square(k->sight_std) + square(std[first]));
+    const Source itself = source_at(query, -1, &observer->x);
+    pair_up(next++, l, first, &itself, length[first],
+            observer->changed * observer->sight * k->first_path_spread,
+            observer->sight_variance + square(k->sight_std) + square(std[first]));
     const double doubt = (link->is_timed ? square(timing[l]) : 0) + square(k->vote_std);
     for (Pair *p = first_pair; p < next; p++) p->rough = p->variance + doubt + square(reach) / 8;
   }
@@ -306,7 +318,7 @@ ptrdiff_t frame_likelihood(const Argument *arguments) {
 
   Pair *pairs = malloc((paths * echoes + link_count) * sizeof(Pair));
   Link *links = malloc(link_count * sizeof(Link));
-  int *own = malloc((echoes + 1) * sizeof(int));
+  Source *own = malloc((echoes + 1) * sizeof(Source));
   ptrdiff_t count =
       pairs && links && own ? make_pairs(arguments, reach, pairs, links, own) : OUT_OF_MEMORY;
   if (count > 0) {

@@ -22,6 +22,10 @@ enum { OUT_OF_MEMORY = -1, WRONG_SIZE = -2 };
 ptrdiff_t frame_likelihood(const Argument *arguments);
 ptrdiff_t beacon_shifts(const Argument *arguments);
 ptrdiff_t fit_paths(const Argument *arguments);
+ptrdiff_t noise_power(const Argument *arguments);
+ptrdiff_t quadrature_prior(const Argument *arguments);
+ptrdiff_t quadrature_points(const Argument *arguments);
+ptrdiff_t quadrature_posterior(const Argument *arguments);
 
 /* A second copy for processors with wide registers, chosen when the module is loaded. */
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)

@@ -56,9 +56,15 @@ release:
 WRAP(frame_likelihood, "dddddddDD")
 WRAP(beacon_shifts, "dddD")
 WRAP(fit_paths, "dzdzdnnnD")
+WRAP(noise_power, "dzD")
+WRAP(quadrature_prior, "dddnD")
+WRAP(quadrature_points, "ddD")
+WRAP(quadrature_posterior, "DddnnnDD")
 
 static PyMethodDef methods[] = {
-    METHOD(frame_likelihood), METHOD(beacon_shifts), METHOD(fit_paths), {NULL, NULL, 0, NULL}};
+    METHOD(frame_likelihood), METHOD(beacon_shifts), METHOD(fit_paths), METHOD(noise_power),
+    METHOD(quadrature_prior), METHOD(quadrature_points), METHOD(quadrature_posterior),
+    {NULL, NULL, 0, NULL}};
 
 static struct PyModuleDef definition = {
     .m_base = PyModuleDef_HEAD_INIT, .m_name = "delay_ranging._kernels", .m_methods = methods};

@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from delay_ranging import compiled
 from delay_ranging.arrays import Complexes, Floats, Integers, Samples
 from delay_ranging.channel.pulse import ROLL_OFF, raised_cosine
 from delay_ranging.channel.types import Cir, CirKind
@@ -110,8 +111,15 @@ class Baseband:
 
     def _noise_power(self, taps: np.ndarray, transform: Complexes) -> Floats:
         """Power in one tap of the white noise that is as strong in the band as each row's noise."""
-        power = np.abs(taps) ** 2
         span = min(max(round(NOISE_SPAN / self.pulses_per_tap), 2), self.taps // 4)
+        per_pulse = min(round(0.9 / self.pulses_per_tap), span // 2)
+        first_taps = max(round(LEAD_IN / self.pulses_per_tap), 3)
+        if compiled.kernels and self.kind is CirKind.COMPLEX:
+            constants = np.array([span, per_pulse, first_taps, DYNAMIC_RANGE])
+            noise = self._power_outside(transform)
+            compiled.kernels.noise_power(constants, np.ascontiguousarray(taps, complex), noise)
+            return noise
+        power = np.abs(taps) ** 2
         stretches = _running_mean(power, span)
         # Zeros are padding or gating, not silence.
         stretches[stretches <= 0] = np.inf
@@ -120,7 +128,6 @@ class Baseband:
         quiet = stretches <= (1 + 10 / math.sqrt(span)) * quietest[:, None]
         count = np.maximum(quiet.sum(axis=1), 1)
         noise = np.where(quiet, stretches, 0).sum(axis=1) / count
-        per_pulse = min(round(0.9 / self.pulses_per_tap), span // 2)
         if self.kind is CirKind.COMPLEX and per_pulse > 1:
             # Noise that has passed the receiver's filter lies in the band, and adds up over taps.
             smooth = per_pulse * np.abs(_running_mean(taps, per_pulse)) ** 2
@@ -131,7 +138,7 @@ class Baseband:
 
         # A short window may end before the echoes do, and then only its first taps are silent.
         # They are few, so the power outside the band keeps a chance low in check.
-        lead_in = power[:, : max(round(LEAD_IN / self.pulses_per_tap), 3)].mean(axis=1)
+        lead_in = power[:, :first_taps].mean(axis=1)
         silence = np.maximum(np.maximum(lead_in, self._power_outside(transform)), noise / 30)
         early_onset = stretches[:, : span // 2].max(axis=1) > 10 * silence
         noise = np.where(early_onset & (lead_in > 0) & (noise > 3 * silence), silence, noise)

@@ -31,6 +31,8 @@ REMEMBERED_BINS = 3_000_000  # about 50 MB of averages; the links silent for lon
 REMEMBERED_FORMATS = 16
 CHANNELS_PER_SKIP = 8  # successive frames are alike, so ever fewer of a link's teach the pulse
 BATCH = 32
+UNDER_WAY, QUICK = 10, 0.25  # changes in a row, and s between frames, of a transmitter that drives
+COMPARED_EVERY = 3  # of its frames, to notice that it has stopped
 
 
 @dataclass(eq=False)
@@ -38,6 +40,9 @@ class _Link:
     band: Baseband
     average: Average
     changes: int = 0
+    streak: int = 0
+    """Of the changes, those in a row up to now."""
+    stamp: float = 0.0
     fit: Fit | None = None
     fitted_with: Complexes | None = None
 
@@ -112,10 +117,10 @@ class Extractor:
 
         earlier = [self._forget(key) for key in keys]
         known = {row: link for row, link in enumerate(earlier) if link and link.band is band}
-        rows = list(known)
+        rows = [row for row, link in known.items() if not _is_under_way(link, cirs[row])]
         same, lag, gain = np.zeros(len(cirs), bool), np.zeros(len(cirs)), np.ones(len(cirs))
-        if known:
-            averages = [link.average for link in known.values()]
+        if rows:
+            averages = [known[row].average for row in rows]
             same[rows], lag[rows], gain[rows] = absorb(band, averages, spectra[rows], noise[rows])
 
         learner = receiver.learner
@@ -123,10 +128,13 @@ class Extractor:
         for row, key in enumerate(keys):
             if same[row]:
                 link = known[row]
+                link.streak = 0
             else:
                 changes = known[row].changes + 1 if row in known else 0
                 link = _Link(band, Average(spectra[row].copy(), noise[row]), changes)
+                link.streak = known[row].streak + 1 if row in known else 0
                 lag[row], gain[row] = 0.0, 1.0
+            link.stamp = cirs[row].reception.stamp
             if not same[row] and link.changes % (2 + learner.channels // CHANNELS_PER_SKIP) == 0:
                 learner.add(spectra[row], noise[row], repeat=link.changes > 0)
             else:
@@ -162,6 +170,13 @@ class Extractor:
         if link:
             self._remembered -= _cost(link)
         return link
+
+
+def _is_under_way(link: _Link, cir: Cir) -> bool:
+    """Whether this frame need not be compared with the last. All observers spare the same ones."""
+    heard = cir.reception
+    is_quick = abs(heard.stamp - link.stamp) < QUICK
+    return link.streak >= UNDER_WAY and is_quick and heard.sequence % COMPARED_EVERY != 0
 
 
 def _cost(link: _Link) -> int:

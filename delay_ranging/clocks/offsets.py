@@ -99,15 +99,17 @@ class ClockOffsets:
             return {}
         elapsed, lead = self._leads(known)
         rows = np.array([each.observer for each in known])
-        states = (rows + self._count * np.arange(3)[:, None]).ravel()
-        blocks = self._covariance[np.ix_(states, states)].reshape(3, len(rows), 3, len(rows))
-        powers = np.array([1, elapsed, elapsed**2 / 2])
-        covariance = np.einsum("a,aibj,b->ij", powers, blocks, powers)
-        own = np.diag(covariance)
-        between = np.maximum(own[:, None] + own - 2 * covariance, 0) + np.diag(own + np.inf)
+        view = np.zeros((len(rows), 3, self._count))
+        view[range(len(rows)), :, rows] = 1, elapsed, elapsed**2 / 2
+        view, clocks = view.reshape(len(rows), -1), slice(3 * self._count)
+        covariance = view @ self._covariance[clocks, clocks] @ view.T
+        own = covariance.diagonal()
+        between = np.maximum(own[:, None] + own - 2 * covariance, 0)
+        between.flat[:: len(rows) + 1] = np.inf
         # Against the clock that is best tied to the others; each of a pair takes half the error.
-        pivot = int(np.argmin(np.log(np.minimum(between, 1.0) + 1e-4).sum(axis=1)))
-        variance = np.where(rows == rows[pivot], between[pivot].min(), between[pivot]) / 2
+        pivot = int(np.log(np.minimum(between, 1.0) + 1e-4).sum(axis=1).argmin())
+        variance = between[pivot] / 2
+        variance[pivot] = variance.min()
         variance += JITTER**2 + (self._runs_free * self._wander**2)[rows] * abs(elapsed) ** 3 / 3
         return dict(
             zip(
@@ -185,7 +187,7 @@ class ClockOffsets:
         local = np.array([each.time.since(self._origins[each.observer]) for each in readings])
         rate, ramp = self._mean[self._count + rows], self._mean[2 * self._count + rows]
         common = (local - ramp * local**2 / (2 * speed)) / (1 + rate / speed)
-        elapsed = float(np.sort(common)[len(common) // 2])
+        elapsed = float(sorted(common.tolist())[len(common) // 2])
         return elapsed, (common - elapsed) * speed
 
     def _advance(self, elapsed: float, speed: float) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -48,17 +49,16 @@ class MapFrame:
 def arrivals_of(paths: Paths, start: float, timing_std: float) -> Arrivals:
     """The strongest paths, of which there must be one; tap 0 lies at `start` metres."""
     speed = paths.reception.propagation_speed
-    kept = np.argsort(-paths.amplitude, kind="stable")[:MOST_PATHS]
-    kept = kept[np.argsort(paths.delay[kept])]
-    kept = kept[(paths.delay[kept] - paths.delay[kept[0]]) * speed < LONGEST_EXCESS]
-    amplitude = paths.amplitude[kept] / paths.amplitude.max()
-    level = np.log(np.maximum(amplitude / np.linalg.norm(amplitude), np.exp(LOWEST_LEVEL)))
-    return Arrivals(
-        start + paths.delay[kept] * speed,
-        STATED_SHARE * paths.delay_std[kept] * speed,
-        level,
-        timing_std,
-    )
+    kept = (-paths.amplitude).argsort(kind="stable")[:MOST_PATHS]
+    strongest, length = paths.amplitude[kept[0]], paths.delay[kept] * speed
+    order = length.argsort()
+    if length[order[-1]] - length[order[0]] >= LONGEST_EXCESS:
+        order = order[length[order] - length[order[0]] < LONGEST_EXCESS]
+    kept = kept[order]
+    amplitude = paths.amplitude[kept] / strongest
+    level = np.log(np.maximum(amplitude / math.sqrt(amplitude @ amplitude), math.exp(LOWEST_LEVEL)))
+    std = paths.delay_std[kept] * (STATED_SHARE * speed)
+    return Arrivals(start + length[order], std, level, timing_std)
 
 
 def check_frame(frame: MapFrame) -> None:

@@ -104,7 +104,7 @@ class MapIndex:
 
     def at(self, place: Floats) -> Surroundings | None:
         """For an x and y; None outside the mapped area."""
-        return self._cell(round(place[0] / CELL), round(place[1] / CELL))
+        return self._cell(round(float(place[0]) / CELL), round(float(place[1]) / CELL))
 
     def stops_around(self, place: Floats) -> Complexes:
         """The x + iy of all stops within `MAPPED_REACH` of an x and y, and of some more."""

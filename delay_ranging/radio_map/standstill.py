@@ -6,11 +6,12 @@ repeats its errors too, and is no new evidence.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from delay_ranging.radio_map.arrivals import Arrivals, MapFrame
+from delay_ranging.radio_map.arrivals import MOST_PATHS, Arrivals, MapFrame
 
 SAME_LENGTH, SAME_LEVEL = 0.02, 0.1  # m and nepers
 STANDING_SHARE = 0.2  # of the paths; people change the others
@@ -40,16 +41,22 @@ class Standstill:
         before, now = self.reference.arrivals, frame.arrivals
         links = [(before[name], now[name]) for name in sorted(before.keys() & now.keys())]
         count = CHANCE_PATHS + sum(len(old.length) - 1 for old, _ in links)
-        if sum(_repeated(*link) for link in links) > STANDING_SHARE * count:
+        if _repeated(links) > STANDING_SHARE * count:
             return Standstill(self.reference, abs(frame.stamp - self.reference.stamp))
         if self.stands and self.misses + 1 < MISSES:
             return Standstill(self.reference, self.lasted, self.misses + 1)
         return Standstill(frame)
 
 
-def _repeated(old: Arrivals, new: Arrivals) -> float:
+def _repeated(links: Sequence[tuple[Arrivals, Arrivals]]) -> float:
     """How many paths have kept their level, and their distance from the strongest."""
-    shift = new.length[new.level.argmax()] - old.length[old.level.argmax()]
-    gap = (new.length[:, None] - old.length - shift) / SAME_LENGTH
-    fading = (new.level[:, None] - old.level) / SAME_LEVEL
-    return max(float(np.exp(-(gap**2) - fading**2).max(axis=0).sum()) - 1, 0.0)
+    # Length and level as one complex number, by frame, link and path.
+    paths = np.full((2, len(links), MOST_PATHS), 1e6, complex)
+    paths[1] = -1e6
+    for row, link in enumerate(links):
+        for frame, each in enumerate(link):
+            own = paths[frame, row, : len(each.length)]
+            own.real, own.imag = each.length - each.length[each.level.argmax()], each.level
+    gap = paths[1, :, :, None] - paths[0, :, None]
+    misfit = ((gap.real / SAME_LENGTH) ** 2 + (gap.imag / SAME_LEVEL) ** 2).min(axis=1)
+    return float(np.maximum(np.exp(-np.minimum(misfit, 100)).sum(axis=1) - 1, 0).sum())

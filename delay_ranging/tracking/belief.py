@@ -57,6 +57,8 @@ class Belief:
     """How directly beacons place the mobile; see `network`."""
 
     map_frames: int = 0
+    searched: float = 0.0
+    """Those frames, each counted by the thoroughness of its search."""
     standstill: Standstill = field(default_factory=Standstill)
     displacement: Displacement = field(default_factory=Displacement)
     residuals: Residuals | None = None

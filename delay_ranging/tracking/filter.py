@@ -109,7 +109,7 @@ class Filter:
             (hypothesis_at(position, covariance / sensor.worth + doubt, self.dimensions), fit)
             for position, covariance, fit in peaks
         ]
-        travelled = belief.travelled * (not sensor.stands)
+        travelled = belief.travelled * (not sensor.stands) * sensor.thoroughness
         rivals = belief.rivals.judged(
             corrected, found, sensor.elsewhere, sensor.surprise, elapsed, travelled, self.dimensions
         )

@@ -60,13 +60,13 @@ class Hypothesis:
 
     def yaw(self) -> tuple[float, float]:
         """The yaw in radians, and its variance."""
-        cos, sin = self.mean[HEADING]
-        across = np.array([-sin, cos])
+        cos, sin = self.mean[HEADING].tolist()
         length_squared = cos**2 + sin**2
         if length_squared < 0.25:
             return 0.0, math.inf
-        variance = across @ self.covariance[HEADING, HEADING] @ across / length_squared**2
-        return math.atan2(sin, cos), float(variance)
+        (xx, xy), (yx, yy) = self.covariance[HEADING, HEADING].tolist()
+        across = xx * sin * sin - (xy + yx) * sin * cos + yy * cos * cos
+        return math.atan2(sin, cos), across / length_squared**2
 
 
 def hypothesis_at(position: Floats, covariance: Floats, dimensions: int) -> Hypothesis:

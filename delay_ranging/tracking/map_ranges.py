@@ -16,8 +16,9 @@ from delay_ranging.radio_map.arrivals import MapFrame
 from delay_ranging.radio_map.fixed_tags import Cloud, FixedTag
 from delay_ranging.radio_map.index import MapIndex
 from delay_ranging.radio_map.model import RadioMap
-from delay_ranging.ranging.types import Estimate, Likelihood, Range, Status
+from delay_ranging.ranging.types import Estimate, Range
 from delay_ranging.site import Mobile, Site
+from delay_ranging.tracking.cloud_distance import distance_between
 from delay_ranging.tracking.proximity import MARGIN, RADIUS_BOUNDS
 from delay_ranging.tracking.settings import TrackerSettings
 from delay_ranging.tracking.track import Track
@@ -31,10 +32,7 @@ ACCELERATION = 1.0  # m/s^2, of a mobile since its last pose
 BEACON_STD = 0.04  # m
 PLACED = 1.0  # m of standard deviation, up to which a mobile counts as being on the map
 SETTLED, PASSING = 0.25, 4.0  # m: a tag's spread, and a robot's distance, at which paths help it
-AMBIGUOUS = 1.5  # m of a 90 % interval
-NEAR = 1.0  # m; a distance is chosen for the least error against itself plus this
 PROXIMITY = RADIUS_BOUNDS[1] * (1 + 2 * MARGIN)  # m
-GRID_POINTS = 48
 _ROUND, _ONE = np.eye(3), np.ones(1)
 
 
@@ -96,6 +94,8 @@ class MapRanges:
 
     def suffices(self, a: str, b: str, stamp: float) -> bool:
         """Whether it has both at `stamp`, on the host's clock, and their paths would not help."""
+        if not (a in self._tags or b in self._tags):
+            return self._is_placed(a, stamp) and self._is_placed(b, stamp)
         one, other = self._whereabouts(a, stamp), self._whereabouts(b, stamp)
         if not (one and other):
             return False
@@ -137,30 +137,8 @@ class MapRanges:
         one, other = self._whereabouts(a, stamp), self._whereabouts(b, stamp)
         if one is None or other is None:
             return None
-        gaps = (one.points[:, None] - other.points).reshape(-1, 3)
-        weight = np.outer(one.weight, other.weight).ravel()
-        distance = np.sqrt((gaps * gaps).sum(axis=1)) + 1e-6
-        along = (weight / distance) @ gaps
-        along /= math.hypot(*along) + 1e-9
-        std = math.sqrt(along @ (one.covariance + other.covariance) @ along)
-        low, high = max(distance.min() - 5 * std, 0), distance.max() + 5 * std
-        step = (high - low) / (GRID_POINTS - 1)
-        grid, std = low + step * np.arange(GRID_POINTS), max(std, step / 2)
-        density = np.exp(-0.5 * ((grid[:, None] - distance) / std) ** 2) @ weight
-        density /= density.sum()
-        lower, upper = np.interp((0.05, 0.95), density.cumsum() - density / 2, grid).tolist()
-        worth = density / (grid + NEAR) ** 2
-        mean = float(worth @ grid / worth.sum())
         node = self._listed.get(b) or self._tags.get(b)
-        return Estimate(
-            Status.OK if upper - lower < AMBIGUOUS else Status.AMBIGUOUS,
-            min(max(mean, lower), upper),
-            lower,
-            upper,
-            math.sqrt(density @ (grid - mean) ** 2),
-            observers_used=node.observers if node else 0,
-            likelihood=Likelihood(grid, np.log(density / density.max() + 1e-9)),
-        )
+        return distance_between(one, other, node.observers if node else 0)
 
     def _follow(self, node: _Node, frame: MapFrame, is_trackable: bool) -> None:
         if is_trackable and not node.track:
@@ -183,6 +161,12 @@ class MapRanges:
         stops = self._index_at(self._height).stops_around(pose.position)
         away = np.abs(stops - complex(*pose.position[:2])).min(initial=math.inf)
         node.pose = pose if is_sure and away < OUTSIDE else None
+
+    def _is_placed(self, name: str, stamp: float) -> bool:
+        """Of a beacon or mobile; quicker than `_whereabouts`."""
+        if node := self._listed.get(name):
+            return node.pose is not None and abs(stamp - node.pose.stamp) <= STALE
+        return name in self._beacons
 
     def _whereabouts(self, name: str, stamp: float) -> Cloud | None:
         node = self._listed.get(name) or self._tags.get(name)

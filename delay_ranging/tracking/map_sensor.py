@@ -37,6 +37,7 @@ FIX_EVERY = 4  # frames; every second one while the odometry is in doubt
 LEAST_SPREAD = 0.04  # m
 FIRST_SEARCHES, FIRST_FRAMES = 6, 50  # stops tried in each of the first frames, until sure
 SEARCH_EVERY = 10  # frames, while they fit well; otherwise every one
+_FLAT = np.eye(3, 2)
 
 
 class MapSensor:
@@ -45,11 +46,15 @@ class MapSensor:
     worth, elsewhere, surprise, free_gain, most_cells = FRAME_WORTH, 0.0, SURPRISE, 1.0, 4
     spread_memory = 1.5
 
-    def __init__(self, paths: FramePaths, standstill: Standstill, belief: Belief) -> None:
+    def __init__(
+        self, paths: FramePaths, standstill: Standstill, belief: Belief, *, is_hurried: bool
+    ) -> None:
         self._paths, self._height, self._standstill = paths, paths.index.height, standstill
         self.stands = standstill.stands
         self._across, beside = np.zeros(3), None
         leader, is_sure = belief.leader, belief.rivals.record <= CARRIED
+        self._is_starting = belief.searched < FIRST_FRAMES and not is_sure
+        self.thoroughness = 1 / FIRST_SEARCHES if self._is_starting and is_hurried else 1.0
         if leader and leader.heading_found and belief.has_odometry:
             self._across[:2] = rotation(leader.yaw()[0])[:, 1]
         if leader and self._across.any() and is_sure and not belief.audit.is_in_doubt:
@@ -58,9 +63,10 @@ class MapSensor:
 
     def log_likelihood(self, points: Floats, spacing: float) -> Floats | None:
         centre = points[len(points) // 2]
-        if math.dist(centre, points[0]) > WIDEST or not self._paths.index.at(centre):
+        offsets = points - centre
+        if math.hypot(*offsets[0].tolist()) > WIDEST or not self._paths.index.at(centre):
             return None
-        log_value = likelihood_at(self._paths, centre, points - centre, spacing / 4)
+        log_value = likelihood_at(self._paths, centre, offsets, spacing / 4)
         return np.logaddexp(log_value, FLOOR)
 
     def search(self, belief: Belief) -> Search:
@@ -68,13 +74,11 @@ class MapSensor:
         if belief.leader and frames % (2 if belief.audit.is_in_doubt else FIX_EVERY) == 0:
             fix = self._fix_around(belief.leader.position)
         count = int(last is None or last.fit < POOR_FIT or frames % SEARCH_EVERY == 0)
-        count = (
-            FIRST_SEARCHES if frames < FIRST_FRAMES and belief.rivals.record > CARRIED else count
-        )
+        count = round(FIRST_SEARCHES * self.thoroughness) if self._is_starting else count
         stops = likely_stops(self._paths, frames, count) if count else np.zeros((0, 2))
         found = (best_place_near(self._paths, stop) for stop in stops)
         peaks = [
-            Fix(np.r_[place, self._height], np.pad(covariance, (0, 1)), fit)
+            Fix(np.append(place, self._height), _FLAT @ covariance @ _FLAT.T, fit)
             for place, covariance, fit in found
             if fit > POOR_FIT
         ]
@@ -105,6 +109,7 @@ class MapSensor:
             extent=index.extent,
             anchoring=1.0 if fit > PLACED else belief.anchoring,
             map_frames=belief.map_frames + 1,
+            searched=belief.searched + self.thoroughness,
             standstill=self._standstill,
             displacement=self._displacement,
             residuals=residuals,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from dataclasses import replace
 from typing import NamedTuple
@@ -16,7 +17,6 @@ from delay_ranging.tracking.hypothesis import (
     HEADING,
     SIZE,
     SPEED_STD,
-    TURN_EXCESS,
     VELOCITY,
     YAW_DRIFT,
     YAW_DRIFT_STD,
@@ -41,6 +41,7 @@ SCALE_NOISE_PER_METRE = 0.1
 SLIPPING_YAW_NOISE = 0.25  # rad over a metre or a radian
 LOST_YAW_STD = 0.5  # rad
 CREEP = 0.005  # m in a second: a standing robot may be nudged
+_IDENTITY, _PLANE = np.eye(SIZE), np.eye(2)
 
 
 class Move(NamedTuple):
@@ -68,7 +69,7 @@ def predict(hypothesis: Hypothesis, move: Move, *, driven: bool) -> Hypothesis:
 
 def linearised(hypothesis: Hypothesis, move: Move, *, driven: bool) -> tuple[Floats, Floats]:
     """The Jacobian of `predict`, and the covariance that it adds."""
-    transition, noise = np.eye(SIZE), np.zeros((SIZE, SIZE))
+    transition, noise = _IDENTITY.copy(), np.zeros((SIZE, SIZE))
     duration, step, lengths, dimensions, settings = move
     for axis in range(2 * driven, dimensions):
         _glide(transition, noise, axis, duration, settings.acceleration_noise)
@@ -80,7 +81,7 @@ def linearised(hypothesis: Hypothesis, move: Move, *, driven: bool) -> tuple[Flo
     elif step:
         transition[HEADING, HEADING] = rotation(step.turn)
         moved = max(travelled, math.hypot(*step.shift)) + abs(step.turn)
-        noise[HEADING, HEADING] = SLIPPING_YAW_NOISE**2 * moved * np.eye(2)
+        noise[HEADING, HEADING] = SLIPPING_YAW_NOISE**2 * moved * _PLANE
     for start, length in zip((BIAS.start, BIAS.start + 3), lengths, strict=True):
         kept = math.exp(-travelled / length - duration / BIAS_MEMORY)
         for state in range(start, start + dimensions):
@@ -138,7 +139,7 @@ def _drive(
             strength**2 * (1 - SIDEWAYS_NOISE**2) * ahead[:, None] * ahead / length
         )
     any_way = strength**2 * (SIDEWAYS_NOISE**2 * length + ANTENNA_ARM * abs(step.turn))
-    noise[plane, plane] += (any_way + CREEP**2 * duration) * np.eye(2)
+    noise[plane, plane] += (any_way + CREEP**2 * duration) * _PLANE
     if duration > 1e-3:
         transition[velocity, velocity] = 0.0
         transition[velocity, HEADING] = transition[plane, HEADING] / duration
@@ -155,16 +156,19 @@ def _turn(
 ) -> None:
     length = math.hypot(*step.shift)
     drifting = duration if length > 0 or step.turn != 0 else 0.0
-    errors = [YAW_DRIFT, TURN_EXCESS, CURVATURE]
-    causes = np.array([drifting, step.turn, math.copysign(length, step.shift[0])])
-    turn = rotation(step.turn - causes @ hypothesis.mean[errors])
-    along, across = as_product(turn @ hypothesis.mean[HEADING]).T
-    transition[HEADING, HEADING] = turn
-    transition[HEADING, errors] = -across[:, None] * causes
-    yaw_noise = YAW_NOISE_PER_METRE**2 * length + YAW_NOISE_PER_RADIAN**2 * abs(step.turn)
-    scale_noise = SCALE_NOISE_PER_METRE**2 * length
-    noise[HEADING, HEADING] = strength**2 * (
-        yaw_noise * np.outer(across, across) + scale_noise * np.outer(along, along)
+    causes = (drifting, step.turn, math.copysign(length, step.shift[0]))
+    errors = slice(YAW_DRIFT, CURVATURE + 1)
+    angle = step.turn - float(hypothesis.mean[errors] @ causes)
+    along = complex(*hypothesis.mean[HEADING].tolist()) * cmath.rect(1, angle)
+    x, y = along.real, along.imag
+    transition[HEADING, HEADING] = rotation(angle)
+    transition[HEADING, errors] = [y * each for each in causes], [-x * each for each in causes]
+    yaw = strength**2 * (YAW_NOISE_PER_METRE**2 * length + YAW_NOISE_PER_RADIAN**2 * abs(step.turn))
+    scale = strength**2 * SCALE_NOISE_PER_METRE**2 * length
+    both = (scale - yaw) * x * y
+    noise[HEADING, HEADING] = (
+        (yaw * y * y + scale * x * x, both),
+        (both, yaw * x * x + scale * y * y),
     )
     kept = math.exp(-duration / YAW_DRIFT_MEMORY)
     transition[YAW_DRIFT, YAW_DRIFT] = kept

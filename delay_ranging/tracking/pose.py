@@ -22,7 +22,7 @@ ESTIMATED_OFFSET_SHARE = 0.5  # by which an antenna offset that was not measured
 NEGLIGIBLE, LOST = 0.01, 0.05
 """Probabilities of another place: from which the covariance spans it, and the track is lost."""
 SAME_AISLE = 2.0  # m between places on a map, up to which the pose is their mean
-_PLANE = np.diag([1.0, 1.0, 0.0])
+_PLANE, _POSITION, _LEAST = np.diag([1.0, 1.0, 0.0]), np.eye(3, SIZE), MIN_STD**2 * np.eye(3)
 
 
 def pose_of(name: str, belief: Belief, antenna: complex) -> Pose:
@@ -32,7 +32,7 @@ def pose_of(name: str, belief: Belief, antenna: complex) -> Pose:
     yaw, yaw_variance = leader.yaw()
     has_heading = belief.has_odometry and not audit.direction.hides_heading
 
-    view = np.eye(3, SIZE)
+    view = _POSITION.copy()
     unsure_offset = antenna = antenna + audit.model.antenna
     if has_heading:
         view[:2, HEADING] = -as_product(np.array([antenna.real, antenna.imag]))
@@ -41,7 +41,7 @@ def pose_of(name: str, belief: Belief, antenna: complex) -> Pose:
     shares, elsewhere = belief.rivals.probabilities()
     added = max(belief.inherited - MIN_STD**2, 0.0) + abs(unsure_offset) ** 2 / 2
     added += elsewhere * belief.extent * (elsewhere > NEGLIGIBLE)
-    covariance = view @ leader.covariance @ view.T + MIN_STD**2 * np.eye(3) + added * _PLANE
+    covariance = view @ leader.covariance @ view.T + _LEAST + added * _PLANE
     if not (belief.has_odometry and leader.heading_found):
         # Smooth motion alone cannot tell a lasting error from a move, though it soon seems to.
         scale = belief.lasting.scale
@@ -71,7 +71,7 @@ def pose_of(name: str, belief: Belief, antenna: complex) -> Pose:
         position=position,
         covariance=(covariance + covariance.T) / 2,
         velocity=leader.mean[VELOCITY],
-        velocity_covariance=leader.covariance[VELOCITY, VELOCITY] + MIN_STD**2 * np.eye(3),
+        velocity_covariance=leader.covariance[VELOCITY, VELOCITY] + _LEAST,
         yaw=yaw if yaw_known else None,
         yaw_variance=yaw_variance + 1e-5 if yaw_known else math.inf,
         state=TrackState.LOST if elsewhere > LOST else state,

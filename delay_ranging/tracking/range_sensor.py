@@ -38,6 +38,7 @@ class RangeSensor:
     """A `Sensor`, of one or more ranges, nearest first; `height` is the antenna's, if known."""
 
     worth, surprise, free_gain, spread_memory, stands = 1.0, 0.0, 0.5, 0.3, False
+    thoroughness = 1.0
 
     def __init__(self, ranges: Sequence[AnchorRange], height: float | None, elapsed: float) -> None:
         """`elapsed` is the seconds since the last frame."""

@@ -67,6 +67,8 @@ class Sensor(Protocol):
     """From the centre of a grid to its edge, that it can afford."""
     stands: bool
     """Whether the frame repeats the last ones."""
+    thoroughness: float
+    """Share of the due search that it makes. Places that were not sought are not ruled out."""
 
     def log_likelihood(self, points: Floats, spacing: float) -> Floats | None:
         """On a grid of N x 3 points, `spacing` metres apart; None if it cannot tell there."""

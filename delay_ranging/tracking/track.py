@@ -75,6 +75,7 @@ class Track:
     ) -> None:
         self.name = name
         self.odometry = OdometryBuffer()
+        self.is_hurried = False
         if index:
             mobile = replace(mobile, height=index.height)
         self._filter, self._index = Filter(mobile, settings), index
@@ -228,7 +229,9 @@ class Track:
         """Ranges come from the same paths and say far less, so they serve only off the map."""
         index, leader = self._index, belief.leader
         if index and frame.paths and (paths := FramePaths(index, frame.paths)).names:
-            sensor = MapSensor(paths, belief.standstill.after(frame.paths), belief)
+            sensor = MapSensor(
+                paths, belief.standstill.after(frame.paths), belief, is_hurried=self.is_hurried
+            )
             mapped = self._filter.observe(belief, sensor)
             is_near = any(each.curve.reach < USEFUL_REACH for each in frame.beacons)
             if (

@@ -139,6 +139,11 @@ class Tracker:
         for name, track in self._tracks.items():
             track.use_map(index(self._site.mobiles[name].height), self.map_watch)
 
+    def hurry(self, is_hurried: bool) -> None:
+        """While it is, mobiles that start on a map are sought at a sixth of the usual pace."""
+        for track in self._tracks.values():
+            track.is_hurried = is_hurried
+
     def flush(self) -> list[Pose]:
         """End of input: the poses of frames that were still waiting."""
         return self._collect(list(self._tracks.values()), finish=True)

@@ -38,7 +38,7 @@ class MobileOutput:
     def forget(self) -> None:
         """Time has jumped."""
         self._pose: Pose | None = None
-        self._placed = -math.inf
+        self._placed = self._heard = -math.inf
         self._gate = TransformGate(self._parameters.tf_max_std)
 
     def advertise(self) -> None:
@@ -53,6 +53,10 @@ class MobileOutput:
         parent, child = odometry.header.frame_id.lstrip("/"), odometry.child_frame_id.lstrip("/")
         self._odom_frame = self._parameters.odom_frame or parent or "odom"
         self._base_frame = self._parameters.base_frame or child or "base_link"
+
+    def note_heard(self, stamp: float) -> None:
+        """Of a frame for the radio map, in seconds on the stamps' clock."""
+        self._heard = stamp
 
     def publish(self, pose: Pose) -> None:
         """Send a pose on both topics."""
@@ -91,16 +95,18 @@ class MobileOutput:
         searching = pose is None or pose.state is not TrackState.TRACKING
         if searching and not settled and not self._parameters.tf_broadcast:
             return values, None
-        return values, self._problem(pose)
+        return values, self._problem(pose, now)
 
     def _current_pose(self, now: float) -> Pose | None:
         age = now - self._pose.stamp if self._pose else math.inf
         waited = self._parameters.max_wait + self._parameters.transport_delay
         return self._pose if age < waited + POSE_STALE_AFTER else None
 
-    def _problem(self, pose: Pose | None) -> str | None:
+    def _problem(self, pose: Pose | None, now: float) -> str | None:
         if self._parameters.radio_map and (pose is None or pose.stamp - self._placed > PASSING):
-            return "not placed on the radio map; is it sending, and within the mapped area?"
+            if now - self._heard > PASSING:
+                return "no frames for the radio map; is it sending, and does ranging have that map?"
+            return "not placed on the radio map; is it within the mapped area?"
         if pose is None:
             return (
                 "no position; waiting for ranges that put it near a beacon (is it sending, under "

@@ -24,6 +24,7 @@ from delay_ranging.msg import Proximity as ProximityMessage
 from delay_ranging.msg import RangeEstimate
 from delay_ranging.nodes import pose_messages as messages
 from delay_ranging.nodes.interleaving import Interleaver
+from delay_ranging.nodes.load import Load
 from delay_ranging.nodes.managed import ManagedNode
 from delay_ranging.nodes.map_messages import MAP_FRAMES_TOPIC, map_frame_from
 from delay_ranging.nodes.map_service import MapService
@@ -45,6 +46,7 @@ from delay_ranging.tracking.types import Pose
 
 TICK = 0.05  # s
 LONGEST_TURN = 0.02  # s for which one topic keeps the others and the timers waiting
+BUSY = 0.5  # share of the time, as when a whole fleet starts at once
 RANGES_QUEUED = 2000
 ODOMETRY_QUEUED = 2000
 START_UP = 3.0  # s from the first range, during which a mobile may be without a position
@@ -79,7 +81,7 @@ class TrackingNode(ManagedNode[TrackingParameters]):
         self._proximity = ProximityDetector(self.parameters.proximity_radius)
         self._reported_counts = asdict(self._tracker.statistics)
         self._ticked = (self.now(), time.monotonic())
-        self._interleaver = Interleaver()
+        self._interleaver, self._load = Interleaver(), Load()
         self._amcl = AmclLink(self, self._site) if self.parameters.watch_amcl else None
         self.close()
         self._forget()
@@ -136,7 +138,7 @@ class TrackingNode(ManagedNode[TrackingParameters]):
             if counts[name] > self._reported_counts[name]:
                 self.health.warn(name, f"dropped input: {cause}")
         self._reported_counts = counts
-        values: dict[str, object] = dict(counts)
+        values: dict[str, object] = {**counts, "load [%]": round(100 * self._load.share())}
         for key, text in self._tracker.problems().items():
             self.health.warn(key, text)
         for name, stretch in self._tracker.map_watch.latest.items():
@@ -218,8 +220,11 @@ class TrackingNode(ManagedNode[TrackingParameters]):
             if mobile in self._take_odometry and self._odometry_taken.get(mobile) != item.stamp:
                 self._odometry_taken[mobile] = item.stamp
                 self._take_odometry[mobile]()  # or a backlog of frames would overtake it
+            if isinstance(item, MapFrame) and mobile in self._mobiles:
+                self._mobiles[mobile].note_heard(item.stamp)
             try:
-                self._push(item)
+                with self._load:
+                    self._push(item)
                 if isinstance(item, Range):
                     self._show_range(item)
             except InputError as error:
@@ -262,6 +267,8 @@ class TrackingNode(ManagedNode[TrackingParameters]):
         """Let time pass from the newest stamp on, so that latency alone never causes coasting."""
         before, self._ticked = self._ticked, (self.now(), time.monotonic())
         self._take(self._interleaver.tick())
+        # A replay must give the same poses at any rate.
+        self._tracker.hurry(self._load.share() > BUSY and not self.parameters.reliable)
         # Neither a paused or fast bag nor a stall of this process is a gap in the data.
         elapsed = min(self._ticked[0] - before[0], self._ticked[1] - before[1], 2 * TICK)
         self._stamp_now += max(elapsed, 0.0)
