@@ -96,9 +96,11 @@ class Probe:
             self.reports[status.name] = {item.key: item.value for item in status.values}
 
 
-def start(executable: str, **parameters: Any) -> subprocess.Popen[bytes]:
+def start(executable: str, name: str = "", **parameters: Any) -> subprocess.Popen[bytes]:
     files = list(share("config").glob(f"{executable}.yaml"))
-    process = NodeProcess(executable, executable, parameter_files=files, parameters=parameters)
+    process = NodeProcess(
+        executable, name or executable, parameter_files=files, parameters=parameters
+    )
     return spawn(command_line(process))
 
 

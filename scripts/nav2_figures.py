@@ -92,6 +92,7 @@ def measure(scenario: Scenario, launch: subprocess.Popen, args: argparse.Namespa
         away, first = np.abs(places - goal), len(client.poses)
         goal = complex(rng.choice(places[(away > SHORTEST) & (away < LONGEST)]))
         arrived = client.drive(goal, rng.uniform(-math.pi, math.pi))
+        client.result_of(rclpy.Future(), 0.5)  # for it to come to rest
         miss, error = abs(complex(*client.truth[-1][1:]) - goal), np.abs(client.errors(first))
         misses += [miss] * arrived
         print(

@@ -3,12 +3,14 @@
 import os
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from floor_runs import visit
 
 from delay_ranging import Localiser, compiled
+from delay_ranging.channel.baseband import Baseband
 from delay_ranging.channel.extractor import Extractor
 from delay_ranging.channel.types import Cir, CirKind
 from delay_ranging.formats.map_file import read_map
@@ -18,6 +20,8 @@ from delay_ranging.radio_map.frame_paths import FramePaths
 from delay_ranging.radio_map.index import MapIndex
 from delay_ranging.radio_map.likelihood import likelihood_at, sightings_at
 from delay_ranging.simulation import simulate
+from delay_ranging.tracking.correction import correct
+from delay_ranging.tracking.hypothesis import SIZE, Hypothesis
 
 pytestmark = pytest.mark.skipif(
     not (compiled.kernels or os.environ.get("DELAY_RANGING_REQUIRE_ROS")), reason="not built"
@@ -88,6 +92,37 @@ def test_likelihood_and_sightings(seed, both):
     np.testing.assert_allclose(fast, plain, atol=1e-8)
     for one, other in zip(*both(lambda: sightings_at(paths, near, place)), strict=True):
         np.testing.assert_allclose(one, other, atol=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_correction(seed, both):
+    """With likelihoods from far sharper than the grid to far wider, in the plane and in space."""
+    rng, dimensions = np.random.default_rng(seed), 2 + seed % 2
+    root, peak = rng.normal(0, 0.05, (SIZE, SIZE)), rng.normal(0, 0.1, 3)
+    prior = Hypothesis(rng.normal(0, 0.1, SIZE), root @ root.T)
+    width, scale = 0.02 * 2 ** (seed % 6), rng.normal(0, 0.05, (3, 6))
+    sensor = SimpleNamespace(
+        most_cells=4,
+        log_likelihood=lambda points, spacing: (
+            -((points - peak) ** 2).sum(axis=1) / (width**2 + spacing**2 / 16) / 2
+        ),
+    )
+    (fast, fit), (plain, plain_fit) = both(lambda: correct(prior, sensor, 0.7, scale, dimensions))
+    assert plain.covariance.trace() < prior.covariance.trace()
+    assert fit == pytest.approx(plain_fit, abs=1e-8)
+    np.testing.assert_allclose(fast.mean, plain.mean, atol=1e-9)
+    np.testing.assert_allclose(fast.covariance, plain.covariance, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_noise(seed, both):
+    """Of windows that are padded, filtered, or end before their echoes do."""
+    rng, count = np.random.default_rng(seed), (8, 33, 64, 256)[seed % 4]
+    taps = rng.normal(size=(4, count, 2)) @ [1, 1j]
+    taps[0, count // 2 :], taps[1] = 0, taps[1] + np.roll(taps[1], 1)
+    taps[2, 5:] *= 30
+    band = Baseband(count, (0.25, 0.5, 1.0)[seed % 3], CirKind.COMPLEX)
+    np.testing.assert_allclose(*both(lambda: band.spectra(taps)[1]), rtol=1e-9)
 
 
 def test_poses(both):

@@ -1,4 +1,19 @@
-"""Radio maps as files: NumPy's `.npz` under any name, with no pickles. See docs/formats.md."""
+"""Radio maps as files: NumPy's `.npz` under any name, with no pickles.
+
+format, version              `delay_ranging radio map`, and 2
+release, first_version       of the program that wrote it, and of the format in which the map began
+observers, *_positions       names, and places as learned
+height                       the surveying antenna's, from which all other heights count
+landmarks_*                  each one's observer, position and spread
+stops_*                      places along the route: position and its error, drive, and each
+                             observer's count of CIRs and usual first path
+visibility_*                 how often, at what level and with what excess length a landmark was
+                             seen from a stop
+all_paths, unexplained_paths densities of paths over excess length and level
+beacons, *_positions, path_* the beacons' paths at each observer, which tie the clocks; NaN for a
+                             place that was not found
+pulse_*                      with which paths were extracted; empty if the survey had no CIRs
+"""
 
 from __future__ import annotations
 

@@ -16,6 +16,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
 
 from delay_ranging.errors import InputError
 from delay_ranging.formats.messages import seconds_from
@@ -121,21 +122,27 @@ class BaseNode(Node, Generic[P]):
         stamped: bool = True,
         raw: bool = False,
         eager_for: float = 0.0,
+        keeps: Callable[[bytes], bool] | None = None,
     ) -> Callable[[], None]:
         """Subscribe, by default best effort, which suits publishers of either reliability.
 
         An `InputError` from `callback` is counted and reported. A warning follows when all
         `expected` topics are silent, or when `header.stamp` is odd on a `stamped` one. In its
         turn it takes all that waits, for up to `eager_for` seconds. A `latched` one gets what was
-        sent before it began, but only from latched publishers.
+        sent before it began, but only from latched publishers. A message is decoded only if
+        `keeps` says so of its bytes.
 
         Returns a function that takes all that waits, out of turn.
         """
-        source = _Input(expected=expected, heard=time.monotonic())
+        source, raw = _Input(expected=expected, heard=time.monotonic()), raw or bool(keeps)
 
         def receive(message: Any) -> None:
             source.heard = time.monotonic()
             source.count += 1
+            if keeps:
+                if not keeps(message):
+                    return
+                message = deserialize_message(message, message_type)
             self._watch_clock()
             if stamped and not self._accepts_stamp(topic, seconds_from(message.header.stamp)):
                 return

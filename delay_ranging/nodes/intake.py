@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -54,8 +54,10 @@ class IntakeNode(ManagedNode[P]):
         self.arrivals = 0
         self._shed_reported = 0
 
-    def take_in(self, topics: Mapping[Any, Sequence[str]]) -> None:
-        """Subscribe to topics, given by message type."""
+    def take_in(
+        self, topics: Mapping[Any, Sequence[str]], keeps: Callable[[bytes], bool] | None = None
+    ) -> None:
+        """Subscribe to topics, given by message type; for `keeps` see `subscribe`."""
         self.inbox.clear()
         self._work_soon = self.deferred(self._work)
         reliable = self.parameters.reliable
@@ -65,7 +67,13 @@ class IntakeNode(ManagedNode[P]):
                 queue = partial(self._queue, topic)
                 # Eager, as a backlog in DDS is neither timed nor shed.
                 self.subscribe(
-                    message_type, topic, queue, reliable=reliable, depth=depth, eager_for=math.inf
+                    message_type,
+                    topic,
+                    queue,
+                    reliable=reliable,
+                    depth=depth,
+                    eager_for=math.inf,
+                    keeps=keeps,
                 )
 
     def refuse_observation(self, topic: str, message: Any, error: InputError) -> None:

@@ -18,6 +18,7 @@ from delay_ranging.formats.map_file import read_map
 from delay_ranging.formats.messages import cir_from, fill_range, paths_from, set_stamp
 from delay_ranging.formats.site import read_site
 from delay_ranging.formats.tables import read_pairs
+from delay_ranging.nodes.far_traffic import FarTraffic
 from delay_ranging.nodes.inbox import Entry
 from delay_ranging.nodes.intake import IntakeNode, IntakeParameters
 from delay_ranging.nodes.map_link import MapLink
@@ -100,6 +101,10 @@ class RangingNode(IntakeNode[RangingParameters]):
             self._ranger = Ranger(settings, radio_map=radio_map, track=self._link.track)
             self._map_service = MapService(self, radio_map, self._use_map)
         self._map, self._tags_published = self._ranger.map_stage, -math.inf
+        roster = self._map.roster if self._map else None
+        # A source on simulated time waits for each of its messages to be worked on.
+        is_thinned = roster and roster.keeps_to_area and not self.use_sim_time
+        self._far = FarTraffic(roster.is_far) if roster and is_thinned else None
         self._reported_counts: dict[str, int] = {}
         self._streaks = dict.fromkeys([*DROPS, "time_jumps", "shed_pairs"], 0)
         self._latest_stamp = self._heard_at = -math.inf
@@ -113,9 +118,8 @@ class RangingNode(IntakeNode[RangingParameters]):
             self._link.connect(self, self.parameters.tags)
             self._map_service.offer()
         self._progress = self.advertise(Header, PROGRESS_TOPIC, depth=1)
-        self.take_in(
-            {msg.Cir: self.parameters.cir_topics, msg.MpcArray: self.parameters.mpc_topics}
-        )
+        topics = {msg.Cir: self.parameters.cir_topics, msg.MpcArray: self.parameters.mpc_topics}
+        self.take_in(topics, self._far.keeps if self._far else None)
         self.every(TICK, self._tick, steady=True)
         self.every(CLOCK_OFFSET_PERIOD, self._publish_clock_offsets, steady=True)
 
@@ -157,6 +161,7 @@ class RangingNode(IntakeNode[RangingParameters]):
         if self._streaks["time_jumps"]:
             self.get_logger().info("the stamps jumped back; starting afresh")
         values: dict[str, object] = {**super().diagnose(), **counts}
+        values |= {"skipped_far": self._far.skipped} if self._far else {}
         troubled: dict[str, list[str]] = {}
         for name, observer in statistics.observers.items():
             values[f"observer {name}"] = observer.problem or "ok"

@@ -1,4 +1,15 @@
-"""Choosing a mobile's neighbours, so that its cost does not grow with the site."""
+"""Choosing a mobile's neighbours, so that its cost does not grow with the site.
+
+beacons    The nearest five to where its own ranges put it; those beyond the fourth take turns with
+           the next nearest. Every eighth frame, one of the rest.
+searching  If no beacon proves near for two frames: the last 3 and 10 others, spread over the site.
+           120 beacons take 1.2 s at 10 Hz.
+mobiles    The 3 nearest and 2 more in turn; 6 and 2 while neither beacon nor map places it.
+on a map   Once a second, every partner that the map places within 14 m. In between, those surely
+           within 2 m, and every third frame those within 2.5 m.
+overload   Up to two thirds of each kind are left out, though 4 near beacons stay. On a map, only
+           those within 1 m are then ranged at every frame.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Who is transmitting, whose frames are needed, and from whose the clocks are learned."""
+"""Who is transmitting, whose frames are needed, and from whose the clocks are learned.
+
+Where beacons' frames may be skipped, one is used every 0.65 s; from 12 beacons on every 0.85 s, or
+1.3 s if they send at over 4 Hz; and all if an observer moves. Its paths are extracted only if a
+mobile or the clocks need them.
+"""
 
 from __future__ import annotations
 
@@ -99,6 +104,13 @@ class Roster:
             due = max(node.due + period, node.stamp + period / 2)
             node.due = min(due, node.stamp + period)
         return True
+
+    def is_far(self, transmitter: str, observer: str, stamp: float) -> bool:
+        """While it `keeps_to_area`: whether such a report will be skipped, going by the last."""
+        node = self.get(transmitter)
+        if node is None or abs(stamp - self._area.get(observer, -math.inf)) < AREA_MEMORY:
+            return False
+        return not (self.serves(node) or self._is_in_area(node))
 
     def is_clock_reference(self, node: Transmitter, observers: Collection[str]) -> bool:
         """Whether the clocks may learn from its latest frame, heard by these static observers."""

@@ -101,7 +101,8 @@ class Filter:
         corrected = list(map(correct, places))
         if lane and corrected[0][0].main.heading_found and not corrected[0][0].has_twin:
             leader, fit = corrected[0]
-            twin, twin_fit = correct(leader.changed(partial(mirrored, line=lane)))
+            mirror = partial(mirrored, line=lane, keeps_heading=belief.audit.on_trial > 0)
+            twin, twin_fit = correct(leader.changed(mirror))
             corrected[0] = replace(leader, has_twin=True), fit
             corrected.append((twin_of(twin, twin_fit - fit), twin_fit))
         doubt = lasting.scale @ lasting.scale.T

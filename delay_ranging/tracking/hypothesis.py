@@ -86,21 +86,15 @@ def merged(one: Hypothesis, other: Hypothesis, share: float) -> Hypothesis:
     return Hypothesis(one.mean + share * gap, covariance, (one, other)[share > 0.5].heading_found)
 
 
-def mirrored(hypothesis: Hypothesis, line: Line) -> Hypothesis:
-    """Its image in a line."""
+def mirrored(hypothesis: Hypothesis, line: Line, keeps_heading: bool) -> Hypothesis:
+    """Its image in a line. A heading that the radio did not give has no mirror image."""
     point, doubled = np.array([line[0].real, line[0].imag]), line[1] ** 2
     flip, transition = (
         np.array([[doubled.real, doubled.imag], [doubled.imag, -doubled.real]]),
         np.eye(SIZE),
     )
-    for start in (
-        POSITION.start,
-        VELOCITY.start,
-        BIAS.start,
-        BIAS.start + 3,
-        HEADING.start,
-        DISPLACEMENT.start,
-    ):
+    starts = [POSITION.start, BIAS.start, BIAS.start + 3, DISPLACEMENT.start]
+    for start in starts if keeps_heading else [*starts, VELOCITY.start, HEADING.start]:
         transition[start : start + 2, start : start + 2] = flip
     mean = transition @ hypothesis.mean
     mean[:2] += point - flip @ point

@@ -36,6 +36,7 @@ class MapStage:
         self.time_base, self.places = TimeBase.of(radio_map), MapRanges(radio_map, site)
         self._ranger, self._track, self._gives_ranges = ranger, track, gives_ranges
         self._time_jumps, self._rolled, self._beacons = 0, -math.inf, site.beacons
+        self.roster = ranger.roster
         ranger.roster.is_mapped = self.places.suffices
         ranger.roster.is_near_on_map = self.places.are_near if gives_ranges else None
 
@@ -51,7 +52,7 @@ class MapStage:
 
     def range(self, frame: Frame) -> list[Range]:
         """Tie the frame's clocks to the map, have it tracked, and range it."""
-        roster = self._ranger.roster
+        roster = self.roster
         if self._time_jumps != roster.statistics.time_jumps:
             self._time_jumps = roster.statistics.time_jumps
             self.reset()

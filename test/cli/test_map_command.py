@@ -50,6 +50,15 @@ def poses_file(path, *, late=0.0, turn=0.0, until=SURVEY.duration):
     return path
 
 
+def test_one_core_gives_the_same_map_as_all(tmp_path, capsys):
+    assert run_map(tmp_path, survey_files()[0], "--jobs", 0) == 2
+    assert "--jobs must be 1 or more" in capsys.readouterr().err
+    assert run_map(tmp_path, survey_files()[0], "--jobs", 1) == 0
+    alone, shared = read_map(tmp_path / "out.map"), read_map(mapped()[0])
+    np.testing.assert_array_equal(alone.landmarks.position, shared.landmarks.position)
+    np.testing.assert_array_equal(alone.stops.position, shared.stops.position)
+
+
 def test_odometry_alone_gives_the_route_the_observers_a_report_and_a_picture():
     path, report, log = mapped()
     radio_map = read_map(path)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from floor_runs import SURVEY, VISIT, assert_accurate_and_honest, errors, mapped, track, visit
 
-from delay_ranging import InputError, Odometry, TrackerSettings
+from delay_ranging import InputError, Localiser, Odometry, TrackerSettings
 from delay_ranging.channel.types import Paths
 from delay_ranging.formats.events import stamp_of
 from delay_ranging.formats.map_file import read_map
@@ -19,6 +19,7 @@ from delay_ranging.ranging import Ranger, RangerSettings
 from delay_ranging.simulation import simulate
 from delay_ranging.simulation.driving import Route
 from delay_ranging.simulation.room import Room
+from delay_ranging.tracking import map_sensor
 from delay_ranging.tracking.tracker import Tracker
 
 ROBOT = VISIT.mobiles["robot"]
@@ -42,6 +43,44 @@ def test_a_robot_on_the_surveys_own_lane_is_not_pushed_off_it():
     lane = [point[:2] for point in SURVEY.mobiles["robot"].route.waypoints[:2]]
     scenario = visit(12, mobiles={"robot": driving(*lane[::-1])})
     assert_accurate_and_honest(track(simulate(scenario))[0], scenario, rmse=0.1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_robot_parked_by_a_bend_of_the_survey_keeps_its_initial_yaw(seed):
+    """Its mirror image across the lane stands at the same place, and must not face elsewhere."""
+    parked = replace(ROBOT, route=Route(ROBOT.route.waypoints, speed=0.5, wait=10.0))
+    scenario = visit(6, mobiles={"robot": parked}, seed=seed, output="cir")
+    yaw = parked.route.poses(np.zeros(1))[0, 3]
+    localiser = Localiser(
+        VISIT.site, settings=TrackerSettings(initial_yaw=yaw), radio_map=read_map(mapped()[0])
+    )
+    poses = [pose for event in simulate(scenario) for pose in localiser.push(event)]
+    assert [pose.yaw for pose in poses[-30:]] == pytest.approx([yaw] * 30, abs=0.1)
+
+
+def test_a_hurried_start_searches_less_and_for_longer_but_finds_the_robot(monkeypatch):
+    scenario, search, tries = visit(12), map_sensor.best_place_near, []
+    monkeypatch.setattr(map_sensor, "best_place_near", lambda *a: tries.append(1) or search(*a))
+    radio_map, frames = read_map(mapped()[0]), []
+    ranger = Ranger(
+        RangerSettings(site=VISIT.site, skip_distant=True),
+        radio_map=radio_map,
+        track=lambda frame: frames.append(replace(frame, ranges_in_frame=0)) or [],
+    )
+    for event in simulate(scenario):
+        ranger.push(event) if isinstance(event, Paths) else frames.append(event)
+    items = [each for each in frames if isinstance(each, MapFrame | Odometry)]
+    counts = []
+    for is_hurried in (False, True):
+        tracker, poses = Tracker(VISIT.site, radio_map=radio_map), []
+        tracker.hurry(is_hurried)
+        for start, end in ((-1, 2), (2, 99)):
+            tries.clear()
+            poses += [p for each in items if start <= each.stamp < end for p in tracker.push(each)]
+            counts.append(len(tries))
+        assert_accurate_and_honest(poses, scenario)
+    assert counts[2] < counts[0] / 4
+    assert counts[3] > counts[1]
 
 
 def test_it_is_causal():

@@ -38,12 +38,12 @@ def surveyed(scenario: Scenario) -> RadioMap:
     return replace(radio_map, pulse=in_use.pulse if in_use else None)
 
 
-def enlarged(radio_map: RadioMap, rooms: int) -> RadioMap:
+def enlarged(radio_map: RadioMap, rooms: int, growth: float = GROWTH) -> RadioMap:
     """With scaled copies beside it, which stand in for the survey of so many rooms."""
     images, stops, seen = radio_map.landmarks, radio_map.stops, radio_map.visibility
     copies = []
     for room in range(rooms):
-        scale, shift = 1 + GROWTH * room, np.array([ROOM_SPACING * room, 0, 0])
+        scale, shift = 1 + growth * room, np.array([ROOM_SPACING * room, 0, 0])
         places = {"position": scale * stops.position + shift}
         first_stop, first_image = room * len(stops.position), room * len(images.position)
         copies.append(
@@ -63,8 +63,12 @@ def name_in(room: int, name: str) -> str:
 
 
 def with_own_radios(radio_map: RadioMap, rooms: int) -> RadioMap:
-    """As `enlarged`, but each room has its own observers and beacons."""
-    large, count, numbers = enlarged(radio_map, rooms), len(radio_map.observers), np.arange(rooms)
+    """As `enlarged`, but the rooms are alike, and each has its own observers and beacons."""
+    large, count, numbers = (
+        enlarged(radio_map, rooms, 0.0),
+        len(radio_map.observers),
+        np.arange(rooms),
+    )
     shifts = numbers[:, None] * np.array([ROOM_SPACING, 0, 0])
     room_of_landmark = numbers.repeat(len(radio_map.landmarks.observer))
     own = np.kron(np.eye(rooms), np.ones(radio_map.stops.cirs.shape))

@@ -1,4 +1,9 @@
-"""Command lines for rosbag2, in the options that Humble, Jazzy and Kilted share."""
+"""Command lines for rosbag2, in the options that Humble, Jazzy and Kilted share.
+
+On simulated time `ros2 bag record` subscribes only once /clock is above zero, so our sources hold
+/clock at their start, or at a microsecond, while they wait for it. `ros2 bag play` is started
+paused, resumed once its topics are discovered, and waits for its last messages to be acknowledged.
+"""
 
 from __future__ import annotations
 
