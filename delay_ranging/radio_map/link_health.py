@@ -28,7 +28,8 @@ MISTIMED = 0.25  # share of a link's frames, from which it contradicts the clock
 MISTIMED_ODDS = (0.3, 0.08)  # probabilities of that, if its beacon was moved and if not
 PERSISTENCE = 5.0  # s over which odds are averaged: people stand about, but a move is for good
 PROOF, RESTORED = 2.6, 0.0  # log odds from which a radio is taken for moved, and no longer is
-ROOM_CHANGED = 0.31  # of the usual link; among many people it is about 0.45
+ROOM_CHANGED, CROWDED = 0.31, 0.45  # agreement of the usual link; the latter among many people
+ROOM_PERSISTENCE = 1.5  # s; a clock that is still being learned mistimes sound links for a moment
 NEW_AFTER = 3.0  # s, within which it may yet prove to be an old one under a new name
 SILENCE, ALIVE = 10.0, 2.0  # s since an observer was heard
 
@@ -69,7 +70,7 @@ class LinkHealth:
         self.room_changed = False
         self.agreement: dict[str, float] = {}
         """By beacon and by observer: the mean over its links."""
-        self._judged = -math.inf
+        self._judged, self._usual_link = -math.inf, CROWDED
         self._lasting: dict[str, float] = {}
         self._frames: dict[_Link, deque[tuple[float | None, bool]]] = {}
         self._figures: dict[_Link, _Figures] = {}
@@ -116,7 +117,10 @@ class LinkHealth:
         if 2 * len(links) <= len(self._frames) or len(by_radio) < 3:
             self.room_changed = False
             return
-        self.room_changed = median(each.timed for each in links.values()) < ROOM_CHANGED
+        fading = math.exp(-elapsed / ROOM_PERSISTENCE)
+        now = median(each.timed for each in links.values())
+        self._usual_link = now + (self._usual_link - now) * fading
+        self.room_changed = self._usual_link < ROOM_CHANGED
         if self.room_changed:
             return
 
