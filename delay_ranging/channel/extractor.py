@@ -42,6 +42,8 @@ class _Link:
     changes: int = 0
     streak: int = 0
     """Of the changes, those in a row up to now."""
+    spared: int = 0
+    """Frames in a row that were taken for changed without a look."""
     stamp: float = 0.0
     fit: Fit | None = None
     fitted_with: Complexes | None = None
@@ -128,11 +130,13 @@ class Extractor:
         for row, key in enumerate(keys):
             if same[row]:
                 link = known[row]
-                link.streak = 0
+                link.streak = link.spared = 0
             else:
                 changes = known[row].changes + 1 if row in known else 0
                 link = _Link(band, Average(spectra[row].copy(), noise[row]), changes)
-                link.streak = known[row].streak + 1 if row in known else 0
+                if row in known:
+                    link.streak = known[row].streak + 1
+                    link.spared = 0 if row in rows else known[row].spared + 1
                 lag[row], gain[row] = 0.0, 1.0
             link.stamp = cirs[row].reception.stamp
             if not same[row] and link.changes % (2 + learner.channels // CHANNELS_PER_SKIP) == 0:
@@ -176,7 +180,8 @@ def _is_under_way(link: _Link, cir: Cir) -> bool:
     """Whether this frame need not be compared with the last. All observers spare the same ones."""
     heard = cir.reception
     is_quick = abs(heard.stamp - link.stamp) < QUICK
-    return link.streak >= UNDER_WAY and is_quick and heard.sequence % COMPARED_EVERY != 0
+    is_due = heard.sequence % COMPARED_EVERY == 0 or link.spared > COMPARED_EVERY
+    return link.streak >= UNDER_WAY and is_quick and not is_due
 
 
 def _cost(link: _Link) -> int:

@@ -99,9 +99,9 @@ class ClockOffsets:
             return {}
         elapsed, lead = self._leads(known)
         rows = np.array([each.observer for each in known])
-        view = np.zeros((len(rows), 3, self._count))
-        view[range(len(rows)), :, rows] = 1, elapsed, elapsed**2 / 2
-        view, clocks = view.reshape(len(rows), -1), slice(3 * self._count)
+        powers = np.zeros((len(rows), 3, self._count))
+        powers[range(len(rows)), :, rows] = 1, elapsed, elapsed**2 / 2
+        view, clocks = powers.reshape(len(rows), -1), slice(3 * self._count)
         covariance = view @ self._covariance[clocks, clocks] @ view.T
         own = covariance.diagonal()
         between = np.maximum(own[:, None] + own - 2 * covariance, 0)

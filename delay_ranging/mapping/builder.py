@@ -32,7 +32,7 @@ from delay_ranging.radio_map.model import RadioMap, shifted
 from delay_ranging.site import Site
 
 ROUNDS = 4
-STRAIGHTENINGS = 2
+STRAIGHTENINGS = 2  # at most, each followed by rounds that mend the images
 FIRST_TIE = 2  # rounds after which the images are good enough to find the beacons by
 
 Progress = Callable[[range], Iterable[int]]

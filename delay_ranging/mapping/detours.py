@@ -19,7 +19,7 @@ LATE, SURELY_LATE = 0.3, 0.7  # m behind the line of sight
 STRETCH, LATE_SHARE = 15, 0.35  # blocks, and the share of late paths that makes them a detour
 LASTING_WORTH = 0.15  # of a block for the route's shape, as a path errs alike for some metres
 RELAXING = (8.0, 4.0, *COOLING[::2], SHARP)  # m; at first the odometry alone gives the shape
-HEIGHT_STD = 0.05  # m; so wide an error would trade an observer's height for its side
+HEIGHT_STD = 0.05  # m; left free, wide errors would trade an observer's height for its side
 MOST_ROUNDS, SETTLED = 4, 0.15  # and m by which a round changes the route's shape
 CLEARLY_WORSE = 6.0  # log likelihood
 

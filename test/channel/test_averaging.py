@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from synthetic_cirs import BANDWIDTH, cir_of, random_channel, strong_delays, taps_of
@@ -21,6 +23,23 @@ def test_a_static_link_is_averaged_and_stays_aligned_with_each_frame():
     assert [paths.frames_averaged for paths in found] == list(range(1, 41))
     for paths, shift in zip(found[4:], shifts[4:], strict=True):
         assert strong_delays(paths) == pytest.approx(delays + shift, abs=0.05)
+
+
+@pytest.mark.parametrize("driven", [20, 21, 22])
+@pytest.mark.parametrize(("step", "least"), [(1, 10), (3, 8)])
+def test_averaging_resumes_soon_after_a_drive_however_frames_are_counted(driven, step, least):
+    rng = np.random.default_rng(0)
+    cirs = [frames(rng, *random_channel(rng), 1)[0][0] for _ in range(driven)]
+    cirs += frames(rng, *random_channel(rng), 12)[0]
+    cirs = [
+        replace(
+            cir, reception=replace(cir.reception, sequence=1 + step * number, stamp=0.1 * number)
+        )
+        for number, cir in enumerate(cirs)
+    ]
+    counts = [paths.frames_averaged for paths in Extractor().extract(cirs)]
+    assert counts[:driven] == [1] * driven
+    assert least <= counts[-1] <= 12
 
 
 def test_averaging_finds_a_path_that_one_frame_hides():

@@ -4,7 +4,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from floor_runs import VISIT, mapped, visit
-from geometry_msgs.msg import PoseWithCovarianceStamped
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from office_runs import stamp
 from rclpy.serialization import serialize_message
 
 from delay_ranging import Site, msg
@@ -71,6 +72,7 @@ def test_a_node_on_a_large_site_skips_other_areas_and_tracks_in_its_own(ros, tmp
                 events.append(replace(event, reception=far))
     write_events(tmp_path / "drive.npz", events)
     poses = ros.listen(PoseWithCovarianceStamped, "robot/pose")
+    truth = ros.listen(PoseStamped, "robot/ground_truth")
     files = {"site": tmp_path / "site.yaml", "radio_map": tmp_path / "site.map"}
     launch = ros.launch(
         "replay", bag=tmp_path / "drive.npz", use_sim_time="false", wait_for="probe", **files
@@ -78,9 +80,8 @@ def test_a_node_on_a_large_site_skips_other_areas_and_tracks_in_its_own(ros, tmp
     far = (rooms - 1) * len(VISIT.beacons) * len(VISIT.observers) * scenario.duration
     ros.status("/ranging", lambda status: status.count("skipped_far") > far / 3)
     assert launch.wait() == 0
-    place, end = (
-        poses[-1].pose.pose.position,
-        scenario.mobiles["robot"].route.poses(np.array([7.0])),
-    )
-    assert np.hypot(place.x - end[0, 0], place.y - end[0, 1]) < 0.5
+    last = min(poses, key=lambda pose: abs(stamp(pose) - stamp(truth[-1])))
+    place, end = last.pose.pose.position, truth[-1].pose.position
+    assert np.hypot(place.x - end.x, place.y - end.y) < 0.3
     assert "missing" not in launch.log
+    assert "is silent" not in launch.log
