@@ -14,6 +14,11 @@ from delay_ranging.simulation import simulate
 AGREEMENT = "north_west: agreement with the map [%]"
 
 
+def is_healed(status):
+    """A warning outlasts its cause by some real seconds, so the agreement may be back sooner."""
+    return int(status.values.get(AGREEMENT, 0)) > 60 and "north_west" not in status.message
+
+
 def test_a_refit_is_named_learned_and_can_be_taken_back(ros, tmp_path):
     scenario, folder = refitted(36), tmp_path / "maps"
     write_events(tmp_path / "drive.npz", simulate(scenario))
@@ -34,8 +39,7 @@ def test_a_refit_is_named_learned_and_can_be_taken_back(ros, tmp_path):
     ros.status("/ranging", lambda status: "observer north_west hears the beacons" in status.message)
     ros.wait_until((folder / "000001.map").exists, "the update", timeout=600)
     ros.status("/tracking", lambda status: status.values.get("maps loaded") == "2")
-    healed = ros.status("/ranging", lambda status: int(status.values.get(AGREEMENT, 0)) > 60)
-    assert "north_west" not in healed.message
+    ros.status("/ranging", is_healed)
     assert "north_west was moved" in launch.log
 
     write_map(tmp_path / "other.map", shifted(read_map(mapped()[0]), np.array([3.0, 0, 0])))
