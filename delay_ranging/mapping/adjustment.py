@@ -6,8 +6,9 @@ earlier map remembers. Each is robust, so that any of them can be outvoted by th
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -69,6 +70,18 @@ class BeaconTies:
         return np.asarray(self.first_paths - solution.bias - sight)
 
 
+class RouteFactor(Protocol):
+    """Something more that is known of the route's shape."""
+
+    def log_likelihood(self, solution: Solution) -> float:
+        """Up to a constant."""
+
+    def add_to(
+        self, equations: Equations, frames: Integers, solution: Solution, leniency: float
+    ) -> None:
+        """`frames` are the unknowns of x, y, yaw and emission; see `Problem.leniency`."""
+
+
 class Problem(NamedTuple):
     """All factors. `prior` is the images' mean and spread; `observers` says which are those."""
 
@@ -84,6 +97,7 @@ class Problem(NamedTuple):
     leniency: float = 0.0
     """Metres to add to the errors of poses and beacons, while the solution is still rough."""
     step_outlier: float = OUTLIER
+    shape: Sequence[RouteFactor] = ()
 
 
 class _Unknowns(NamedTuple):
@@ -143,6 +157,8 @@ def linearised(problem: Problem, solution: Solution, images: Floats) -> tuple[Eq
     equations.add(-drift, drift_std(motion, drift), (frames[1:, 3], 1.0), (frames[:-1, 3], -1.0))
     _add_steps(equations, unknowns, problem, solution)
     _add_known_poses(equations, frames, problem, solution.route)
+    for factor in problem.shape:
+        factor.add_to(equations, frames, solution, problem.leniency)
     if problem.beacons:
         _add_beacons(equations, unknowns, problem, solution, images[problem.observers])
     if problem.remembered:
@@ -158,11 +174,11 @@ def linearised(problem: Problem, solution: Solution, images: Floats) -> tuple[Eq
 def motion_cost(motion: Motion, solution: Solution) -> float:
     """The negative log likelihood of odometry and given poses."""
     end, misfit = step_misfits(motion, solution)
-    cost = np.log(_softening(misfit, motion.step_std[end])).sum()
+    cost = np.log(softening(misfit, motion.step_std[end])).sum()
     rows = np.flatnonzero(np.isfinite(motion.known_std))
     misfit = (motion.known - solution.route)[rows, :2]
     cost += (
-        _pose_worth(motion)[rows] @ np.log(_softening(misfit, motion.known_std[rows, None]))[:, 0]
+        _pose_worth(motion)[rows] @ np.log(softening(misfit, motion.known_std[rows, None]))[:, 0]
     )
     return float(OUTLIER**2 * cost)
 
@@ -212,7 +228,7 @@ def _add_steps(
     end, misfit = step_misfits(motion, solution)
     start, drive, (forward, left, _) = end - 1, motion.drive[end], _moved(solution.route, end).T
     cos, sin = np.cos(solution.route[start, 2]), np.sin(solution.route[start, 2])
-    stds = motion.step_std[end] * _softening(misfit, motion.step_std[end], problem.step_outlier)
+    stds = motion.step_std[end] * softening(misfit, motion.step_std[end], problem.step_outlier)
     for axis, (along_x, along_y, by_yaw) in enumerate(((cos, sin, left), (-sin, cos, -forward))):
         equations.add(
             misfit[:, axis],
@@ -245,7 +261,7 @@ def _add_known_poses(
     motion = problem.motion
     rows = np.flatnonzero(np.isfinite(motion.known_std))
     misfit, std = motion.known[rows] - route[rows], motion.known_std[rows]
-    std = std * _softening(misfit[:, :2], np.hypot(std, problem.leniency)[:, None])[:, 0]
+    std = std * softening(misfit[:, :2], np.hypot(std, problem.leniency)[:, None])[:, 0]
     for axis in range(2):
         worth = _pose_worth(motion)[rows]
         equations.add(misfit[:, axis], std / np.sqrt(worth), (frames[rows, axis], 1.0))
@@ -276,7 +292,7 @@ def _add_beacons(
     equations.add(np.zeros(3), ties.frame_std, (frame, 1.0))
     misfit = ties.expected - beacons
     tolerance = np.full((len(misfit), 1), np.hypot(TAPE_STD, problem.leniency + ties.frame_std))
-    std = TAPE_STD * _softening(misfit, tolerance)[:, 0]
+    std = TAPE_STD * softening(misfit, tolerance)[:, 0]
     for axis, by_turn in enumerate((-arm[:, 1], arm[:, 0])):
         moves = (frame[axis], -1.0), (frame[2], -by_turn)
         equations.add(misfit[:, axis], std, (unknowns.beacons[:, axis], 1.0), *moves)
@@ -292,11 +308,11 @@ def _add_remembered(
     misfit, std = remembered.length - distance, remembered.weight[:, None] ** -0.5
     equations.add(
         misfit,
-        (std * _softening(misfit[:, None], std))[:, 0],
+        (std * softening(misfit[:, None], std))[:, 0],
         *((unknowns[remembered.image, axis], towards[:, axis]) for axis in range(3)),
     )
 
 
-def _softening(misfit: Floats, std: Floats, outlier: float = OUTLIER) -> Floats:
+def softening(misfit: Floats, std: Floats, outlier: float = OUTLIER) -> Floats:
     """Cauchy's weights, as factors on the standard deviations of each row."""
     return np.asarray(np.sqrt(1 + np.sum((misfit / std) ** 2, axis=1, keepdims=True) / outlier**2))

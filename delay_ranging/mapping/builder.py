@@ -74,6 +74,8 @@ def build_map(
     fit.hide(hidden)
     for number in progress(range(1, ROUNDS + 1)):
         fit.improve()
+        if number == 1 and not has_poses:
+            fit.reshape()
         if frame is None and number >= min(FIRST_TIE, ROUNDS):
             frame = tie_to_site(fit, draft(), site, origin if has_poses else None)
     for _ in range(STRAIGHTENINGS):

@@ -16,10 +16,9 @@ from scipy.sparse.linalg import spsolve
 
 from delay_ranging.arrays import Floats, Integers
 from delay_ranging.cores import shared_out
-from delay_ranging.mapping.mixture import ObserverPaths
+from delay_ranging.mapping.mixture import ObserverPaths, unmapped_paths
 from delay_ranging.mapping.survey import NO_PATH, Survey
 from delay_ranging.radio_map.arrivals import MOST_PATHS
-from delay_ranging.radio_map.clutter import clutter_table
 from delay_ranging.radio_map.path_model import bump, rarity
 
 LAGS = (1, 2, 3)  # keyframes between which paths are matched
@@ -133,14 +132,10 @@ def _tilts(survey: Survey, emission: Floats, travelled: Floats) -> Floats:
 
     Aligning neighbours leaves one wherever more paths come from ahead than from behind.
     """
-    observers = [ObserverPaths(survey, column) for column in range(len(survey.observers))]
-    classes = np.concatenate([paths.classes[paths.present] for paths in observers])
-    density = clutter_table(classes, np.ones(len(classes)), int(survey.heard.sum()))
-    prior = _slope_prior()
+    observers, prior = unmapped_paths(survey), _slope_prior()
     centres = np.arange(0, len(emission), STRIDE)
     for paths in observers:
         paths.align(emission)
-        paths.clutter = density.astype(np.float32).ravel()[paths.classes]
 
     def evidence(windows: Integers) -> Floats:
         score, tracks = (

@@ -17,6 +17,7 @@ from delay_ranging.mapping.adjustment import (
     Assignments,
     BeaconTies,
     Problem,
+    RouteFactor,
     adjust,
     drift_std,
     first_path_weight,
@@ -60,6 +61,8 @@ class FirstPathFit:
     """Where observers are known to be, and to how many metres on each axis; infinite if not."""
     known_bias: Floats | None = None
     """See `Problem.bias`."""
+    revisits: RouteFactor | None = None
+    bearings: RouteFactor | None = None
 
     def lateness(self) -> Floats:
         """Metres by which each earliest path trails the line of sight, emission included."""
@@ -74,6 +77,7 @@ class FirstPathFit:
         if self.beacons:
             late = self.beacons.lateness(self.solution, self.observers)
             fit += sight_density(late - self.solution.beacons[:, 3:], SHARP).sum()
+        fit += sum(factor.log_likelihood(self.solution) for factor in self._shape())
         mean, std = self._prior()
         fit -= (((self.observers - mean) / std) ** 2 / 2 + np.log(std)).sum()
         fit -= ((drift / drift_std(self.motion, drift)) ** 2).sum() / 2
@@ -105,7 +109,10 @@ class FirstPathFit:
         paths = Assignments(frame, observer, observer, self.first[frame, observer], weight)
         each, leniency = np.arange(len(self.observers)), error - SHARP
         problem = Problem(self.motion, timing_std, paths, self._prior(), each, self.beacons)
-        return problem._replace(bias=self.known_bias, leniency=leniency)
+        return problem._replace(bias=self.known_bias, leniency=leniency, shape=self._shape())
+
+    def _shape(self) -> list[RouteFactor]:
+        return [factor for factor in (self.revisits, self.bearings) if factor]
 
     def _prior(self) -> tuple[Floats, Floats]:
         """Late paths make an observer seem further off, so it is drawn towards the route."""

@@ -24,6 +24,7 @@ from delay_ranging.mapping.first_paths import (
     with_better_observers,
 )
 from delay_ranging.mapping.reckoning import reckon, thinned, unbroken
+from delay_ranging.mapping.revisits import find_revisits
 from delay_ranging.mapping.survey import BLOCK, Motion, Solution, Survey
 from delay_ranging.radio_map.geometry import distances, lanes, mirrored
 from delay_ranging.radio_map.model import rows_of
@@ -61,7 +62,10 @@ def fit_first_paths(
     while len(fit.first) < len(first):
         fit = _extended(fit, motion, first, rng)
     release(fit)
-    return fit if has_poses else without_detours(fit)
+    if has_poses:
+        return fit
+    fit.revisits = find_revisits(survey, fit.solution)
+    return without_detours(fit)
 
 
 def first_path_score(survey: Survey) -> float:

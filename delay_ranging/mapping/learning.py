@@ -30,6 +30,7 @@ from delay_ranging.mapping.mixture import (
     Sources,
 )
 from delay_ranging.mapping.survey import BLOCK, Survey
+from delay_ranging.mapping.walls import bearings_of
 from delay_ranging.radio_map.clutter import clutter_table
 from delay_ranging.radio_map.model import rows_of
 
@@ -138,7 +139,7 @@ class SurveyFit:
         self._follow(first)
 
     def reshape(self) -> None:
-        """Go back to the first paths, and let the odometry and the held poses shape the route."""
+        """Go back to the first paths, and let odometry, walls and held poses shape the route."""
         self._follow(without_detours(self.first_paths()))
 
     def _follow(self, first: FirstPathFit) -> None:
@@ -147,10 +148,13 @@ class SurveyFit:
         self._align()
         # Each image stays as far from where it was seen as its paths are now long.
         longer = old.offsets() - old.timing - self.solution.offsets()
+        turn = (self.solution.route - old.route)[::BLOCK, 2]
         for sources, observer, growth in zip(self.sources, first.observers, longer.T, strict=True):
             share = sources.hits / (sources.hits.sum(axis=1, keepdims=True) + 1e-9)
             arm = sources.position - share @ before
             arm *= 1 + (share @ growth[::BLOCK] / np.linalg.norm(arm, axis=1))[:, None]
+            turned = (arm[:, 0] + 1j * arm[:, 1]) * np.exp(1j * (share @ turn))
+            arm[:, 0], arm[:, 1] = turned.real, turned.imag
             sources.position = share @ self.blocks.centres + arm
             sources.position[0] = observer
 
@@ -163,6 +167,10 @@ class SurveyFit:
         )
         thin.bias, thin.odometry_error = solution.bias.copy(), solution.odometry_error.copy()
         thin.beacons, self.first.observers = solution.beacons.copy(), self.observers
+        if self.first.revisits:
+            self.first.bearings = bearings_of(
+                self.sources, self.paths, self.blocks, thin.route[:, 2]
+            )
         return self.first
 
     def responsibilities(self) -> list[Responsibilities]:

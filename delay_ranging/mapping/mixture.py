@@ -15,7 +15,7 @@ from scipy.spatial import cKDTree
 from delay_ranging.arrays import Floats, Integers
 from delay_ranging.mapping.survey import BLOCK, NO_PATH, Survey
 from delay_ranging.radio_map.arrivals import LONGEST_EXCESS, MOST_PATHS
-from delay_ranging.radio_map.clutter import clutter_classes
+from delay_ranging.radio_map.clutter import clutter_classes, clutter_table
 from delay_ranging.radio_map.geometry import distances
 from delay_ranging.radio_map.path_model import LEVEL_STD, bump
 
@@ -79,6 +79,16 @@ class ObserverPaths:
         cell = ((length - self._first[frames]) * (1 / LOOKUP_STEP)).clip(0, LOOKUP_CELLS - 1)
         slot = self._slots[frames * LOOKUP_CELLS + cell.astype(np.int32)]
         return np.asarray(frames * MOST_PATHS + slot)
+
+
+def unmapped_paths(survey: Survey) -> list[ObserverPaths]:
+    """By observer, with every path taken for clutter."""
+    observers = [ObserverPaths(survey, column) for column in range(len(survey.observers))]
+    classes = np.concatenate([paths.classes[paths.present] for paths in observers])
+    density = clutter_table(classes, np.ones(len(classes)), int(survey.heard.sum()))
+    for paths in observers:
+        paths.clutter = density.astype(np.float32).ravel()[paths.classes]
+    return observers
 
 
 @dataclass(eq=False)
