@@ -32,12 +32,17 @@ class Displacement:
     usual: float = 0.0
     """The mean of `scatter` over some metres."""
 
-    def after(self, log_value: Floats | None, travelled: float) -> Displacement:
-        """So many metres on, given a frame's log likelihood at `ASIDE` if the track is sure."""
+    def after(self, log_value: Floats | None, travelled: float, lane: float = 0.0) -> Displacement:
+        """So many metres on, given a frame's log likelihood at `ASIDE` if the track is sure.
+
+        The map's lane is at `lane` on that scale. A frame that fits the track fits its mirror image
+        in the lane too, which says nothing against the map.
+        """
         now = 0.0
         if log_value is not None:
             weight = np.exp(log_value - log_value.max())
-            now = float(weight @ ASIDE**2 / weight.sum() * np.interp(log_value.max(), WELL, (0, 1)))
+            squares = np.minimum(ASIDE**2, (ASIDE - 2 * lane) ** 2)
+            now = float(weight @ squares / weight.sum() * np.interp(log_value.max(), WELL, (0, 1)))
         scatter = now + (self.scatter - now) * math.exp(-travelled / RISE)
         variance = max((scatter - SOUND**2) / RISE, self.variance * math.exp(-travelled / FALL))
         usual = now + (self.usual - now) * math.exp(-travelled / MEMORY)

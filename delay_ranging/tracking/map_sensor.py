@@ -51,7 +51,7 @@ class MapSensor:
     ) -> None:
         self._paths, self._height, self._standstill = paths, paths.index.height, standstill
         self.stands = standstill.stands
-        self._across, beside = np.zeros(3), None
+        self._across, beside, lane = np.zeros(3), None, 0.0
         leader, is_sure = belief.leader, belief.rivals.record <= CARRIED
         self._is_starting = belief.searched < FIRST_FRAMES and not is_sure
         self.thoroughness = 1 / FIRST_SEARCHES if self._is_starting and is_hurried else 1.0
@@ -59,7 +59,8 @@ class MapSensor:
             self._across[:2] = rotation(leader.yaw()[0])[:, 1]
         if leader and self._across.any() and is_sure and not belief.audit.is_in_doubt:
             beside = likelihood_at(paths, leader.position, ASIDE[:, None] * self._across)
-        self._displacement = belief.displacement.after(beside, belief.travelled)
+            lane = self._lane_aside(leader.position)
+        self._displacement = belief.displacement.after(beside, belief.travelled, lane)
 
     def log_likelihood(self, points: Floats, spacing: float) -> Floats | None:
         centre = points[len(points) // 2]
@@ -114,6 +115,15 @@ class MapSensor:
             displacement=self._displacement,
             residuals=residuals,
         )
+
+    def _lane_aside(self, place: Floats) -> float:
+        """Metres to the left of the track at which the map's lane runs, as far as it is parallel."""
+        near = self._paths.index.at(place)
+        if near is None:
+            return 0.0
+        point, direction = near.lane
+        to_lane = 1j * direction * ((point - complex(*place[:2])) / direction).imag
+        return float(self._across[:2] @ (to_lane.real, to_lane.imag))
 
     def _fix_around(self, centre: Floats) -> Fix | None:
         if not self._paths.index.at(centre):
