@@ -10,11 +10,11 @@ It is carried to another part of the route, or slips along it, in turn.
 import argparse
 import cmath
 import math
-import signal
 import subprocess
 
 import numpy as np
 import rclpy
+from drive_launch import driving
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Bool
@@ -154,14 +154,10 @@ def main() -> None:
     args = parser.parse_intermixed_args()
     rclpy.init()
     course = Course(load_scenario(scenario_path(args.scenario)))
-    words = [f"scenario:={args.scenario}", "setup:=amcl", "reseed:=true", "nav2:=false"]
+    words = ["setup:=amcl", "reseed:=true", "nav2:=false"]
     words += [f"radio_map:={args.radio_map}"] * bool(args.radio_map) + args.arguments
-    command = ["ros2", "launch", "delay_ranging", "drive.launch.py", *words]
-    with subprocess.Popen(command, stdout=2) as launch:
-        try:
-            measure(course, launch, args)
-        finally:
-            launch.send_signal(signal.SIGINT)
+    with driving(args.scenario, *words) as launch:
+        measure(course, launch, args)
 
 
 if __name__ == "__main__":

@@ -8,12 +8,12 @@ Goals lie anywhere on the free floor, up to `--aside` metres from the scenario's
 
 import argparse
 import math
-import signal
 import subprocess
 import time
 
 import numpy as np
 import rclpy
+from drive_launch import driving
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav2_msgs.action import NavigateToPose
 from rclpy.action import ActionClient
@@ -117,12 +117,8 @@ def main() -> None:
     args = parser.parse_intermixed_args()
     scenario = load_scenario(scenario_path(args.scenario))
     rclpy.init()
-    words = ["drive.launch.py", f"scenario:={args.scenario}", *args.arguments]
-    with subprocess.Popen(["ros2", "launch", "delay_ranging", *words], stdout=2) as launch:
-        try:
-            measure(scenario, launch, args)
-        finally:
-            launch.send_signal(signal.SIGINT)
+    with driving(args.scenario, *args.arguments) as launch:
+        measure(scenario, launch, args)
 
 
 if __name__ == "__main__":

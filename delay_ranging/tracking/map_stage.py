@@ -13,6 +13,7 @@ from delay_ranging.ranging.frame_ranger import FrameRanger
 from delay_ranging.ranging.types import Range
 from delay_ranging.site import Site
 from delay_ranging.stream.processing import Frame
+from delay_ranging.stream.roster import Roster
 from delay_ranging.tracking.map_ranges import MapRanges
 from delay_ranging.tracking.types import Pose
 
@@ -36,9 +37,13 @@ class MapStage:
         self.time_base, self.places = TimeBase.of(radio_map), MapRanges(radio_map, site)
         self._ranger, self._track, self._gives_ranges = ranger, track, gives_ranges
         self._time_jumps, self._rolled, self._beacons = 0, -math.inf, site.beacons
-        self.roster = ranger.roster
         ranger.roster.is_mapped = self.places.suffices
         ranger.roster.is_near_on_map = self.places.are_near if gives_ranges else None
+
+    @property
+    def roster(self) -> Roster:
+        """The ranger's."""
+        return self._ranger.roster
 
     def use_map(self, radio_map: RadioMap) -> None:
         """A later version. The clocks are found anew in two seconds, bridged by untimed paths."""
@@ -70,6 +75,6 @@ class MapStage:
     def _roll_call(self, stamp: float) -> None:
         """The radios whose frames are skipped are not missing for that."""
         self._rolled = stamp
-        for node in filter(None, map(self._ranger.roster.get, self._beacons)):
+        for node in filter(None, map(self.roster.get, self._beacons)):
             names = map(self.time_base.aliases.name_in_map, node.last_heard_by)
             self.time_base.health.hear(node.name, node.stamp, list(names))
