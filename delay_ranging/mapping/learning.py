@@ -167,10 +167,9 @@ class SurveyFit:
         )
         thin.bias, thin.odometry_error = solution.bias.copy(), solution.odometry_error.copy()
         thin.beacons, self.first.observers = solution.beacons.copy(), self.observers
-        if self.first.revisits:
-            self.first.bearings = bearings_of(
-                self.sources, self.paths, self.blocks, thin.route[:, 2]
-            )
+        if self.first.revisits:  # only a route without poses has them, or needs the walls
+            exposure = np.array([paths.exposure for paths in self.paths])
+            self.first.bearings = bearings_of(self.sources, exposure, self.blocks, thin.route[:, 2])
         return self.first
 
     def responsibilities(self) -> list[Responsibilities]:

@@ -28,8 +28,10 @@ MOST_BLOCKS = 24  # nearest ones, that each is compared with
 SHIFTS = np.arange(-3, 4) * 0.06  # m of emission, around what the first paths say
 NEIGHBOURS = np.array([-2, -1, 1, 2])  # keyframes that show how alike the paths of one place are
 SAME_STD = 0.04  # m between a path's readings, besides their stated error
-ALIKE, STRETCH = 0.5, 7  # share of the neighbours' likeness, over so many blocks
-STD = np.array([0.25, 0.25, 0.2])  # m in x, y and emission, between two such keyframes
+STRETCH = 7  # blocks over which likeness is averaged
+ALIKE, PLACE_STDS = (0.5, 0.8), (0.3, 0.1)
+"""The least and a high share of the neighbours' likeness, and metres along each axis for either."""
+EMISSION_STD = 0.2  # m
 WORTH = 0.15  # of each, as two passes keep their distance for some metres
 
 
@@ -43,17 +45,20 @@ class Revisits:
     """Metres forward plus i times metres left, from the start of the other."""
     emission: Floats
     """Metres by which the other's is later."""
+    std: Floats
+    """Metres in x, y and emission."""
 
     def log_likelihood(self, solution: Solution) -> float:
         """At most 0."""
-        return float(-WORTH * OUTLIER**2 * np.log(softening(self._misfits(solution), STD)).sum())
+        cost = OUTLIER**2 * np.log(softening(self._misfits(solution), self.std)).sum()
+        return float(-WORTH * cost)
 
     def add_to(
         self, equations: Equations, frames: Integers, solution: Solution, leniency: float
     ) -> None:
         """See `RouteFactor`."""
         misfit = self._misfits(solution)
-        stds = STD * softening(misfit, np.hypot(STD, leniency)) / np.sqrt(WORTH)
+        stds = self.std * softening(misfit, np.hypot(self.std, leniency)) / np.sqrt(WORTH)
         for axis, column in enumerate((0, 1, 3)):
             ends = (frames[self.block, column], 1.0), (frames[self.other, column], -1.0)
             equations.add(misfit[:, axis], stds[:, axis], *ends)
@@ -84,12 +89,14 @@ def find_revisits(survey: Survey, solution: Solution) -> Revisits:
 
     frame, shift, likeness, own = np.transpose(shared_out(likest, range(len(places))))
     lasting, usual = (uniform_filter1d(each, STRETCH) for each in (likeness, own))
-    block = np.flatnonzero((lasting > ALIKE * usual) & (likeness > ALIKE * own) & (own > 0))
+    block = np.flatnonzero((lasting > ALIKE[0] * usual) & (likeness > ALIKE[0] * own) & (own > 0))
+    std = np.interp(lasting[block] / np.maximum(usual[block], 1), ALIKE, PLACE_STDS)
     frame = frame[block].astype(int)
     local = np.zeros(motion.step.shape)
     for start in np.unique(frame // BLOCK * BLOCK).tolist():
         reckon(local, motion, solution.odometry_error, start + 1, start + BLOCK)
-    return Revisits(block, frame // BLOCK, local[frame, :2] @ np.array([1, 1j]), shift[block])
+    offset, stds = local[frame, :2] @ np.array([1, 1j]), np.c_[std, std, EMISSION_STD + 0 * std]
+    return Revisits(block, frame // BLOCK, offset, shift[block], stds)
 
 
 def _likest(

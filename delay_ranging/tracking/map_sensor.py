@@ -117,7 +117,7 @@ class MapSensor:
         )
 
     def _lane_aside(self, place: Floats) -> float:
-        """Metres to the left of the track at which the map's lane runs, as far as it is parallel."""
+        """Metres to the left of the track at which the map's lane runs, if that is parallel."""
         near = self._paths.index.at(place)
         if near is None:
             return 0.0

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from delay_ranging.diagnostics.map_watch import DISPLACED
@@ -26,3 +27,11 @@ def test_good_fits_beside_the_track_let_it_loose_until_they_end():
     later = driven(25, 20, 0.0, state)
     assert later.variance < 0.01
     assert later.usual < 0.02
+
+
+@pytest.mark.parametrize(("lane", "is_loose"), [(0.4, False), (-0.4, True), (0.0, True)])
+def test_frames_may_fit_the_mirror_image_of_the_track_in_the_lane(lane, is_loose):
+    state, both = Displacement(), 20 - (np.minimum(abs(ASIDE), abs(ASIDE - 0.8)) / 0.1) ** 2 / 2
+    for _ in range(50):
+        state = state.after(both, 0.1, lane)
+    assert (state.variance > 0) == is_loose
