@@ -7,13 +7,14 @@ import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import logsumexp
 
-from delay_ranging.arrays import Floats
+from delay_ranging.arrays import Complexes, Floats
+from delay_ranging.grids import ball
 from delay_ranging.radio_map.arrivals import MapFrame
 from delay_ranging.radio_map.frame_paths import FramePaths
 from delay_ranging.radio_map.index import MapIndex
@@ -37,6 +38,7 @@ FOUND, CLEARLY_BETTER = 2.0, 8.0  # log likelihood
 Point = tuple[float, float, float]
 _AXIS = (np.arange(round(TILE / SPACING)) + 0.5) * SPACING - TILE / 2
 _TILE = np.stack(np.meshgrid(_AXIS, _AXIS), axis=-1).reshape(-1, 2)
+_WINDOW = 0.8 * ball(16, 2)[:, :2]
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ class BeaconSearch:
     def __init__(self, index: MapIndex, name: str, position: Point) -> None:
         self.name, self.site_place = name, complex(*position[:2])
         paths = FramePaths(index, MapFrame(name, 0.0, index.map.beacon_paths[name]))
-        self._index = index
+        self._index, self._paths = index, paths
         stops = index.map.stops.position[np.argsort(-stop_scores(paths))[:STOPS], :2]
         around = np.array(list(itertools.product(range(-3, 4), repeat=2)))
         tiles = TILE * np.unique((np.round(stops / TILE)[:, None] + around).reshape(-1, 2), axis=0)
@@ -96,17 +98,31 @@ class BeaconSearch:
 
     def near(self, place: complex) -> tuple[complex, Floats]:
         """Its mean place near this one, and the covariance."""
-        score = TEMPER * self._log_value - np.abs((self._places - place) / WINDOW) ** 2 / 2
+        places, log_value = self._around(place)
+        score = TEMPER * log_value - np.abs((places - place) / WINDOW) ** 2 / 2
         weight = np.exp(score - score.max())
         weight /= weight.sum()
-        mean = complex(weight @ self._places)
-        offset = np.c_[(self._places - mean).real, (self._places - mean).imag]
+        mean = complex(weight @ places)
+        offset = np.c_[(places - mean).real, (places - mean).imag]
         return mean, (offset.T * weight) @ offset + LEAST_STD**2 * np.eye(2)
 
     def evidence(self, place: complex) -> float:
         """The log likelihood of a site that puts it here. One may be far wrong, though seldom."""
-        misfit = np.abs(self._places - place) ** 2 / LEAST_STD**2
-        return float(logsumexp(TEMPER * self._log_value - 2.5 * np.log1p(misfit / 3)))
+        places, log_value = self._around_site_place
+        misfit = np.abs(places - place) ** 2 / LEAST_STD**2
+        return float(logsumexp(TEMPER * log_value - 2.5 * np.log1p(misfit / 3)))
+
+    @cached_property
+    def _around_site_place(self) -> tuple[Complexes, Floats]:
+        return self._around(self.site_place)
+
+    def _around(self, place: complex) -> tuple[Complexes, Floats]:
+        """Places and their log likelihood, all by what the map expects at this one.
+
+        The map expects more of a place by a lane, which would draw a beacon a decimetre that way.
+        """
+        log_value = likelihood_at(self._paths, np.array([place.real, place.imag]), _WINDOW)
+        return place + _WINDOW @ np.array([1, 1j]), np.logaddexp(log_value, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
