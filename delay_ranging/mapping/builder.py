@@ -31,7 +31,10 @@ from delay_ranging.mapping.validation import held_out_keyframes, validate
 from delay_ranging.radio_map.model import RadioMap, shifted
 from delay_ranging.site import Site
 
-ROUNDS = 4
+THOROUGH = 12
+"""Seeds of the one search along given poses. Each further round would fit the emission times to
+images that are there by chance, and then more such images to those: no better, and chaotic."""
+ROUNDS = 4  # without poses
 STRAIGHTENINGS = 2  # at most, each followed by rounds that mend the images
 FIRST_TIE = 2  # rounds after which the images are good enough to find the beacons by
 
@@ -70,19 +73,14 @@ def build_map(
     def draft() -> RadioMap:
         return radio_map_of(fit, timed.beacon_paths, np.zeros(len(fit.blocks.centres)))
 
-    hidden, frame = held_out_keyframes(survey), None
+    hidden = held_out_keyframes(survey)
     fit.hide(hidden)
-    for number in progress(range(1, ROUNDS + 1)):
-        fit.improve()
-        if number == 1 and not has_poses:
-            fit.reshape()
-        if frame is None and number >= min(FIRST_TIE, ROUNDS):
-            frame = tie_to_site(fit, draft(), site, origin if has_poses else None)
-    for _ in range(STRAIGHTENINGS):
-        if has_poses or frame is None or not straighten(fit, draft(), frame):
-            break
-        for _ in range(FIRST_TIE):
-            fit.improve()
+    if has_poses:
+        for _ in progress(range(1)):
+            fit.improve(THOROUGH)
+        frame = tie_to_site(fit, draft(), site, origin)
+    else:
+        frame = _shape_route(fit, draft, site, progress)
     fit.settle()
     held_out = validate(draft(), steady, fit.solution)
     fit.hide(hidden & False)
@@ -106,6 +104,25 @@ def build_map(
     if report.doubts_poses:
         check_clock(drives, timed, site)
     return radio_map, report
+
+
+def _shape_route(
+    fit: SurveyFit, draft: Callable[[], RadioMap], site: Site, progress: Progress
+) -> SiteFrame | None:
+    """Without poses, images and route must improve in turns. None if no beacons are found."""
+    frame = None
+    for number in progress(range(1, ROUNDS + 1)):
+        fit.improve()
+        if number == 1:
+            fit.reshape()
+        if frame is None and number >= min(FIRST_TIE, ROUNDS):
+            frame = tie_to_site(fit, draft(), site, None)
+    for _ in range(STRAIGHTENINGS):
+        if frame is None or not straighten(fit, draft(), frame):
+            break
+        for _ in range(FIRST_TIE):
+            fit.improve()
+    return frame
 
 
 def _misplaced_observers(radio_map: RadioMap, site: Site) -> Iterator[str]:

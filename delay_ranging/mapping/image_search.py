@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 
 from delay_ranging.arrays import Floats, Integers
-from delay_ranging.mapping.adjustment import DAMPING
 from delay_ranging.mapping.mixture import USUAL_SPREAD, Blocks, ObserverPaths, Sources
 from delay_ranging.mapping.survey import BLOCK
 from delay_ranging.radio_map.arrivals import MOST_PATHS
@@ -27,7 +26,9 @@ HEIGHT_TAIL = 0.45  # share of its distance from that layer which widens the spr
 AZIMUTHS = 60
 NEIGHBOURHOODS = (5, 12, 30, 120)  # blocks over which a proposal is tried, in turn
 SURVIVORS = (0.5, 0.6, 1.0)  # share of the proposals that go on after each refinement
-SEEDS_PER_BLOCK = 5
+USUAL_STEP = 0.7
+"""Metres of a refinement. A lane leaves an image free along a ring, and longer steps there turn a
+tenth of a millimetre in the route into another image."""
 SAME_IMAGE, SAME_AREA = 0.3, 12.0  # m
 BATCH = 128  # images at a time, so that the arrays stay in the processor's cache
 TRIAL_WEIGHT = 0.5  # share of the CIRs in which an image is expected where it is visible
@@ -95,7 +96,7 @@ class Trial:
         towards = directions(self._places, self._position[:, None, None], self._distance)
         weighted = (towards * (share / self._variance)[..., None]).reshape(count, -1, 3)
         weighted = weighted.transpose(0, 2, 1)
-        normal = weighted @ towards.reshape(count, -1, 3) + np.eye(3) / DAMPING**2
+        normal = weighted @ towards.reshape(count, -1, 3) + np.eye(3) / USUAL_STEP**2
         target = weighted @ self._residual.reshape(count, -1, 1)
         target = target + precision @ (mean - self._position)[..., None]
         step = np.linalg.solve(normal + precision, target)[..., 0]
@@ -109,12 +110,16 @@ def find_images(
     intensity: Floats,
     layers: Layers,
     rng: np.random.Generator,
+    seeds: int,
     remembered: Candidates | None = None,
 ) -> Sources:
-    """The best set among the `known` sources, which give `intensity`, and others."""
+    """The best set among the `known` sources, which give `intensity`, and others.
+
+    So many `seeds` among each block's paths propose those.
+    """
     # Known images count only in part, so that a better one can take over their paths.
     rest = np.sqrt(intensity * paths.clutter).astype(np.float32)
-    position, home = _proposals(paths, blocks, rest, paths.clutter / intensity, layers, rng)
+    position, home = _proposals(paths, blocks, rest, paths.clutter / intensity, layers, rng, seeds)
     for count, survivors in zip(NEIGHBOURHOODS[1:], SURVIVORS, strict=True):
         position, gain = refine(paths, blocks, position, nearby(blocks, home, count), rest, layers)
         best = np.argsort(-gain)[: round(survivors * len(gain))]
@@ -191,11 +196,12 @@ def _proposals(
     unexplained: Floats,
     layers: Layers,
     rng: np.random.Generator,
+    count: int,
 ) -> tuple[Floats, Integers]:
-    """For some paths of each block, the likeliest image on either side of the route."""
+    """For `count` paths of each block, the likeliest image on either side of the route."""
     urgency = paths.present * (paths.length > 0.3) * unexplained * np.exp(paths.level / 2)
     draw = (urgency / rng.exponential(size=len(urgency))).reshape(-1, BLOCK * MOST_PATHS)
-    seeds = np.argsort(-draw, axis=1)[:, :SEEDS_PER_BLOCK]
+    seeds = np.argsort(-draw, axis=1)[:, :count]
     seeds = (seeds + draw.shape[1] * np.arange(len(draw))[:, None]).ravel()
     seeds = seeds[urgency[seeds] > 0]
     frame = seeds // MOST_PATHS

@@ -35,6 +35,7 @@ from delay_ranging.radio_map.clutter import clutter_table
 from delay_ranging.radio_map.model import rows_of
 
 ADJUSTMENTS = 4
+SEEDS = 5  # paths of each block that propose images in a round
 INDEPENDENCE = 0.2  # what a keyframe is worth, as the errors of paths and clocks last for several
 LEAST_SHARE = 0.05
 STEADY = 0.5  # share of the CIRs; an image that is seen more rarely picks paths up by chance
@@ -87,16 +88,16 @@ class SurveyFit:
         self.all_paths = self._density([np.ones(len(paths.level)) for paths in self.paths])
         self._set_clutter(self.clutter if self.clutter.size else self.all_paths / 2)
 
-    def improve(self) -> None:
+    def improve(self, seeds: int = SEEDS) -> None:
         """One round: seek images, then emission times, then adjust everything."""
-        seeds = self._rng.integers(2**32, size=len(self.paths))
+        draws = self._rng.integers(2**32, size=len(self.paths))
 
         def search(observer: int) -> Sources:
             paths, sources = self.paths[observer], self.sources[observer]
             intensity = Responsibilities(paths, self.blocks, sources).intensity
             earlier = self._memory.candidates(paths, self.blocks) if self._memory else None
-            rng, layers = np.random.default_rng(seeds[observer]), self._layers(sources)
-            return find_images(paths, self.blocks, sources, intensity, layers, rng, earlier)
+            rng, layers = np.random.default_rng(draws[observer]), self._layers(sources)
+            return find_images(paths, self.blocks, sources, intensity, layers, rng, seeds, earlier)
 
         self.sources = shared_out(search, range(len(self.paths)))
         self.settle()

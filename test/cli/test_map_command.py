@@ -26,8 +26,11 @@ from delay_ranging.formats.sources import open_source, write_events
 from delay_ranging.formats.tables import tum_line
 from delay_ranging.formats.trajectory.survey_poses import read_survey_poses
 from delay_ranging.mapping import builder
+from delay_ranging.mapping.drives import Drive, SurveyRoster
+from delay_ranging.mapping.image_search import SAME_IMAGE
 from delay_ranging.simulation import simulate
 from delay_ranging.simulation.driving import Route
+from delay_ranging.stream.front_end import FrontEnd
 
 
 def run_map(folder, *words, site=None):
@@ -87,8 +90,7 @@ def test_track_takes_the_map_and_places_a_tag(tmp_path, capsys):
     assert output.err == ""
 
 
-def test_poses_with_errors_and_a_gap_and_a_mistyped_beacon(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(builder, "ROUNDS", 2)
+def test_poses_with_errors_and_a_gap_and_a_mistyped_beacon(tmp_path, capsys):
     site = tmp_path / "site.yaml"
     write_site(site, replace(SURVEY.site, beacons={**SURVEY.beacons, "south": (6.4, 0.15, 0.9)}))
     assert run_map(tmp_path, *with_poses(tmp_path), site=site) == 0
@@ -101,8 +103,23 @@ def test_poses_with_errors_and_a_gap_and_a_mistyped_beacon(tmp_path, monkeypatch
     assert 0.4 < errors(poses, visit(12))[1].mean() < 4  # the covariance is right to a factor of 5
 
 
-def test_rough_positions_of_observers_are_held_against_the_map(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(builder, "ROUNDS", 2)
+def test_poses_a_tenth_of_a_millimetre_apart_give_nearly_the_same_landmarks():
+    mobile = SURVEY.mobiles["robot"]
+    front_end = FrontEnd(SurveyRoster(SURVEY.site, "robot"))
+    events = [e for e in survey_events() if isinstance(e, Paths) and stamp_of(e) < 30]
+    frames = [frame for event in events for frame in front_end.push(event)]
+    times = np.arange(0, 30, 0.1)
+    poses = np.c_[times, mobile.route.poses(times)[:, [0, 1, 3]]]
+    jitter = np.random.default_rng(0).choice([-1e-4, 1e-4], poses.shape) * (0, 1, 1, 0)
+    one, other = (
+        builder.build_map([Drive("", frames, poses, each)], SURVEY.site, "robot")[0].landmarks
+        for each in (poses, poses + jitter)
+    )
+    gaps = np.linalg.norm(one.position[:, None] - other.position, axis=2).min(axis=1)
+    assert np.mean(gaps < SAME_IMAGE) > 0.9
+
+
+def test_rough_positions_of_observers_are_held_against_the_map(tmp_path, capsys):
     rough = {name: (round(x), round(y), z) for name, (x, y, z) in SURVEY.observers.items()}
     rough |= {"north_west": (4, 6, 2.5), "attic": (1, 1, 3)}
     write_site(site := tmp_path / "site.yaml", replace(SURVEY.site, observer_positions=rough))
@@ -116,8 +133,7 @@ def test_rough_positions_of_observers_are_held_against_the_map(tmp_path, monkeyp
         assert place[:2] == pytest.approx(SURVEY.observers[name][:2], abs=0.4)
 
 
-def test_beacons_need_no_places_and_are_written_in_the_poses_frame(tmp_path, monkeypatch):
-    monkeypatch.setattr(builder, "ROUNDS", 2)
+def test_beacons_need_no_places_and_are_written_in_the_poses_frame(tmp_path):
     site = tmp_path / "site.yaml"
     names = "".join(f"  {name}:\n" for name in SURVEY.beacons)
     site.write_text(f"beacons:\n{names}mobiles:\n  robot: {{height: 0.9}}\n")
@@ -127,8 +143,7 @@ def test_beacons_need_no_places_and_are_written_in_the_poses_frame(tmp_path, mon
         assert abs(complex(*found[name][:2]) - complex(x, y) * np.exp(0.5j)) < 0.4
 
 
-def test_a_map_of_shuffled_frames_fails_and_the_old_one_stays(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(builder, "ROUNDS", 1)
+def test_a_map_of_shuffled_frames_fails_and_the_old_one_stays(tmp_path, capsys):
     events = [e for e in survey_events() if stamp_of(e) < 25]
     rows = [k for k, e in enumerate(events) if isinstance(e, Paths)]
     rows = [k for k in rows if events[k].reception.transmitter == "robot"]
