@@ -1,7 +1,7 @@
 """The one cost of mapping, and a Gauss-Newton step on it.
 
-Its factors are the mobile's paths, the beacons' first paths, odometry, given poses, and what an
-earlier map remembers. Each is robust, so that any of them can be outvoted by the rest.
+Its factors are the mobile's paths, the beacons' first paths, odometry, given poses, loops, walls,
+and what an earlier map remembers. Each is robust, so that any can be outvoted by the rest.
 """
 
 from __future__ import annotations

@@ -38,7 +38,7 @@ FOUND, CLEARLY_BETTER = 2.0, 8.0  # log likelihood
 Point = tuple[float, float, float]
 _AXIS = (np.arange(round(TILE / SPACING)) + 0.5) * SPACING - TILE / 2
 _TILE = np.stack(np.meshgrid(_AXIS, _AXIS), axis=-1).reshape(-1, 2)
-_WINDOW = 0.8 * ball(16, 2)[:, :2]
+_NEARBY = 0.8 * ball(16, 2)[:, :2]  # m
 
 
 @dataclass(frozen=True)
@@ -121,8 +121,8 @@ class BeaconSearch:
 
         The map expects more of a place by a lane, which would draw a beacon a decimetre that way.
         """
-        log_value = likelihood_at(self._paths, np.array([place.real, place.imag]), _WINDOW)
-        return place + _WINDOW @ np.array([1, 1j]), np.logaddexp(log_value, 0.0)
+        log_value = likelihood_at(self._paths, np.array([place.real, place.imag]), _NEARBY)
+        return place + _NEARBY @ np.array([1, 1j]), np.logaddexp(log_value, 0.0)
 
 
 @dataclass(frozen=True, eq=False)

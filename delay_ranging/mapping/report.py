@@ -97,8 +97,9 @@ def fit_report(
             "lanes, or give --poses"
         )
     else:
+        advice = "measure it again" + ", or else the route is bent there" * (not has_poses)
         warnings += [
-            f"beacon {name} is found {metres:.1f} m from its place in the site; measure it again"
+            f"beacon {name} is found {metres:.1f} m from its place in the site; {advice}"
             for name, metres in misplaced.items()
         ]
     if not has_poses and len(frame.places) == 2:

@@ -28,7 +28,7 @@ LEAST_STD, MOST_STD = 0.01, 0.05  # rad; no wall is truer, and a vaguer bearing 
 IMAGE_PRIOR = np.diag([10.0, 10.0, 1.0]) ** 2  # square metres
 SAMPLES = 8  # blocks that stand for all from which an image was seen
 BEND_LENGTH, MOST_BLUR = 15.0, 0.08  # m of route over which it strays by the leniency, and rad
-BEYOND_CHANCE = 12.0  # log likelihood; images in all directions reach half of that in the best one
+BEYOND_CHANCE = 12.0  # log likelihood; the best of all directions gains some even without walls
 WORTH = 0.7  # of each, as images share their observer's error and their lane's
 
 
