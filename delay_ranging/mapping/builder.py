@@ -15,7 +15,7 @@ from delay_ranging.mapping.emissions import with_steady_emissions
 from delay_ranging.mapping.export import radio_map_of
 from delay_ranging.mapping.first_paths import ROUGH_STD
 from delay_ranging.mapping.first_route import fit_first_paths
-from delay_ranging.mapping.learning import SurveyFit
+from delay_ranging.mapping.learning import SEEDS, SurveyFit
 from delay_ranging.mapping.pose_checks import check_clock, on_the_base, slipped_poses
 from delay_ranging.mapping.report import FitReport, fit_report
 from delay_ranging.mapping.site_frame import (
@@ -32,8 +32,8 @@ from delay_ranging.radio_map.model import RadioMap, shifted
 from delay_ranging.site import Site
 
 THOROUGH = 12
-"""Seeds of the one search along given poses. Each further round would fit the emission times to
-images that are there by chance, and then more such images to those: no better, and chaotic."""
+"""Seeds of the one search along given poses. Further rounds fit the emission times to images that
+are there by chance, and then more such images to those: they track no better, and are chaotic."""
 ROUNDS = 4  # without poses
 STRAIGHTENINGS = 2  # at most, each followed by rounds that mend the images
 FIRST_TIE = 2  # rounds after which the images are good enough to find the beacons by
@@ -76,8 +76,10 @@ def build_map(
     hidden = held_out_keyframes(survey)
     fit.hide(hidden)
     if has_poses:
-        for _ in progress(range(1)):
-            fit.improve(THOROUGH)
+        # Beacons stand off the lanes, and only the images of a second round tell that surely.
+        seeks_beacons = any(math.isnan(x) for x, _, _ in site.beacons.values())
+        for number in progress(range(1 + seeks_beacons)):
+            fit.improve(SEEDS if number else THOROUGH)
         frame = tie_to_site(fit, draft(), site, origin)
     else:
         frame = _shape_route(fit, draft, site, progress)
